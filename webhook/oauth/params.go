@@ -1,7 +1,6 @@
 package oauth
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
@@ -10,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 
+	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -46,17 +46,21 @@ func readParams(w http.ResponseWriter, r *http.Request) (params, error) {
 }
 
 func parseParams(contentType string, body []byte) (params, error) {
-	switch mediaType, _, _ := mime.ParseMediaType(contentType); mediaType {
-	case "application/x-www-form-urlencoded":
-		return parseForm(body)
-	case "application/json":
-		return parseJSON(bytes.TrimPrefix(body, []byte("\ufeff")))
+	text := strings.TrimPrefix(string(body), "\ufeff")
+	switch mediaType, _, _ := mime.ParseMediaType(contentType); {
+	case mediaType == "application/json":
+		return parseJSON(latin1.ToUTF8(text))
+	case strings.HasPrefix(strings.TrimSpace(text), "{"):
+		// curl -d calls everything a form, and what a form's reader makes of JSON depends on the password in it.
+		return params{}, invalidRequest("the body is JSON, which needs Content-Type: application/json")
+	case mediaType == "application/x-www-form-urlencoded":
+		return parseForm(text)
 	}
 	return params{}, invalidRequest("set Content-Type to application/x-www-form-urlencoded or application/json")
 }
 
-func parseForm(body []byte) (params, error) {
-	form, err := url.ParseQuery(string(body))
+func parseForm(body string) (params, error) {
+	form, err := url.ParseQuery(body)
 	if err != nil {
 		return params{}, invalidRequest("the body is not a form: percent-encode each value")
 	}
@@ -71,9 +75,9 @@ func parseForm(body []byte) (params, error) {
 }
 
 // parseJSON reads member by member, since decoding into a map would hide a repeated name.
-func parseJSON(body []byte) (params, error) {
+func parseJSON(body string) (params, error) {
 	malformed := invalidRequest("the body is not one JSON object")
-	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder := json.NewDecoder(strings.NewReader(body))
 	if start, _ := decoder.Token(); start != json.Delim('{') {
 		return params{}, malformed
 	}

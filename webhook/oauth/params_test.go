@@ -14,6 +14,7 @@ func TestParametersAreReadAsAppsSendThem(t *testing.T) {
 	for _, test := range [][2]string{
 		{form, "username=Jos%C3%A9&password=+p+&scope=a&scope=b"},
 		{jsonType, `{"UserName":"José","Password":" p ","rememberMe":true,"otp":null}`},
+		{jsonType, "{\"username\":\"Jos\xe9\",\"password\":\" p \"}"},
 		{jsonType, "\ufeff" + `{"user_name":1,"username":"José","PASSWORD":" p "}` + "\r\n"},
 	} {
 		if given, err := parseParams(test[0], []byte(test[1])); err != nil || given.get("username") != "José" || given.get("password") != " p " {
@@ -31,6 +32,17 @@ func TestAmbiguousOrBrokenBodiesAreInvalidRequests(t *testing.T) {
 		_, err := parseParams(test[0], []byte(test[1]))
 		if answer, ok := errors.AsType[*refusal](err); !ok || answer.Code != "invalid_request" {
 			t.Errorf("%s: got %v", test[1], err)
+		}
+	}
+}
+
+func TestJSONWithoutItsContentTypeIsToldSoWhateverThePassword(t *testing.T) {
+	for _, contentType := range []string{"", "text/plain", form} {
+		for _, password := range []string{"plain", "100%", "a;b", "a&grant_type=password&b"} {
+			_, err := parseParams(contentType, []byte("\ufeff\n"+`{"username":"a","password":"`+password+`"}`))
+			if answer, ok := errors.AsType[*refusal](err); !ok || answer.Description != "the body is JSON, which needs Content-Type: application/json" {
+				t.Errorf("%q as %q: got %v", password, contentType, err)
+			}
 		}
 	}
 }

@@ -31,7 +31,7 @@ func (h *Handlers) passwordGrant(w http.ResponseWriter, r *http.Request, given p
 		return issuer.Tokens{}, &refusal{status: http.StatusTooManyRequests, Code: "slow_down", Description: "too many logins from this address"}
 	}
 	refused := badRequest("invalid_grant", "the name, password or code is wrong, or the account cannot log in now")
-	if len(attempt.Password) > password.MaxBytes {
+	if password.TooLong(attempt.Password) {
 		refused.Description = "the password is past the limit of 1024 bytes"
 	}
 	attempt.Audience = given.get("audience")

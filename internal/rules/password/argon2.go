@@ -30,11 +30,11 @@ const Decoy = "$argon2id$v=19$m=19456,t=2,p=1$AAAAAAAAAAAAAAAAAAAAAA$AAAAAAAAAAA
 
 var argon2Layout = regexp.MustCompile(`^\$(argon2id|argon2i)\$v=19\$m=(\d+),t=(\d+),p=(\d+)\$([^$]+)\$([^$]+)$`)
 
-// Hash returns an Argon2id hash as a PHC string. A server calls Budget.Hash instead.
+// Hash returns an Argon2id hash of the normalized password, as a PHC string. A server calls Budget.Hash instead.
 func Hash(password string) string {
 	salt := make([]byte, ownSaltBytes)
 	rand.Read(salt)
-	key := argon2.IDKey([]byte(password), salt, ownPasses, ownMemoryKiB, ownLanes, ownKeyBytes)
+	key := argon2.IDKey([]byte(Normalize(password)), salt, ownPasses, ownMemoryKiB, ownLanes, ownKeyBytes)
 	return fmt.Sprintf("$argon2id$v=19$m=%d,t=%d,p=%d$%s$%s", ownMemoryKiB, ownPasses, ownLanes, encodePHC(salt), encodePHC(key))
 }
 

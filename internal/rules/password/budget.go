@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -53,13 +54,23 @@ func (b *Budget) Verify(ctx context.Context, encoded, password string) (bool, er
 		return false, err
 	}
 	var matched bool
+	// All spellings share one turn. Were a later one turned away, a wrong guess would be known and yet not counted.
 	err = b.spend(ctx, max(v.memory, ownMemoryBytes), func() {
-		matched = v.verify(password)
-		if v.cheap {
-			Hash(password)
-		}
+		matched = slices.ContainsFunc(spellings(password), v.verifyInBudget)
 	})
 	return matched, err
+}
+
+func (v verifier) verifyInBudget(password string) bool {
+	matched := v.verify(password)
+	if v.cheap {
+		Hash(password)
+	}
+	if v.memory > ownMemoryBytes {
+		// Left to its own pace, the collector would let a second large block be allocated beside the dead one.
+		runtime.GC()
+	}
+	return matched
 }
 
 func (b *Budget) spend(ctx context.Context, memory int64, work func()) error {
@@ -85,9 +96,5 @@ func (b *Budget) spend(ctx context.Context, memory int64, work func()) error {
 	defer b.memory.Release(share)
 
 	work()
-	if memory > ownMemoryBytes {
-		// Left to its own pace, the collector would let a second large block be allocated beside the dead one.
-		runtime.GC()
-	}
 	return nil
 }

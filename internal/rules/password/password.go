@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -90,14 +91,14 @@ func Check(encoded string) error {
 	return err
 }
 
-// Verify reports whether the password matches the hash. The empty password matches nothing.
+// Verify reports whether the password, in any of its spellings, matches the hash. The empty password matches nothing.
 // A server calls Budget.Verify instead.
 func Verify(encoded, password string) (bool, error) {
 	v, err := parse(encoded)
 	if err != nil {
 		return false, err
 	}
-	return v.verify(password), nil
+	return slices.ContainsFunc(spellings(password), v.verify), nil
 }
 
 func (v verifier) verify(password string) bool {

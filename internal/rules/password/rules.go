@@ -17,12 +17,17 @@ const (
 	MaxBytes = 1024
 )
 
+// TooLong reports whether a password is past MaxBytes, both as it came and when normalized.
+func TooLong(password string) bool {
+	return len(password) > MaxBytes && len(Normalize(password)) > MaxBytes
+}
+
 // CheckLength is the one rule for a password that an administrator sets.
 func CheckLength(password string) error {
 	switch {
 	case len(password) < MinBytes:
 		return fmt.Errorf("the password is too short: it needs at least %d bytes", MinBytes)
-	case len(password) > MaxBytes:
+	case TooLong(password):
 		return fmt.Errorf("the password is too long: it may have at most %d bytes", MaxBytes)
 	}
 	return nil
@@ -30,6 +35,7 @@ func CheckLength(password string) error {
 
 // CheckChoice holds the rules for a password that a person chooses.
 func CheckChoice(password string, loginNames ...string) error {
+	password = Normalize(password)
 	if err := CheckLength(password); err != nil {
 		return err
 	}

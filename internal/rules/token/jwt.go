@@ -41,6 +41,15 @@ type Access struct {
 	Algorithm v1alpha1.Algorithm `json:"-"`
 }
 
+// earlyAllowance is how far a verifier's clock may be behind the issuer's. Keyturn's own checks grant it again,
+// for the tokens that an earlier release or an app with an HMAC key has signed.
+const earlyAllowance = 30 * time.Second
+
+// NewAccess describes a token that is valid from a little before its issue. The session may be empty.
+func NewAccess(audience, session string, issued, expiry time.Time) Access {
+	return Access{Audience: audience, IssuedAt: issued.Unix(), NotBefore: issued.Add(-earlyAllowance).Unix(), Expiry: expiry.Unix(), Session: session}
+}
+
 // Claims is a JSON object whose members are already encoded.
 type Claims map[string]json.RawMessage
 
@@ -102,7 +111,7 @@ type incoming struct {
 // Sign makes an access token.
 func Sign(key *keyring.Key, issuer, audience string, caller identity.Caller, now, expiry time.Time) (string, error) {
 	claims := Describe(caller)
-	access := Access{Audience: audience, IssuedAt: now.Unix(), NotBefore: now.Unix(), Expiry: expiry.Unix(), Session: caller.Session}
+	access := NewAccess(audience, caller.Session, now, expiry)
 	access.AddTo(claims, issuer)
 	if caller.KeyID != "" {
 		Set(claims, "keyturn_key", caller.KeyID)
@@ -110,13 +119,13 @@ func Sign(key *keyring.Key, issuer, audience string, caller identity.Caller, now
 	return signClaims(key, claims)
 }
 
-// SignAssertion makes the JWT that tells an app who is calling. It is valid a little before now, for an app whose clock is behind.
+// SignAssertion makes the JWT that tells an app who is calling.
 func SignAssertion(key *keyring.Key, issuer, audience string, caller identity.Caller, now, expiry time.Time) (string, error) {
 	if key.Algorithm.IsHMAC() {
 		return "", errors.New("an HMAC key signs no assertion")
 	}
 	claims := Describe(caller)
-	purpose := Access{Audience: audience, IssuedAt: now.Unix(), NotBefore: now.Add(-earlyAllowance).Unix(), Expiry: expiry.Unix()}
+	purpose := NewAccess(audience, "", now, expiry)
 	purpose.AddTo(claims, issuer)
 	Set(claims, "keyturn_use", "assertion")
 	return signClaims(key, claims)
@@ -165,9 +174,6 @@ func Verify(raw, issuer string, keys *keyring.Set) (Access, error) {
 	}
 	return claims.Access, nil
 }
-
-// earlyAllowance lets a token pass on a replica whose clock is a little behind the issuing one's.
-const earlyAllowance = 30 * time.Second
 
 // Current reports whether the token is within its life, and its key still serves its audience.
 func (a *Access) Current(keys *keyring.Set, now time.Time, skew time.Duration) bool {

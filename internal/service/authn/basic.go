@@ -13,7 +13,9 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
+	"keyturn.dev/keyturn/internal/rules/password"
 	"keyturn.dev/keyturn/internal/rules/token"
 )
 
@@ -48,12 +50,14 @@ func newRememberedPasswords() *rememberedPasswords {
 	})}
 }
 
-func (r *rememberedPasswords) hash(plain string) token.Hash { return token.HashOf(r.salt + plain) }
+func (r *rememberedPasswords) hash(plain string) token.Hash {
+	return token.HashOf(r.salt + password.Normalize(plain))
+}
 
 // Basic authenticates a login name and a password that come with every request. It has no place for a one-time
 // code, so it refuses a user who has a second factor.
 func (a *Authenticator) Basic(ctx context.Context, loginName, plain string, audiences []string) (identity.Caller, error) {
-	account, err := a.basicAccount(ctx, Attempt{LoginName: loginName, Password: plain, Channel: ChannelBasic})
+	account, err := a.basicAccount(ctx, Attempt{LoginName: latin1.ToUTF8(loginName), Password: plain, Channel: ChannelBasic})
 	if err != nil {
 		return identity.Caller{}, err
 	}

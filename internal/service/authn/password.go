@@ -10,6 +10,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/password"
 	"keyturn.dev/keyturn/internal/rules/profile"
@@ -30,8 +31,9 @@ var (
 )
 
 // Password checks an Attempt. A wrong password, an unknown name, and a disabled, locked or passwordless account
-// all cost one slow hash and get the same answer.
+// all cost the same slow hashes and get the same answer.
 func (a *Authenticator) Password(ctx context.Context, attempt Attempt) (Proof, error) {
+	attempt.LoginName = latin1.ToUTF8(attempt.LoginName)
 	folded, _ := loginname.Fold(attempt.LoginName) // a name that nobody can have is one more unknown name
 	return a.passwordByName(ctx, folded, attempt)
 }
@@ -56,7 +58,7 @@ func (a *Authenticator) ConfirmPassword(ctx context.Context, caller identity.Cal
 // unknown name fail like a real one while the API server is down.
 func (a *Authenticator) checkPassword(ctx context.Context, account *view.Account, objectName string, attempt Attempt) (proof Proof, err error) {
 	defer func() { a.reportAttempt(ctx, account, attempt, err) }()
-	if len(attempt.Password) > password.MaxBytes {
+	if password.TooLong(attempt.Password) {
 		return Proof{}, identity.ErrRefused
 	}
 	for range maxHashes {

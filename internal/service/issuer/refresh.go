@@ -130,8 +130,7 @@ func (i *Issuer) InspectRefresh(ctx context.Context, raw string) (identity.Calle
 	if !s.SecretHash.Equal(token.HashOf(raw)) || !i.audiences.Permits(caller.Identity, s.Audience) {
 		return identity.Caller{}, token.Access{}, identity.ErrRefused
 	}
-	issued := s.LastUsedAt.Unix()
-	return caller, token.Access{Audience: s.Audience, IssuedAt: issued, NotBefore: issued, Expiry: caller.NotAfter.Unix(), Session: s.Name}, nil
+	return caller, token.NewAccess(s.Audience, s.Name, s.LastUsedAt, caller.NotAfter), nil
 }
 
 // readSession is nil for a Session that has ended.
