@@ -54,6 +54,10 @@ func (a *Account) PredatesDisable(s *session.Session) bool {
 	return s.UserUID == string(a.User.UID) && s.UserGeneration < a.activeSince
 }
 
+// OnAccountChanged must be called before Run. note hears of each change to the spec or the credentials of a User
+// that the view already had. It runs under the view's lock, so it must not block.
+func (v *View) OnAccountChanged(note func(before, after *Account)) { v.accountChanged = note }
+
 // Account finds a User by the name of its object. It is nil if there is none.
 func (v *View) Account(name string) *Account {
 	v.mu.RLock()
@@ -61,7 +65,7 @@ func (v *View) Account(name string) *Account {
 	return v.accounts[name]
 }
 
-// AccountByLoginName finds the User that has a folded tracked name. It is nil if there is none.
+// AccountByLoginName finds the User that has a folded login name. It is nil if there is none.
 func (v *View) AccountByLoginName(folded string) *Account {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
@@ -160,6 +164,9 @@ func (v *View) putUser(stored *v1alpha1.User) {
 	}
 	v.replaceAccount(user.Name, &Account{User: user, activeSince: activeSince})
 	v.sessionsChanged(user.Name)
+	if old != nil {
+		v.accountChanged(old, v.accounts[user.Name])
+	}
 }
 
 // endsSessions reports whether the Sessions that began before an edit must stay ended after it.
@@ -224,5 +231,6 @@ func (v *View) rebuildAccount(name string, valid bool) {
 func (v *View) credentialsChanged(name string) {
 	if account := v.accounts[name]; account != nil {
 		v.rebuildAccount(name, account.valid)
+		v.accountChanged(account, v.accounts[name])
 	}
 }

@@ -58,6 +58,7 @@ type View struct {
 	ended *otter.Cache[string, struct{}]
 	// sessionsChanged is told the name of a User whose Sessions may need cleaning up.
 	sessionsChanged func(user string)
+	accountChanged  func(before, after *Account)
 
 	mu             sync.RWMutex
 	accounts       map[string]*Account
@@ -83,6 +84,7 @@ func New(config Config) *View {
 		certificates:    map[string]*atomic.Pointer[tls.Certificate]{},
 		ended:           otter.Must(&otter.Options[string, struct{}]{MaximumSize: maxEndedSessions}),
 		sessionsChanged: func(string) {},
+		accountChanged:  func(_, _ *Account) {},
 		accounts:        map[string]*Account{},
 		usersByKey:      map[string][]*v1alpha1.User{},
 		credentials:     map[string]owned[*credential.Record]{},

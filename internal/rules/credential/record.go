@@ -43,6 +43,7 @@ type Record struct {
 	Enrolment    *Enrolment    `json:"enrolment,omitempty"`
 	Reset        *Ticket       `json:"reset,omitempty"`
 	EmailCheck   *Ticket       `json:"emailCheck,omitempty"`
+	Notified     Notified      `json:"notified,omitzero"`
 
 	Unknown     secrets.UnknownFields `json:",embed"`
 	unknownKeys secrets.Data

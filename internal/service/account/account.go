@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
@@ -49,16 +50,22 @@ type Service struct {
 	Config
 	ticketLookups, directReads *rate.Limiter
 	emailChecks                *allowance.Table[string]
+	notices                    *allowance.Table[types.UID]
 }
 
-// New returns a Service.
+// New returns a Service. Call it before the view runs.
 func New(config Config) *Service {
-	return &Service{
+	s := &Service{
 		Config:        config,
 		ticketLookups: rate.NewLimiter(ticketLookupsPerSecond, ticketLookupsPerSecond),
 		directReads:   rate.NewLimiter(directReadsPerSecond, directReadsPerSecond),
 		emailChecks:   allowance.NewTable[string](),
+		notices:       allowance.NewTable[types.UID](),
 	}
+	if s.Outbox != nil {
+		s.View.OnAccountChanged(s.noticeChange)
+	}
+	return s
 }
 
 // Kind says what sort of Problem it is, and so which HTTP status it gets.

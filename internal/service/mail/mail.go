@@ -19,13 +19,15 @@ import (
 
 const (
 	queueLength = 256
-	sendTimeout = 30 * time.Second
+	// An administrator may change many accounts at once.
+	noticeQueueLength = 4096
+	sendTimeout       = 30 * time.Second
 )
 
 // Message is one mail.
 type Message struct {
 	To, Subject, Body string
-	// Withdraw is called if the mail cannot be sent.
+	// Withdraw, if set, is called if the mail cannot be sent.
 	Withdraw func(context.Context) error
 }
 
@@ -36,7 +38,7 @@ type Draft func(context.Context) (*Message, error)
 type Outbox struct {
 	host, user, passwordFile, from, greeting string
 	options                                  []gomail.Option
-	queue                                    chan Draft
+	queue, notices                           chan Draft
 	log                                      *slog.Logger
 }
 
@@ -55,7 +57,7 @@ func New(serverURL, from, passwordFile, ownHost string, log *slog.Logger) (*Outb
 	}
 	o := &Outbox{
 		host: server.Hostname(), user: server.User.Username(), passwordFile: passwordFile, from: from, greeting: greeting(ownHost),
-		queue: make(chan Draft, queueLength), log: log,
+		queue: make(chan Draft, queueLength), notices: make(chan Draft, noticeQueueLength), log: log,
 	}
 	if (o.user == "") != (passwordFile == "") {
 		return nil, errors.New("a user in --smtp-url and --smtp-password-file go together")
@@ -104,10 +106,15 @@ func (o *Outbox) client() (*gomail.Client, error) {
 	return client, nil
 }
 
-// Add never waits.
-func (o *Outbox) Add(draft Draft) {
+// Add queues a mail that somebody is waiting for. It never waits.
+func (o *Outbox) Add(draft Draft) { o.offer(o.queue, draft) }
+
+// AddNotice is Add for a mail that nobody has asked for. Those have a queue of their own, so that they crowd out no link.
+func (o *Outbox) AddNotice(draft Draft) { o.offer(o.notices, draft) }
+
+func (o *Outbox) offer(queue chan<- Draft, draft Draft) {
 	select {
-	case o.queue <- draft:
+	case queue <- draft:
 	default:
 		o.log.Warn("dropped a mail: the queue is full")
 	}
@@ -116,13 +123,15 @@ func (o *Outbox) Add(draft Draft) {
 // Run sends until ctx ends.
 func (o *Outbox) Run(ctx context.Context) {
 	for {
+		var draft Draft
 		select {
 		case <-ctx.Done():
 			return
-		case draft := <-o.queue:
-			if err := o.send(ctx, draft); err != nil {
-				o.log.Warn("could not send a mail", "error", err)
-			}
+		case draft = <-o.queue:
+		case draft = <-o.notices:
+		}
+		if err := o.send(ctx, draft); err != nil {
+			o.log.Warn("could not send a mail", "error", err)
 		}
 	}
 }
@@ -132,10 +141,10 @@ func (o *Outbox) send(ctx context.Context, draft Draft) error {
 	if message == nil || err != nil {
 		return err
 	}
-	if err := o.deliver(ctx, message); err != nil {
+	if err = o.deliver(ctx, message); err != nil && message.Withdraw != nil {
 		return errors.Join(err, message.Withdraw(ctx))
 	}
-	return nil
+	return err
 }
 
 func (o *Outbox) deliver(ctx context.Context, message *Message) error {
