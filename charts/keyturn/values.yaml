@@ -1,4 +1,4 @@
-# The URL, with no path, at which clients reach the public listener, and the iss claim. Changing it ends every token.
+# The URL at which clients reach the public listener, and the iss claim. It may have a path. Changing it ends every token.
 # Default: http://keyturn.NAMESPACE.svc:8080, which works inside the cluster only.
 issuer: ""
 # The default audience. Default: the issuer.
@@ -7,6 +7,8 @@ audience: ""
 apiAudiences: []
 # The domain whose hosts share the login cookie. Default: the issuer's host alone.
 cookieDomain: ""
+# The name of the login cookie. Two installs under one domain each need their own. Default: keyturn_session.
+cookieName: ""
 # Addresses or CIDRs of the proxies before the public listener. Without them, all clients share one login rate limit.
 trustedProxies: []
 # Origins whose scripts may call the public routes.
@@ -55,7 +57,8 @@ crds:
   install: true
 
 admission:
-  # Refuse a bad AccessPolicy or a duplicate login name at kubectl apply. While no server answers, everything passes.
+  # At kubectl apply, refuse a bad AccessPolicy or a duplicate login name, and warn of a wrong namespace or a missing role.
+  # While no server answers, everything passes.
   enabled: true
 
 tls:
@@ -80,7 +83,7 @@ webhookService:
   # A fixed address, for an API server that has it in its token webhook file.
   clusterIP: ""
 
-# Each of these two routes the issuer's host to the public listener.
+# Each of these two routes the issuer's host and path to the public listener.
 ingress:
   enabled: false
   className: ""

@@ -43,7 +43,7 @@ func (f *clusterFlags) loader() clientcmd.ClientConfig {
 	return clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, &clientcmd.ConfigOverrides{CurrentContext: f.context})
 }
 
-func (f *clusterFlags) client() (client.Client, error) {
+func (f *clusterFlags) config() (*rest.Config, error) {
 	config, err := f.loader().ClientConfig()
 	if err != nil {
 		return nil, fmt.Errorf("cannot find the cluster (see --kubeconfig and --context): %w", err)
@@ -51,6 +51,14 @@ func (f *clusterFlags) client() (client.Client, error) {
 	config.Timeout, config.QPS = clusterRequestTimeout, -1
 	config.WarningHandler = rest.NoWarnings{}
 	ctrllog.SetLogger(logr.Discard())
+	return config, nil
+}
+
+func (f *clusterFlags) client() (client.Client, error) {
+	config, err := f.config()
+	if err != nil {
+		return nil, err
+	}
 	return kube.NewClient(config)
 }
 

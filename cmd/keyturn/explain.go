@@ -1,11 +1,10 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"keyturn.dev/keyturn/internal/cli/manifest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/policy"
+	"keyturn.dev/keyturn/internal/rules/roles"
 )
 
 var userSchemes = []string{string(v1alpha1.SchemeBearer), string(v1alpha1.SchemeCookie), string(v1alpha1.SchemeBasic), string(v1alpha1.SchemeQueryToken)}
@@ -36,7 +36,10 @@ func newExplainCommand() *cobra.Command {
 		Long: `Say which rule of a policy decides a request, and why.
 
 It runs the servers' own evaluator. With neither --user nor --roles the request
-has no login. It knows nothing of a token's audience or of rate limits.`,
+has no login. It knows nothing of a token's audience or of rate limits.
+
+It warns if a rule names a role that does not exist. For a --policy-file it looks
+at the AuthRoles in that file, or at the cluster's if you give -n or --user.`,
 		Example: `  keyturn explain POST https://shop.example.test/pages --policy shop/shop --user alice
   keyturn explain GET /stats --policy-file policy.yaml --roles viewer`,
 		Args:              exactArgs(2),
@@ -48,7 +51,7 @@ has no login. It knows nothing of a token's audience or of rate limits.`,
 	f.cluster.register(command)
 	flags := command.Flags()
 	flags.StringVar(&f.policy, "policy", "", "the AccessPolicy, as NAMESPACE/NAME")
-	flags.StringVarP(&f.policyFile, "policy-file", "f", "", "read the policy from this manifest instead of the cluster")
+	flags.StringVarP(&f.policyFile, "policy-file", "f", "", "read the policy from this manifest instead of the cluster; - is standard input")
 	flags.StringVar(&f.user, "user", "", "the User who asks, by object name, login name or address")
 	flags.StringSliceVar(&f.roles, "roles", nil, "instead of a User, somebody with exactly these roles and no permissions")
 	flags.BoolVar(&f.secondFactor, "second-factor", false, "the User logged in with a second factor")
@@ -74,11 +77,11 @@ func (f *explainFlags) run(command *cobra.Command, method, url string) error {
 		}
 		header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 	}
-	source, err := f.readPolicy(command.Context())
+	source, err := f.readPolicy(command)
 	if err != nil {
 		return err
 	}
-	compiled, err := policy.Compile(source)
+	compiled, err := policy.Compile(source.Policy)
 	if err != nil {
 		return fmt.Errorf("the policy is invalid, so it forbids every request: %w", err)
 	}
@@ -90,7 +93,7 @@ func (f *explainFlags) run(command *cobra.Command, method, url string) error {
 	if err != nil {
 		return err
 	}
-	for _, warning := range compiled.Warnings() {
+	for _, warning := range append(compiled.Warnings(), f.unknownNames(command, compiled, source.Roles)...) {
 		command.PrintErrln("warning:", warning)
 	}
 	if err := emitLine(command, "%s\nCaller: %s", explanation, who); err != nil {
@@ -102,24 +105,41 @@ func (f *explainFlags) run(command *cobra.Command, method, url string) error {
 	return nil
 }
 
-func (f *explainFlags) readPolicy(ctx context.Context) (*v1alpha1.AccessPolicy, error) {
+func (f *explainFlags) readPolicy(command *cobra.Command) (source manifest.PolicyFile, err error) {
 	if f.policyFile != "" {
-		file, err := os.Open(f.policyFile)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		return manifest.ReadPolicy(file, f.policy)
+		return readInput(command, f.policyFile, func(file io.Reader) (manifest.PolicyFile, error) { return manifest.ReadPolicy(file, f.policy) })
 	}
 	home, err := f.cluster.home()
 	if err != nil {
-		return nil, err
+		return source, err
 	}
-	found, err := home.Policy(ctx, f.policy)
+	if source.Policy, err = home.Policy(command.Context(), f.policy); err != nil {
+		return source, fmt.Errorf("--policy NAMESPACE/NAME: %w", err)
+	}
+	return source, nil
+}
+
+// unknownNames calls the cluster only if the command line says or implies that there is one.
+func (f *explainFlags) unknownNames(command *cobra.Command, compiled *policy.Policy, inFile []v1alpha1.AuthRole) []string {
+	if compiled.UnknownNames(roles.GraphOf(inFile), "") == nil {
+		return nil
+	}
+	if f.policyFile != "" && !slices.ContainsFunc([]string{"user", "namespace", "kubeconfig", "context"}, command.Flags().Changed) {
+		if inFile == nil {
+			command.PrintErrln("note: to check that the policy's roles exist, name Keyturn's home namespace with -n")
+			return nil
+		}
+		return compiled.UnknownNames(roles.GraphOf(inFile), "this file")
+	}
+	var inCluster []v1alpha1.AuthRole
+	home, err := f.cluster.home()
+	if err == nil {
+		inCluster, err = home.AuthRoles(command.Context())
+	}
 	if err != nil {
-		return nil, fmt.Errorf("--policy NAMESPACE/NAME: %w", err)
+		return []string{"cannot check that the policy's roles exist: " + err.Error()}
 	}
-	return found, nil
+	return compiled.UnknownNames(roles.GraphOf(append(inCluster, inFile...)), "the namespace "+f.cluster.namespace)
 }
 
 // caller is nil for a request with no login. The text says who it is.

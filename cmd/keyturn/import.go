@@ -3,7 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
+	"io"
 	"strings"
 	"time"
 
@@ -65,16 +65,7 @@ func (f *importFlags) run(command *cobra.Command, path string) error {
 	for field, name := range f.columns {
 		f.options.Columns[field] = *name
 	}
-	source := command.InOrStdin()
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		source = file
-	}
-	result, err := importer.Read(source, f.options, time.Now())
+	result, err := readInput(command, path, func(file io.Reader) (*importer.Result, error) { return importer.Read(file, f.options, time.Now()) })
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -30,7 +31,7 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, command.CommandPath())
 	})
 	root.AddCommand(
-		newUserCommand(), newKeyCommand(), newHashCommand(), newImportCommand(), newExplainCommand(),
+		newUserCommand(), newKeyCommand(), newHashCommand(), newImportCommand(), newExplainCommand(), newDoctorCommand(),
 		newLoginCommand(), newLogoutCommand(), newKubeconfigCommand(), newWebhookConfigCommand(), newProxyConfigCommand(),
 		newVersionCommand(), newCompletionCommand(), newReferenceCommand(),
 	)
@@ -66,6 +67,23 @@ func exactArgs(count int) cobra.PositionalArgs {
 		}
 		return nil
 	}
+}
+
+// readInput reads a file, or standard input for "-". An error about the content begins with the file's name.
+func readInput[Content any](command *cobra.Command, path string, read func(io.Reader) (Content, error)) (content Content, err error) {
+	name, source := "standard input", command.InOrStdin()
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return content, err
+		}
+		defer file.Close()
+		name, source = path, file
+	}
+	if content, err = read(source); err != nil {
+		return content, fmt.Errorf("%s: %w", name, err)
+	}
+	return content, nil
 }
 
 // emit writes a command's result. Everything else goes to standard error, so that the result can be piped.

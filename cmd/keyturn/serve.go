@@ -94,7 +94,7 @@ func newParts(flags *serveFlags) (p parts, err error) {
 	if err := flags.check(); err != nil {
 		return p, err
 	}
-	if p.site, err = site.New(flags.issuer, flags.cookieDomain); err != nil {
+	if p.site, err = site.New(flags.issuer, flags.cookie); err != nil {
 		return p, err
 	}
 	if p.clients, err = clients.New(flags.trustedProxies, flags.loginRateLimit, time.Now); err != nil {
@@ -135,7 +135,7 @@ func (p *parts) listeners(flags *serveFlags, ready func() bool) ([]server.Listen
 	browser := &pages.Handlers{Accounts: p.accounts, Clients: p.clients, Outage: p.outage}
 	decisions := gate.New(gate.Config{
 		Policies: p.view, Authenticator: p.authenticator, Assertions: assertion.NewSigner(flags.issuer, p.view.Keys, time.Now),
-		Site: p.site, Audit: p.audit, Metrics: p.metrics, Now: time.Now, Unavailable: p.outage.Log, Page: browser.Refusal,
+		Site: p.site, Audit: p.audit, Log: p.log, Metrics: p.metrics, Now: time.Now, Unavailable: p.outage.Log, Page: browser.Refusal,
 	})
 	reviews := &tokenreview.Handler{Authenticator: p.authenticator, View: p.view, Outage: p.outage}
 	tokens := &oauth.Handlers{
@@ -151,7 +151,7 @@ func (p *parts) listeners(flags *serveFlags, ready func() bool) ([]server.Listen
 	forAPIServer.Handle("POST /tokenreview", reviews)
 	admission.Register(forAPIServer, p.view, flags.namespace)
 
-	public, err := server.Public(forClients, flags.corsOrigins)
+	public, err := server.Public(server.Below(p.site.Path(""), forClients), flags.corsOrigins)
 	if err != nil {
 		return nil, fmt.Errorf("--cors-origins: %w", err)
 	}

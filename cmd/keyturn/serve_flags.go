@@ -15,6 +15,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/secrets"
+	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 )
 
@@ -26,8 +27,9 @@ type serveFlags struct {
 	tlsSecret, publicTLSSecret               string
 	drain, maxStaleness                      time.Duration
 
-	issuer, audience, cookieDomain string
-	apiAudiences                   []string
+	issuer, audience string
+	apiAudiences     []string
+	cookie           site.Cookie
 
 	accessTokenTTL, sessionTTL, cookieIdleTimeout, refreshGrace, clockSkew time.Duration
 	maxSessionsPerUser                                                     int
@@ -49,10 +51,11 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.drain, "drain", 0, "how long to keep serving, unready, after SIGTERM")
 	flags.DurationVar(&f.maxStaleness, "max-staleness", 0, "answer 503 once the API server has been unreachable this long; 0 keeps deciding from memory")
 
-	flags.StringVar(&f.issuer, "issuer", "", "URL at which clients reach --public-addr, and the iss claim (required)")
+	flags.StringVar(&f.issuer, "issuer", "", "URL at which clients reach --public-addr, and the iss claim; it may have a path (required)")
 	flags.StringVar(&f.audience, "audience", "", "the default audience (default: the issuer URL)")
 	flags.StringSliceVar(&f.apiAudiences, "api-audiences", []string{"https://kubernetes.default.svc.cluster.local"}, "the API server's audiences, for which the audience kubernetes stands")
-	flags.StringVar(&f.cookieDomain, "cookie-domain", "", "domain whose hosts share the login cookie (default: the issuer's host alone)")
+	flags.StringVar(&f.cookie.Domain, "cookie-domain", "", "domain whose hosts share the login cookie (default: the issuer's host alone)")
+	flags.StringVar(&f.cookie.Name, "cookie-name", site.DefaultCookieName, "name of the login cookie; two installs under one domain each need their own")
 
 	flags.DurationVar(&f.accessTokenTTL, "access-token-ttl", 15*time.Minute, "life of an access token")
 	flags.DurationVar(&f.sessionTTL, "session-ttl", 168*time.Hour, "life of a login, however much it is used")

@@ -91,7 +91,7 @@ second factor is still asked for.`,
 				return fmt.Errorf("--ttl must be more than zero and at most %s", maxResetTTL)
 			}
 			if issuer != "" {
-				links, err = site.New(issuer, "")
+				links, err = site.New(issuer, site.Cookie{})
 			}
 			return err
 		},

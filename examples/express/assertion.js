@@ -5,7 +5,7 @@ import { createRemoteJWKSet, jwtVerify } from "jose";
 
 const issuer = process.env.ISSUER;
 const audience = `policy:${process.env.POLICY}`;
-const keys = createRemoteJWKSet(new URL("/.well-known/jwks.json", issuer));
+const keys = createRemoteJWKSet(new URL(`${issuer.replace(/\/$/, "")}/.well-known/jwks.json`));
 const app = express();
 
 app.use(async (req, res, next) => {

@@ -3,10 +3,14 @@ import express from "express";
 
 const app = express();
 
+// Keyturn's headers are UTF-8, and Node reads every header as Latin-1.
+const header = (req, name) => Buffer.from(req.get(name) ?? "", "latin1").toString("utf8");
+
 app.use((req, res, next) => {
-  const id = req.get("X-Auth-Request-User");
-  const groups = req.get("X-Auth-Request-Groups");
-  if (id) req.user = { id, roles: groups ? groups.split(",") : [] };
+  const id = header(req, "X-Auth-Request-User");
+  const name = header(req, "X-Auth-Request-Preferred-Username");
+  const groups = header(req, "X-Auth-Request-Groups");
+  if (id) req.user = { id, name, roles: groups ? groups.split(",") : [] };
   next();
 });
 

@@ -3,7 +3,7 @@ import express from "express";
 import { createRemoteJWKSet, jwtVerify } from "jose";
 
 const issuer = process.env.ISSUER;
-const keys = createRemoteJWKSet(new URL("/.well-known/jwks.json", issuer));
+const keys = createRemoteJWKSet(new URL(`${issuer.replace(/\/$/, "")}/.well-known/jwks.json`));
 const app = express();
 
 app.use(async (req, res, next) => {

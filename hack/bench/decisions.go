@@ -26,7 +26,7 @@ func (b *bench) decisions(ctx context.Context) error {
 		return err
 	}
 	tokens, cel := b.usual.bearer(server.CheckURL, rolePath), b.usual.bearer(server.CheckURL, celPath)
-	cookies := question{url: tokens.url, path: rolePath, header: "Cookie", prefix: site.CookieName + "=", values: b.usual.cookies}
+	cookies := question{url: tokens.url, path: rolePath, header: "Cookie", prefix: site.DefaultCookieName + "=", values: b.usual.cookies}
 	apiKey := question{url: tokens.url, path: rolePath, header: "X-API-Key", values: []string{b.usual.apiKey}}
 	err = b.usual.bearer(server.CheckURL, forbiddenPath).expect(ctx, b.usual.tokens[0], http.StatusForbidden)
 	for _, q := range []question{tokens, cel, cookies, apiKey} {

@@ -3,6 +3,7 @@ package stack
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"strings"
 )
 
@@ -67,6 +68,9 @@ func NewServer(options KeyturnOptions, addrs Addrs, issuer string) *Server {
 		OpsURL:    "http://" + addrs.Ops,
 	}
 	s.Issuer = cmp.Or(issuer, s.PublicURL)
+	if parsed, err := url.Parse(s.Issuer); err == nil {
+		s.PublicURL += strings.TrimSuffix(parsed.Path, "/")
+	}
 	s.Process = options.process("serve", addrs.Ops, "--issuer="+s.Issuer,
 		"--public-addr="+addrs.Public, "--check-addr="+addrs.Check, "--grpc-addr="+addrs.GRPC, "--tls-addr="+addrs.TLS)
 	return s

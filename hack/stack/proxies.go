@@ -71,7 +71,7 @@ func (p Proxy) Start(ctx context.Context, path, dir string, options proxyconfig.
 	file, args := filepath.Join(dir, p.Program+".conf"), []string(nil)
 	switch p.Program {
 	case "nginx":
-		config, args = fmt.Sprintf(nginxFrame, config), []string{"-p", dir, "-c", file, "-e", "stderr"}
+		return StartNginx(ctx, path, dir, options.Listen, config)
 	case "caddy":
 		config, args = fmt.Sprintf(caddyFrame, config), []string{"run", "--config", file, "--adapter", "caddyfile"}
 	case "haproxy":
@@ -92,6 +92,15 @@ func (p Proxy) Start(ctx context.Context, path, dir string, options proxyconfig.
 		return nil, err
 	}
 	return StartProxy(ctx, dir, options.Listen, append([]string{path}, args...)...)
+}
+
+// StartNginx runs the nginx at path with the content of an http block.
+func StartNginx(ctx context.Context, path, dir, listen, config string) (*Process, error) {
+	file := filepath.Join(dir, "nginx.conf")
+	if err := os.WriteFile(file, fmt.Appendf(nil, nginxFrame, config), 0o600); err != nil {
+		return nil, err
+	}
+	return StartProxy(ctx, dir, listen, path, "-p", dir, "-c", file, "-e", "stderr")
 }
 
 // TraefikFlags make Traefik listen on one address and call nobody.

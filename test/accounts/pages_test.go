@@ -108,12 +108,40 @@ func TestALoginLeadsOnlyWhereTheCookieReachesAndNeverLoops(t *testing.T) {
 		t.Errorf("an app behind a load balancer that ends TLS led to %s", got)
 	}
 	for _, rd := range []string{"//other.test", `/\other.test`, "https://notexample.test", "https://example.test@other.test", "javascript:alert(1)"} {
-		if got := logIn(rd).Header.Get("Location"); got != "/account/settings" {
+		if got := logIn(rd).Header.Get("Location"); got != "/account/settings?done=out-of-reach" {
 			t.Errorf("%s led to %s", rd, got)
 		}
 		if page := harness.Get(t, k.PublicURL+"/login?rd="+url.QueryEscape(rd), response.Cookie()).Want(t, http.StatusOK).Body; !strings.Contains(page, "cookie does not reach") || strings.Contains(page, rd) {
 			t.Errorf("%s: no explanation, or a link to it", rd)
 		}
+	}
+}
+
+func TestEveryRouteIsBelowTheIssuersPathAndNoneBesideIt(t *testing.T) {
+	const below = "https://example.test/auth"
+	k := harness.Install(t, harness.Options{Issuer: below})
+	password := k.AddUser(t, "alice")
+	if got := harness.Claim(t, k.Login(t, "alice", password).AccessToken, "iss"); !strings.Contains(got, below) {
+		t.Errorf("the issuer is %s", got)
+	}
+	discovery := harness.Get(t, k.PublicURL+"/.well-known/openid-configuration").Want(t, http.StatusOK).Body
+	if strings.Count(discovery, below) != strings.Count(discovery, "https://") {
+		t.Errorf("discovery says %s", discovery)
+	}
+	root := "http://" + k.Addrs.Public
+	for path, want := range map[string]string{"/auth": "/auth/", "/auth/": "/auth/account/settings", "/auth/account/settings": "/auth/login", "/auth//login": "/auth/login"} {
+		if got := harness.Get(t, root+path).Header.Get("Location"); got != want {
+			t.Errorf("%s leads to %q", path, got)
+		}
+	}
+	for _, path := range []string{"/login", "/.well-known/jwks.json", "/authlogin"} {
+		if got := harness.Get(t, root+path).Want(t, http.StatusNotFound); !strings.Contains(got.Body, "must not remove that path") {
+			t.Errorf("%s: got %s", path, got)
+		}
+	}
+	login := postPage(t, k.Server, "/login", fields{"username": "alice", "password": password, "rd": "/shop"}, harness.Header{"Origin", "https://example.test"})
+	if login.Header.Get("Location") != "https://example.test/shop" || !strings.Contains(login.Header.Get("Set-Cookie"), "Path=/;") {
+		t.Errorf("an app beside the issuer does not get the login: %v", login.Header)
 	}
 }
 

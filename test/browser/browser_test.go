@@ -17,9 +17,10 @@ func at(host, address string) string {
 	return "http://" + strings.Replace(address, "127.0.0.1", host, 1)
 }
 
-func install(t *testing.T, flags ...string) *harness.Keyturn {
+// install serves Keyturn below a path, which may be empty.
+func install(t *testing.T, path string, flags ...string) *harness.Keyturn {
 	addrs := stack.FreeAddrs()
-	k := harness.Install(t, harness.Options{Addrs: addrs, Issuer: at("auth.example.test", addrs.Public), ServerFlags: append(flags, "--cookie-domain=example.test")})
+	k := harness.Install(t, harness.Options{Addrs: addrs, Issuer: at("auth.example.test", addrs.Public) + path, ServerFlags: append(flags, "--cookie-domain=example.test")})
 	k.ApplyReady(t, `
 {kind: AuthRole, metadata: {name: staff}, spec: {requireMFA: true}}
 ---
@@ -35,7 +36,7 @@ func code(t *testing.T, secret string, offset time.Duration) string {
 }
 
 func TestSingleSignOnWithASecondFactorThroughEachProxy(t *testing.T) {
-	k, echo := install(t), harness.Echo(t)
+	k, echo := install(t, ""), harness.Echo(t)
 	for _, program := range harness.Proxies {
 		t.Run(program.String(), func(t *testing.T) {
 			name := strings.ReplaceAll(program.String(), " ", "-")
@@ -57,14 +58,17 @@ func TestSingleSignOnWithASecondFactorThroughEachProxy(t *testing.T) {
 			b.submit("/logout", "logged out")
 			b.look("logged-out")
 
-			page := at("shop.example.test", proxy) + "/orders?a=1&b=x%26y"
+			page := at("shop.example.test", proxy) + "/orders?a=1&b=x%26y#/queues/7"
 			b.open(page, "Log in")
+			b.submit("/login", "is wrong", "username", name, "password", "a guess")
+			b.submit("/login", "Enter your code", "password", password)
+			b.do(chromedp.Click(chromedp.CSS("button.quiet")))
+			b.want("Name or email address")
 			b.submit("/login", "Enter your code", "username", name, "password", password)
 			b.look("code")
+			b.submit("/login", "code is wrong", "otp", "1")
 			b.submit("/login", `"X-Auth-Request-User"`, "otp", code(t, secret, 30*time.Second))
-			if got := get(b, chromedp.Location()); got != page {
-				t.Errorf("came back to %s", got)
-			}
+			b.wantAddress(page)
 			b.open(at("wiki.example.test", proxy)+"/", `"`+name+`"`)
 			if get(b, chromedp.Evaluate[string]("document.cookie")) != "" {
 				t.Error("a script can read the cookie")
@@ -80,6 +84,7 @@ func TestSingleSignOnWithASecondFactorThroughEachProxy(t *testing.T) {
 			} else {
 				b.want("403 Forbidden")
 			}
+			b.want("missing-role")
 			b.open(at("shop.other.test", proxy)+"/", "cookie does not reach")
 			b.look("unreachable-" + name)
 
@@ -90,12 +95,14 @@ func TestSingleSignOnWithASecondFactorThroughEachProxy(t *testing.T) {
 	}
 }
 
-func TestSignUpVerifyResetAndSettings(t *testing.T) {
+func TestSignUpVerifyResetAndSettingsBelowAPath(t *testing.T) {
 	box := harness.NewMailbox(t)
-	k := install(t, append(box.Flags, "--registration")...)
+	k := install(t, "/auth", append(box.Flags, "--registration")...)
 	const address, first, second, third = "carol@example.test", "four unrelated words", "another pass phrase", "a third pass phrase"
 	b := newTab(t)
-	b.open(k.Issuer+"/account/signup", "Create an account")
+	b.open(k.Issuer, "Log in")
+	b.do(chromedp.Click(chromedp.CSS(`a[href="/auth/account/signup"]`)))
+	b.want("I have an account")
 	b.submit("/signup", "common", "username", "carol", "email", address, "password", "password1")
 	b.look("signup")
 	b.submit("/signup", "Your account is ready", "password", first)
@@ -122,11 +129,19 @@ func TestSignUpVerifyResetAndSettings(t *testing.T) {
 	b.submit("/password", "Your password is changed", "newPassword", third, "currentPassword", second)
 	k.WaitCheck(t, http.StatusUnauthorized, "shop", "GET", "/", program)
 	b.submit("/email", "not verified", "email", "new@example.test", "currentPassword", third)
+	if !get(b, chromedp.Evaluate[bool](`[...document.querySelectorAll("a, form")].every(e => new URL(e.href || e.action).pathname.startsWith("/auth/"))`)) {
+		t.Error("a link or a form leads out of the issuer's path")
+	}
 	b.submit("/end-session", "Log in")
 }
 
 func TestSwaggerUIAuthorizesAndCallsARoute(t *testing.T) {
-	k := install(t)
+	for _, path := range []string{"", "/id/auth"} {
+		trySwaggerUI(t, install(t, path))
+	}
+}
+
+func trySwaggerUI(t *testing.T, k *harness.Keyturn) {
 	password := k.AddUser(t, "alice")
 	k.Login(t, "alice", password)
 	b := newTab(t)

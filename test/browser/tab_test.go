@@ -29,7 +29,7 @@ func newTab(t *testing.T) *tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(harness.Need(t, "chromium", "chromium")), chromedp.WSURLReadTimeout(2*time.Minute),
 		chromedp.Flag("host-resolver-rules", "MAP *.example.test 127.0.0.1, MAP *.other.test 127.0.0.1, MAP * ~NOTFOUND"),
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("no-proxy-server", true), chromedp.IgnoreCertErrors,
 		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.DisableGPU)
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	t.Cleanup(cancel)
@@ -71,10 +71,21 @@ func (b *tab) open(url, text string) {
 	b.want(text)
 }
 
+// wantAddress compares the whole address, fragment included.
+func (b *tab) wantAddress(want string) {
+	b.t.Helper()
+	if got := get(b, chromedp.Location()); got != want {
+		b.t.Errorf("the address has %d bytes and ends in %s, want %d and %s", len(got), got[max(0, len(got)-80):], len(want), want[max(0, len(want)-80):])
+	}
+}
+
 // submit types into the named fields of a form, presses its button, and waits for the text on the next page.
 func (b *tab) submit(action, text string, fields ...string) {
 	b.t.Helper()
 	form := `form[action$="` + action + `"]`
+	if action == "/login" {
+		form = ":is(" + form + ", form:not([action]))"
+	}
 	get(b, chromedp.Evaluate[bool](fmt.Sprintf("(document.querySelector(%q).closest('details') || {}).open = true", form)))
 	for i := 0; i < len(fields); i += 2 {
 		input := form + " [name=" + fields[i] + "]"
@@ -109,6 +120,13 @@ func colorScheme(scheme string) chromedp.Action[chromedp.Void] {
 		_, err := cdp.Call(ctx, target, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
 		})
+		return err
+	})
+}
+
+func disableScripts() chromedp.Action[chromedp.Void] {
+	return chromedp.Func(func(ctx context.Context, target *chromedp.Target) error {
+		_, err := cdp.Call(ctx, target, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
 		return err
 	})
 }

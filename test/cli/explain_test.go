@@ -2,6 +2,7 @@ package cli
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 
 	"keyturn.dev/keyturn/test/harness"
@@ -60,4 +61,28 @@ func TestExplainReadsAFileWithNoCluster(t *testing.T) {
 	}
 	s.keyturn("explain", "GET", "/", "-f", writeFile(t, shop+"\n    - {anyRole: [owner]}")).fails("invalid", "anyRole")
 	s.keyturn("explain", "GET", "/", "-f", writeFile(t, shop+"\n---"+anyLogin)).fails("several")
+}
+
+func TestExplainReadsStandardInputAndNamesTheLineOfACodePage(t *testing.T) {
+	s := newShell(t)
+	s.piping(shop).keyturn("explain", "GET", "/pages", "-f", "-", "--roles", "viewer").succeeds("Allowed")
+	file := writeFile(t, "kind: AccessPolicy\nspec: {rules: [{paths: [/caf\xe9]}]}")
+	s.keyturn("explain", "GET", "/", "-f", file).fails(file+": line 2:", "save the file as UTF-8")
+}
+
+func TestExplainWarnsOfARoleThatDoesNotExist(t *testing.T) {
+	const typos = "{kind: AccessPolicy, metadata: {name: typos}, spec: {rules: [{anyRoles: [viewer, editr, Owner]}]}}"
+	home := harness.NewNamespace(t, harness.SharedControlPlane(t))
+	home.Apply(t, shop+"\n---\n"+typos)
+	for _, got := range []outcome{
+		adminShell(t, home).keyturn("explain", "GET", "/", "--policy", "typos"),
+		adminShell(t, home).piping(typos).keyturn("explain", "GET", "/", "-f", "-"),
+		newShell(t).piping(shop+"\n---\n"+typos).keyturn("explain", "GET", "/", "-f", "-", "--policy", "typos"),
+	} {
+		got.succeeds("Unauthenticated")
+		if wantTexts(t, got.stderr, `is called "editr"`, `write "owner"`); strings.Contains(got.stderr, "viewer") {
+			t.Errorf("a role that exists is named: %s", got.stderr)
+		}
+	}
+	wantTexts(t, newShell(t).piping(typos).keyturn("explain", "GET", "/", "-f", "-").stderr, "to check that the policy's roles exist")
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"errors"
 	"net/http"
 	"regexp"
 	"strings"
@@ -22,6 +23,7 @@ func TestTheChart(t *testing.T) {
 		run  func(*testing.T)
 	}{
 		{"admission answers through its Service", c.checkAdmission},
+		{"doctor finds nothing wrong", c.checkDoctor},
 		{"both processes know their memory limit", c.checkMemoryLimits},
 		{"a proxy in a pod guards an app in a pod", s.checkGuard},
 		{"a pod calls the app with its projected token", s.checkProjectedToken},
@@ -89,6 +91,15 @@ func (c *cluster) checkAdmission(t *testing.T) {
 	if got := c.Kubectl(t, "get", "validatingwebhookconfiguration", "keyturn-admission-keyturn", "-o", `jsonpath={.metadata.annotations.admissions\.enforcer/disabled}`); got != "true" {
 		t.Errorf("the annotation for AKS is %q", got)
 	}
+}
+
+func (c *cluster) checkDoctor(t *testing.T) {
+	harness.Eventually(t, func() error {
+		if report := c.shell(t, "keyturn doctor || true"); !strings.Contains(report, "Problems: 0, warnings: 0, skipped: 0") {
+			return errors.New(report)
+		}
+		return nil
+	})
 }
 
 func (c *cluster) checkMemoryLimits(t *testing.T) {

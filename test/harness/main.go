@@ -77,13 +77,19 @@ func needProgram(t testing.TB, program, remedy string) string {
 	t.Helper()
 	path, err := stack.LookPath(program)
 	if err != nil {
-		stop := t.Skipf
-		if os.Getenv("CI") == "true" {
-			stop = t.Fatalf
-		}
-		stop("%s is missing: %s", program, remedy)
+		Missing(t, program, remedy)
 	}
 	return path
+}
+
+// Missing skips a test that lacks something, or fails it when CI=true.
+func Missing(t testing.TB, what, remedy string) {
+	t.Helper()
+	stop := t.Skipf
+	if os.Getenv("CI") == "true" {
+		stop = t.Fatalf
+	}
+	stop("%s is missing: %s", what, remedy)
 }
 
 // Must ends the test if err is not nil.

@@ -34,6 +34,15 @@ func StartProxy(t testing.TB, proxy stack.Proxy, options proxyconfig.Options) (a
 	return options.Listen
 }
 
+// StartPlainNginx passes every request on, with nginx's default buffers.
+func StartPlainNginx(t testing.TB, listen, backend string) {
+	t.Helper()
+	config := "server { listen " + listen + "; location / { proxy_pass http://" + backend + "; } }"
+	process, err := stack.StartNginx(t.Context(), ProxyProgram(t, "nginx"), t.TempDir(), listen, config)
+	Must(t, err)
+	Supervise(t, process)
+}
+
 // ProxyOptions guard a backend, under any host name, with the install's policy "shop".
 func (k *Keyturn) ProxyOptions(backend string) proxyconfig.Options {
 	return proxyconfig.Options{Policy: k.Namespace + "/shop", CheckAddr: k.Addrs.Check, GRPCAddr: k.Addrs.GRPC, Backend: backend}

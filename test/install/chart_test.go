@@ -118,7 +118,8 @@ func TestTheChartRefusesBadValuesAndSaysWhich(t *testing.T) {
 		"smtp.url=smtp://user:secret@mail.example.test":           "smtp/url",
 		"smtp.url=smtp://mail.example.test":                       "smtp.from",
 		"ingress.enabled=true":                                    "needs the value issuer",
-		"issuer=https://example.test/auth":                        "issuer",
+		"cookieName=a;b":                                          "cookieName",
+		"issuer=https://example.test/a/../b":                      "issuer",
 		"httpRoute.enabled=true,issuer=https://auth.example.test": "parentRefs",
 	} {
 		if _, err := render(t, "--set", set); err == nil || !strings.Contains(strings.SplitN(err.Error(), "\n", 2)[1], want) {
@@ -153,6 +154,16 @@ func TestOnlyThePublicListenerIsEverExposed(t *testing.T) {
 		if port := rule.Ports[0].Port.IntVal; len(rule.From) == 0 && port != 9443 {
 			t.Errorf("the NetworkPolicy opens port %d to everybody", port)
 		}
+	}
+}
+
+func TestTheRoutesServeTheIssuersPath(t *testing.T) {
+	for issuer, path := range map[string]string{"https://example.test": "/", "https://example.test/": "/", "https://example.test/id/auth/": "/id/auth"} {
+		manifests := mustRender(t, "-f", everything, "--set", "issuer="+issuer)
+		if rule := ofKind[networkingv1.Ingress](t, manifests, "Ingress")[0].Spec.Rules[0]; rule.Host != "example.test" || rule.HTTP.Paths[0].Path != path {
+			t.Errorf("for %s the Ingress has %v", issuer, rule)
+		}
+		wantContains(t, "the HTTPRoute", manifests, `path: {type: PathPrefix, value: "`+path+`"}`)
 	}
 }
 

@@ -105,6 +105,8 @@ func TestTwoReleasesDoNotFight(t *testing.T) {
 		own.AddUser(t, "alice")
 		own.checkAdmission(t)
 	}
+	staff.checkWarnings(t)
+	customers.checkWarnings(t)
 	if now := version(); now != settled {
 		t.Errorf("the AccessPolicy was written again after it was Ready: version %s, then %s", settled, now)
 	}

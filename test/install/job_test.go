@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -111,6 +112,32 @@ func (i *install) checkAdmission(t *testing.T) {
 			return nil
 		})
 	}
+}
+
+// warningsOn applies a manifest without storing it, and returns all that kubectl prints.
+func (i *install) warningsOn(t *testing.T, namespace, manifest string) string {
+	t.Helper()
+	kubectl := exec.CommandContext(t.Context(), harness.Tool(t, "kubectl"), "--kubeconfig", i.Kubeconfig, "apply", "-n", namespace, "--dry-run=server", "-f", "-")
+	kubectl.Stdin = strings.NewReader("---\n{apiVersion: keyturn.dev/v1alpha1, " + manifest[1:])
+	output, err := kubectl.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", manifest, err, output)
+	}
+	return string(output)
+}
+
+// checkWarnings follows checkAdmission, which has waited for the webhook.
+func (i *install) checkWarnings(t *testing.T) {
+	t.Helper()
+	for _, kind := range []string{"User", "AuthRole", "APIKey", "SigningKey"} {
+		manifest := "{kind: " + kind + ", metadata: {name: stray}}"
+		wantContains(t, "the answer to "+manifest, i.warningsOn(t, "default", manifest), "Warning: this "+kind+" does nothing in the namespace default; apply it in Keyturn's home namespace, "+i.Namespace)
+		if output := i.warningsOn(t, i.Namespace, manifest); strings.Contains(output, "Warning") {
+			t.Errorf("at home: %s", output)
+		}
+	}
+	const policy = "{kind: AccessPolicy, metadata: {name: stray}, spec: {rules: [{anyRoles: [editr]}]}}"
+	wantContains(t, "the answer to "+policy, i.warningsOn(t, "default", policy), `Warning: spec.rules[0]: no AuthRole in the namespace `+i.Namespace+` is called "editr"`)
 }
 
 // checkLeastPrivilege asks the API server about what neither process must be able to do.

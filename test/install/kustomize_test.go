@@ -26,6 +26,7 @@ func TestKustomizeInstallsAndUninstalls(t *testing.T) {
 	i := c.run(t, "keyturn")
 	i.doTheMainJob(t)
 	i.checkAdmission(t)
+	i.checkWarnings(t)
 	i.checkLeastPrivilege(t)
 	i.remove(t)
 

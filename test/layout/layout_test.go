@@ -93,6 +93,24 @@ func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
 	}
 }
 
+var homeKindExample = regexp.MustCompile(`(?m)^kind: (?:User|AuthRole|APIKey|SigningKey)\b.*\n(.*)`)
+
+// Outside the home namespace these kinds do nothing, and a reader applies an example as it stands.
+func TestTheManualsExamplesNameTheHomeNamespace(t *testing.T) {
+	pages, _ := filepath.Glob("../../docs/*.md")
+	for _, page := range append(pages, "../../README.md") {
+		text, err := os.ReadFile(page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, example := range homeKindExample.FindAllStringSubmatch(string(text), -1) {
+			if !strings.Contains(example[1], "namespace: keyturn") {
+				t.Errorf("%s: %q", page, example[0])
+			}
+		}
+	}
+}
+
 var requirement = regexp.MustCompile(`(?m)^\t(\S+) (v\S+)`)
 
 // A library is compiled once only if Keyturn and the tools have the same version of it, and of all that it imports.

@@ -13,6 +13,7 @@ import (
 	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/test/harness"
 )
 
@@ -80,6 +81,7 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 
 	const asJose, asBob = "jose|José 密码|jose@example.test|admin", "bob|bob||"
 	page := harness.Header{"Accept", "text/html,*/*"}
+	longest := ("/admin?" + strings.Repeat("a=%22&", 2000))[:site.MaxDestinationBytes-len("http://"+host)]
 	with := func(headers ...harness.Header) []harness.Header { return headers }
 	rows := []row{
 		{"no token", "GET /", nil, 401, `Bearer realm="keyturn"`},
@@ -114,6 +116,8 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 		{"a preflight", "OPTIONS /admin", with(harness.Header{"Origin", "https://a.test"}, harness.Header{"Access-Control-Request-Method", "PUT"}), 200, "|||"},
 		{"OPTIONS that is no preflight", "OPTIONS /admin", with(harness.Header{"Origin", "https://a.test"}), 401, ""},
 		{"a page load", "GET /admin?a=1&b=%2F", with(page), 302, k.Issuer + "/login?rd=" + url.QueryEscape("http://"+host+"/admin?a=1&b=%2F")},
+		{"a page load in an Android WebView", "GET /admin", with(page, harness.Header{"X-Requested-With", "com.example.chat"}, harness.Header{"Sec-Fetch-Mode", "navigate"}), 302, "/login?rd="},
+		{"the longest address", "GET " + longest, with(page), 302, "/login?rd=base64."},
 		{"a script's request", "GET /admin", with(page, harness.Header{"Sec-Fetch-Mode", "cors"}), 401, ""},
 		{"a forbidden page load", "GET /admin", with(page, bob), 403, "missing-role"},
 		{"past a rule's rate", "GET /limited", with(bob), 429, "Retry-After"},
@@ -181,8 +185,8 @@ func checkRow(t *testing.T, front string, row row, got harness.Response) {
 	if front == "nginx route" && row.status == http.StatusFound {
 		row.status = http.StatusUnauthorized
 	}
-	if front == "real nginx" && row.status == http.StatusForbidden {
-		row.want = "" // it passes none of a 403's headers on
+	if front == "real nginx" && row.want == "Retry-After" {
+		row.want = "rate-limited" // the reason is the only header of a 403 that it passes on
 	}
 	// Traefik resolves these before it asks, for the app too.
 	if reason := map[string]string{"GET //admin": "missing-role", "GET /public/../admin": "login-required", "GET /public/%2e%2e/admin": "login-required"}[row.request]; reason != "" && strings.Contains(front, "traefik") {

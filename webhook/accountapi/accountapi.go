@@ -6,12 +6,15 @@ package accountapi
 import (
 	"context"
 	"errors"
+	"io"
 	"net/http"
+	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/account"
 	"keyturn.dev/keyturn/webhook/clients"
@@ -32,12 +35,16 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 	// The built-in documentation loads from a CDN, and the schema links are built from the request's Host.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.Transformers = []huma.Transformer{dropValues}
+	prefix := h.Accounts.Site.Path("")
+	if prefix != "" {
+		config.Servers = []*huma.Server{{URL: prefix}}
+	}
 	api := humago.New(mux, config)
 	h.addRoutes(api)
-	describeOAuth(api.OpenAPI())
-	registerDocs(mux)
+	describeOAuth(api.OpenAPI(), prefix+"/token")
+	registerDocs(mux, prefix)
 	unknown := func(w http.ResponseWriter, _ *http.Request) {
-		reply.Problem(w, http.StatusNotFound, "no route has that method and path; /docs lists them")
+		reply.Problem(w, http.StatusNotFound, "no route has that method and path; "+prefix+"/docs lists them")
 	}
 	mux.HandleFunc("/account", unknown)
 	mux.HandleFunc("/account/", unknown)
@@ -79,7 +86,7 @@ func route[In, Out any](h *Handlers, api huma.API, needs access, op huma.Operati
 	op.Middlewares = huma.Middlewares{func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		w.Header().Set("Cache-Control", "no-store")
-		if admitted, ok := h.admit(w, r, needs); ok {
+		if admitted, ok := h.admit(w, r, needs); ok && bodyToUTF8(w, r) {
 			next(huma.WithValue(ctx, callKey{}, admitted))
 		}
 	}}
@@ -90,6 +97,20 @@ func route[In, Out any](h *Handlers, api huma.API, needs access, op huma.Operati
 		}
 		return out, nil
 	})
+}
+
+// bodyToUTF8 keeps the JSON decoder from turning each letter of a Latin-1 password into the same replacement character.
+func bodyToUTF8(w http.ResponseWriter, r *http.Request) (ok bool) {
+	body, err := reply.ReadBody(w, r, reply.MaxBodyBytes)
+	switch {
+	case errors.Is(err, reply.ErrTooLarge):
+		reply.Problem(w, http.StatusRequestEntityTooLarge, reply.TooLarge)
+	case err != nil:
+		reply.Problem(w, http.StatusBadRequest, "the request body did not arrive whole")
+	default:
+		r.Body = io.NopCloser(strings.NewReader(latin1.ToUTF8(string(body))))
+	}
+	return err == nil
 }
 
 const tryLater = "try again in a moment"

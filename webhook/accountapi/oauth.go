@@ -9,11 +9,11 @@ import (
 var loginSecurity = []map[string][]string{{"password": {}}, {"bearer": {}}}
 
 // describeOAuth adds the routes of package oauth, whose errors follow RFC 6749 and so do not pass through huma.
-func describeOAuth(api *huma.OpenAPI) {
+func describeOAuth(api *huma.OpenAPI, tokenPath string) {
 	api.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		"password": {
 			Type: "oauth2", Description: "Leave the client fields empty.",
-			Flows: &huma.OAuthFlows{Password: &huma.OAuthFlow{TokenURL: "/token", RefreshURL: "/token", Scopes: map[string]string{}}},
+			Flows: &huma.OAuthFlows{Password: &huma.OAuthFlow{TokenURL: tokenPath, RefreshURL: tokenPath, Scopes: map[string]string{}}},
 		},
 		"bearer": {Type: "http", Scheme: "bearer", BearerFormat: "JWT", Description: "With a second factor, get a token from /token with otp and paste it here."},
 	}

@@ -1,13 +1,16 @@
-// Package admission refuses at kubectl apply what the controller would report a moment later, in the same words.
-// It is a courtesy: whatever it cannot validator, and whatever makes nothing worse, it lets through.
+// Package admission refuses at kubectl apply what the controller would report a moment later, in the same words,
+// and warns of mistakes that no status can show. It is a courtesy: whatever it cannot check,
+// and whatever makes nothing worse, it lets through.
 package admission
 
 import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
+	"time"
 
 	admissionv1 "k8s.io/api/admission/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -24,6 +27,8 @@ const (
 	// A review holds an object twice, and etcd takes none past 1.5 MiB.
 	maxReviewBytes = 4 << 20
 	maxReviews     = 4
+	// watchDelay is ample time for the view to hear of a role that was applied just before the policy.
+	watchDelay = 100 * time.Millisecond
 )
 
 type validator func(*admissionv1.AdmissionRequest) (warnings []string, refusal error)
@@ -31,7 +36,12 @@ type validator func(*admissionv1.AdmissionRequest) (warnings []string, refusal e
 // Register adds the admission routes for the install in a namespace.
 func Register(mux *http.ServeMux, v *view.View, namespace string) {
 	slots := make(chan struct{}, maxReviews)
-	mux.Handle("POST /admission/accesspolicies", serve(slots, validatePolicy))
+	mux.Handle("POST /admission/accesspolicies", serve(slots, func(request *admissionv1.AdmissionRequest) ([]string, error) {
+		return validatePolicy(request, func(compiled *policy.Policy) []string { return unknownNames(compiled, v, namespace) })
+	}))
+	mux.Handle("POST /admission/namespaces", serve(slots, func(request *admissionv1.AdmissionRequest) ([]string, error) {
+		return misplaced(request, namespace), nil
+	}))
 	mux.Handle("POST /admission/users", serve(slots, func(request *admissionv1.AdmissionRequest) ([]string, error) {
 		if request.Namespace != namespace || !v.Usable() {
 			return nil, nil
@@ -73,7 +83,7 @@ func statusOf(refusal error) *metav1.Status {
 	return status
 }
 
-// decode returns no old object for a creation, and no new one if there is nothing to validator.
+// decode returns no old object for a creation, and no new one if there is nothing to check.
 func decode[Object v1alpha1.User | v1alpha1.AccessPolicy](request *admissionv1.AdmissionRequest) (object, old *Object) {
 	if json.Unmarshal(request.Object.Raw, &object) != nil {
 		return nil, nil
@@ -84,14 +94,31 @@ func decode[Object v1alpha1.User | v1alpha1.AccessPolicy](request *admissionv1.A
 	return object, old
 }
 
-func validatePolicy(request *admissionv1.AdmissionRequest) ([]string, error) {
+// misplaced warns of a resource outside the home namespace. The webhook's matchConditions keep another install's from coming here.
+func misplaced(request *admissionv1.AdmissionRequest, home string) []string {
+	if request.Namespace == home {
+		return nil
+	}
+	return []string{fmt.Sprintf("this %s does nothing in the namespace %s; apply it in Keyturn's home namespace, %s", request.Kind.Kind, request.Namespace, home)}
+}
+
+func unknownNames(compiled *policy.Policy, v *view.View, home string) []string {
+	place := "the namespace " + home
+	if !v.Usable() || compiled.UnknownNames(v.Roles(), place) == nil {
+		return nil
+	}
+	time.Sleep(watchDelay)
+	return compiled.UnknownNames(v.Roles(), place)
+}
+
+func validatePolicy(request *admissionv1.AdmissionRequest, checkNames func(*policy.Policy) []string) ([]string, error) {
 	object, old := decode[v1alpha1.AccessPolicy](request)
 	if object == nil {
 		return nil, nil
 	}
 	compiled, err := policy.Compile(object)
 	if err == nil {
-		return compiled.Warnings(), nil
+		return append(compiled.Warnings(), checkNames(compiled)...), nil
 	}
 	// One that is invalid already may be relabelled, or mended one fault at a time.
 	if old != nil && !isValid(old) {

@@ -45,38 +45,51 @@ func read(r *http.Request) (q gate.Question) {
 		q.Policy, rest = q.Policy[:end], q.Policy[end:]
 	}
 	q.Header = r.Header
-	// Caddy keeps the client's query on its own request.
-	bare := rest == "" || rest[0] == '?'
-	var ok bool
 	switch family {
-	case "nginx":
-		q.Route, ok = gate.Nginx, bare && readNginx(&q)
 	case "envoy":
-		q.Route, q.Method, q.Host, q.URI, q.Scheme, ok = gate.EnvoyHTTP, r.Method, r.Host, rest, only(r.Header, "X-Forwarded-Proto"), true
+		q.Route, q.Method, q.Host, q.URI, q.Scheme = gate.EnvoyHTTP, r.Method, r.Host, rest, only(r.Header, "X-Forwarded-Proto")
+		return q
+	case "nginx":
+		q.Route, q.Malformed = gate.Nginx, readNginx(&q)
+	case "forward":
+		q.Route, q.Malformed = gate.Forward, readForward(&q)
 	default:
-		q.Route, ok = gate.Forward, family == "forward" && bare && readForward(&q)
+		q.Route, q.Malformed = gate.Forward, "the route must begin with /check/nginx/, /check/forward/ or /check/envoy/, before NAMESPACE/POLICY"
+		return q
 	}
-	q.Malformed = !ok
+	// Caddy keeps the client's query on its own request.
+	if rest != "" && rest[0] != '?' {
+		q.Malformed = "the route must end after NAMESPACE/POLICY; a proxy that appends the request's path must ask /check/envoy/"
+	}
 	return q
 }
 
-func readForward(q *gate.Question) bool {
+func readForward(q *gate.Question) (fault string) {
 	q.Method, q.Scheme = only(q.Header, "X-Forwarded-Method"), only(q.Header, "X-Forwarded-Proto")
 	q.Host, q.URI = only(q.Header, "X-Forwarded-Host"), only(q.Header, "X-Forwarded-Uri")
-	return isScheme(q.Scheme)
+	switch {
+	case q.URI == "" && q.Header["X-Original-Url"] != nil:
+		return "X-Forwarded-Uri is missing or repeated, and X-Original-URL is there; nginx must ask /check/nginx/"
+	case !isScheme(q.Scheme):
+		return "X-Forwarded-Proto must be given once, as http, https, ws or wss"
+	}
+	return ""
 }
 
 // readNginx is strict about the host, since nginx builds the URL from the Host that the client sent.
-func readNginx(q *gate.Question) bool {
+func readNginx(q *gate.Question) (fault string) {
 	scheme, rest, _ := strings.Cut(only(q.Header, "X-Original-Url"), "://")
 	slash := strings.IndexByte(rest, '/')
-	if slash < 0 {
-		return false
+	if slash < 0 || !isScheme(scheme) {
+		return "X-Original-URL must be given once, as a whole URL; Traefik, Caddy and HAProxy must ask /check/forward/"
 	}
 	q.Method, q.Scheme, q.Host, q.URI = only(q.Header, "X-Original-Method"), scheme, rest[:slash], rest[slash:]
 	// Traefik, posing as ingress-nginx, passes a client's X-Original-URL on beside its own headers.
 	agrees := func(name, value string) bool { return q.Header[name] == nil || only(q.Header, name) == value }
-	return isScheme(scheme) && agrees("X-Forwarded-Uri", q.URI) && agrees("X-Forwarded-Method", q.Method)
+	if !agrees("X-Forwarded-Uri", q.URI) || !agrees("X-Forwarded-Method", q.Method) {
+		return "X-Forwarded-Uri or X-Forwarded-Method contradicts nginx's headers; Traefik must ask /check/forward/"
+	}
+	return ""
 }
 
 // only is empty for a header that is missing or repeated.

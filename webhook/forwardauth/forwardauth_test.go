@@ -29,7 +29,7 @@ func TestARouteReadsOnlyItsOwnFamilyAndNeverGuesses(t *testing.T) {
 		nginx("http://a:1/x?y"), nginx("http://a:1/x?y", "X-Forwarded-Uri", "/x?y", "X-Forwarded-Method", "PUT"),
 		forward("/check/forward/ns/p?client=query/x", "X-Original-URL", "http://a/public"), envoy,
 	} {
-		if q := read(r); !q.IsClear() || q.Namespace+" "+q.Policy+" "+q.Method+" "+q.Host+" "+q.URI != "ns p PUT a:1 /x?y" {
+		if q := read(r); q.Fault() != "" || q.Namespace+" "+q.Policy+" "+q.Method+" "+q.Host+" "+q.URI != "ns p PUT a:1 /x?y" {
 			t.Errorf("%s: got %+v", r.RequestURI, q)
 		}
 	}
@@ -40,7 +40,7 @@ func TestARouteReadsOnlyItsOwnFamilyAndNeverGuesses(t *testing.T) {
 		forward("/check/nginx/ns/p"), forward("/check/other/ns/p"), forward("/check/forward/ns/p/more"), forward("/check/forward/ns/p", "X-Forwarded-Uri", "/b"),
 		request("/check/forward/ns/p", "X-Original-Method", "GET", "X-Original-URL", "http://a/x"), request("/check/envoy/ns/p"), request("/check/"),
 	} {
-		if q := read(r); q.IsClear() {
+		if q := read(r); q.Fault() == "" {
 			t.Errorf("%s with %v: got %+v", r.RequestURI, r.Header, q)
 		}
 	}
@@ -51,7 +51,7 @@ func FuzzAHostCannotChangeThePathThatNginxReports(f *testing.F) {
 	f.Add("app.example.test:80", "admin?x")
 	f.Add("a?", "public")
 	f.Fuzz(func(t *testing.T, host, path string) {
-		if q := read(nginx("https://" + host + "/" + path)); q.IsClear() && !strings.Contains(host, "/") && (q.URI != "/"+path || strings.ContainsAny(q.Host, "?#@\\ ")) {
+		if q := read(nginx("https://" + host + "/" + path)); q.Fault() == "" && !strings.Contains(host, "/") && (q.URI != "/"+path || strings.ContainsAny(q.Host, "?#@\\ ")) {
 			t.Fatalf("got %q at %q", q.URI, q.Host)
 		}
 	})

@@ -11,8 +11,9 @@ import (
 
 // loginCookie is Lax, since a link from another site must arrive logged in.
 func (h *Handlers) loginCookie(value string, expires time.Time) *http.Cookie {
+	settings := h.Accounts.Site.Cookie()
 	return &http.Cookie{
-		Name: site.CookieName, Value: value, Expires: expires, Path: "/", Domain: h.Accounts.Site.CookieDomain(),
+		Name: settings.Name, Value: value, Expires: expires, Path: "/", Domain: settings.Domain,
 		HttpOnly: true, Secure: h.Accounts.Site.Secure(), SameSite: http.SameSiteLaxMode,
 	}
 }
@@ -29,7 +30,7 @@ func (h *Handlers) renewCookie(v *visit) {
 
 // logins authenticates each of the browser's cookies of our name: a stale one must not hide a good one.
 func (h *Handlers) logins(v *visit) (callers []identity.Caller, err error) {
-	cookies := v.r.CookiesNamed(site.CookieName)
+	cookies := v.r.CookiesNamed(h.Accounts.Site.Cookie().Name)
 	for _, cookie := range cookies[:min(len(cookies), site.MaxCookies)] {
 		caller, err := h.Accounts.Authenticator.Cookie(v.r.Context(), cookie.Value, nil)
 		if err == nil {
@@ -48,7 +49,7 @@ func (h *Handlers) signedIn(show view) view {
 			return nil, err
 		}
 		if len(callers) == 0 {
-			return v.redirect(loginPath)
+			return h.redirect(v, loginPath)
 		}
 		v.caller = callers[0]
 		return show(v)

@@ -9,8 +9,6 @@ import (
 	"keyturn.dev/keyturn/internal/rules/site"
 )
 
-const formCookie = "keyturn_form"
-
 // fromOurPage believes the browser, which tells a sibling subdomain from us where SameSite does not.
 // A token could not do that alone, as a sibling can set our cookies. It serves clients that say nothing.
 func (h *Handlers) fromOurPage(v *visit) bool {
@@ -19,9 +17,9 @@ func (h *Handlers) fromOurPage(v *visit) bool {
 	}
 	if origin := v.r.Header.Get("Origin"); origin != "" {
 		// A proxy may have rewritten the Host, so the issuer's own origin counts too.
-		return origin == h.Accounts.Site.URL("") || (!h.Accounts.Site.Secure() && origin == "http://"+v.r.Host) || origin == "https://"+v.r.Host
+		return origin == h.Accounts.Site.Origin() || (!h.Accounts.Site.Secure() && origin == "http://"+v.r.Host) || origin == "https://"+v.r.Host
 	}
-	nonce, err := v.r.Cookie(formCookie)
+	nonce, err := v.r.Cookie(site.FormCookieName)
 	if err != nil {
 		return false
 	}
@@ -30,9 +28,9 @@ func (h *Handlers) fromOurPage(v *visit) bool {
 }
 
 func (h *Handlers) formToken(v *visit) string {
-	nonce, err := v.r.Cookie(formCookie)
+	nonce, err := v.r.Cookie(site.FormCookieName)
 	if err != nil {
-		nonce = &http.Cookie{Name: formCookie, Value: rand.Text(), Path: "/", HttpOnly: true, Secure: h.Accounts.Site.Secure(), SameSite: http.SameSiteLaxMode}
+		nonce = &http.Cookie{Name: site.FormCookieName, Value: rand.Text(), Path: h.Accounts.Site.Path("/"), HttpOnly: true, Secure: h.Accounts.Site.Secure(), SameSite: http.SameSiteLaxMode}
 		http.SetCookie(v.w, nonce)
 	}
 	return h.tokenFor(v, nonce.Value)
@@ -44,7 +42,7 @@ func (h *Handlers) tokenFor(v *visit, nonce string) string {
 	if secret == nil {
 		return ""
 	}
-	for _, cookie := range v.r.CookiesNamed(site.CookieName) {
+	for _, cookie := range v.r.CookiesNamed(h.Accounts.Site.Cookie().Name) {
 		nonce += ";" + cookie.Value
 	}
 	return base64.RawURLEncoding.EncodeToString(secret.Sum("form", nonce))

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
-	"net/url"
 	"time"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/issuer"
 )
@@ -18,63 +18,58 @@ var (
 	codeField     = field{Name: "otp", Label: "One-time code", Type: "text", Autocomplete: "one-time-code", Hint: "From your authenticator app, or a recovery code."}
 )
 
-const outOfReach = "Logging in here cannot take you to the page that you came from, because the login cookie does not reach its address. " +
-	"Its administrator must serve it under this server's cookie domain."
-
-// destination is where to go after the login. It is empty if rd is missing, or leads where the cookie does not reach.
-func (h *Handlers) destination(v *visit) string {
-	rd, _ := h.Accounts.Site.SafeRedirect(v.values.Get("rd"))
-	return rd
+// loginStep is a form of the login. It posts to the page's own address, because only then does the browser keep
+// the fragment that it brought from the app, and hand it on to the final redirect.
+func (h *Handlers) loginStep(v *visit, button string, hidden map[string]string, fields ...field) form {
+	hidden["rd"] = h.destination(v).Param()
+	return form{Action: loginPath, InPlace: v.r.URL.Path == loginPath, Button: button, Hidden: hidden, Fields: fields}
 }
 
-func withDestination(path, rd string) string {
-	if rd == "" {
-		return path
-	}
-	return path + "?rd=" + url.QueryEscape(rd)
-}
-
-// explainReach says why rd is ignored, where it is.
-func (h *Handlers) explainReach(v *visit, p page) *page {
-	if v.values.Get("rd") != "" && h.destination(v) == "" {
-		p.Notice = outOfReach
-	}
-	return &p
+func (h *Handlers) loginStepPage(v *visit, heading, text string, forms ...form) page {
+	return page{Heading: heading, Notice: obstacles[h.destination(v).Obstacle], Sections: []section{{Text: text, Forms: forms}}, leadsAway: true}
 }
 
 func (h *Handlers) loginForm(v *visit) page {
-	rd, fields := h.destination(v), []field{usernameField.focused(), passwordField}
+	fields := []field{usernameField.focused(), passwordField}
 	if name := v.typed("username"); name != "" {
 		fields = []field{usernameField.with(name), passwordField.focused()}
 	}
-	p := oneForm("Log in", "", form{Action: loginPath, Button: "Log in", Hidden: map[string]string{"rd": rd}, Fields: fields})
-	if p.leadsAway = true; h.Accounts.Outbox != nil {
+	p := h.loginStepPage(v, "Log in", "", h.loginStep(v, "Log in", map[string]string{}, fields...))
+	if h.Accounts.Outbox != nil {
 		p.Links = append(p.Links, link{"Forgot your password?", "/account/forgot"})
 	}
 	if h.Accounts.Registration.Open {
-		p.Links = append(p.Links, link{"Create an account", withDestination("/account/signup", rd)})
+		p.Links = append(p.Links, link{"Create an account", site.WithDestination("/account/signup", h.destination(v).Param())})
 	}
 	return p
 }
 
 func (h *Handlers) codeForm(v *visit, continuation string) page {
-	rd := h.destination(v)
-	p := oneForm("Enter your code", "Your account has a second factor.", form{
-		Action: loginPath, Button: "Continue", Hidden: map[string]string{"rd": rd, "continuation": continuation}, Fields: []field{codeField.focused()},
-	}, link{"Start again", withDestination(loginPath, rd)})
-	p.leadsAway = true
-	return p
+	restart := h.loginStep(v, "Start again", map[string]string{"step": "restart"})
+	restart.Quiet = true
+	return h.loginStepPage(v, "Enter your code", "Your account has a second factor.",
+		h.loginStep(v, "Continue", map[string]string{"continuation": continuation}, codeField.focused()), restart)
 }
 
 // loginPage never redirects by itself. A browser that is logged in and was still sent here would loop.
 func (h *Handlers) loginPage(v *visit) (*page, error) {
 	callers, err := h.logins(v)
 	if len(callers) == 0 {
-		return h.explainReach(v, h.loginForm(v)), err
+		return new(h.loginForm(v)), err
 	}
-	p := message(0, "You are logged in", "You are logged in as "+callers[0].Username+".", &link{"Continue", cmp.Or(h.destination(v), settingsPath)})
-	p.Links = []link{{"Log out", withDestination("/logout", h.destination(v))}}
-	return h.explainReach(v, p), nil
+	p := h.loginStepPage(v, "You are logged in", "You are logged in as "+callers[0].Username+".", h.loginStep(v, "Continue", map[string]string{"step": "continue"}))
+	p.Links = []link{{"Log out", site.WithDestination("/logout", h.destination(v).URL)}}
+	return &p, nil
+}
+
+func (h *Handlers) postLogin(v *visit) (*page, error) {
+	switch v.values.Get("step") {
+	case "restart":
+		return new(h.loginForm(v)), nil
+	case "continue":
+		return h.finishLogin(v)
+	}
+	return h.logIn(v)
 }
 
 func (h *Handlers) logIn(v *visit) (*page, error) {
@@ -106,7 +101,7 @@ func (h *Handlers) logIn(v *visit) (*page, error) {
 	case err != nil:
 		return h.retry(v, again, err), nil
 	}
-	return v.redirect(cmp.Or(h.destination(v), settingsPath))
+	return h.finishLogin(v)
 }
 
 func (h *Handlers) startSession(v *visit, proof authn.Proof) error {
@@ -131,7 +126,7 @@ func (h *Handlers) endSessions(v *visit) error {
 
 func (h *Handlers) logoutForm(v *visit) page {
 	p := oneForm("Log out?", "This logs you out of every app that uses this login, in this browser.",
-		form{Action: "/logout", Button: "Log out", Hidden: map[string]string{"rd": h.destination(v)}}, link{"Your account", settingsPath})
+		form{Action: "/logout", Button: "Log out", Hidden: map[string]string{"rd": h.destination(v).URL}}, link{"Your account", settingsPath})
 	p.leadsAway = true
 	return p
 }
@@ -146,8 +141,8 @@ func (h *Handlers) logOut(v *visit) (*page, error) {
 	gone := h.loginCookie("", time.Time{})
 	gone.MaxAge = -1
 	http.SetCookie(v.w, gone)
-	if rd := h.destination(v); rd != "" {
-		return v.redirect(rd)
+	if to := h.destination(v); to.URL != "" {
+		return v.leave(to.URL)
 	}
 	return new(message(0, "You are logged out", "You can close this tab.", &link{"Log in again", loginPath})), nil
 }

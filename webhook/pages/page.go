@@ -18,11 +18,33 @@ var (
 	style string
 
 	pageTemplate = template.Must(template.New("page").Parse(pageSource))
-	styleHash    = sha256.Sum256([]byte(style))
 	// The style is inline, so that a refusal looks right on an app's host too.
-	contentPolicy = "default-src 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(styleHash[:]) +
-		"'; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'"
+	contentPolicy = "default-src 'none'; style-src " + hashSource(style) + "; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'"
 )
+
+// forwardScript moves on with the address's fragment, which a refresh by the meta element would lose.
+const forwardScript = `{const to = document.currentScript.dataset; location.replace(to.address + (to.keepFragment == "true" ? location.hash : ""))}`
+
+// hashSource allows an inline style or script in a Content-Security-Policy.
+func hashSource(content string) string {
+	hash := sha256.Sum256([]byte(content))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(hash[:]) + "'"
+}
+
+// frame is what a page needs to know of the install and the request.
+type frame struct {
+	Title, FormToken string
+	// Base goes before each of our own routes.
+	Base string
+}
+
+// Resolve leaves an absolute URL as it is.
+func (f frame) Resolve(target string) string {
+	if strings.HasPrefix(target, "/") {
+		return f.Base + target
+	}
+	return target
+}
 
 // page is all that the one template shows. Nothing in it is HTML, so users' text stays text.
 type page struct {
@@ -30,10 +52,17 @@ type page struct {
 	Wide                   bool
 	Sections               []section
 	Links                  []link
+	Forward                *forward
 
 	status int
 	// leadsAway is for a form whose answer redirects. Browsers hold every hop to form-action, the app's own too.
 	leadsAway bool
+}
+
+// forward makes a page move on by itself, in place of a redirect.
+type forward struct {
+	URL          string
+	KeepFragment bool
 }
 
 type section struct {
@@ -53,6 +82,8 @@ type form struct {
 	Action, Button string
 	Hidden         map[string]string
 	Fields         []field
+	// InPlace leaves out the action, so that the form posts to the page's own address.
+	InPlace bool
 	// Account tells a password manager whose password this is.
 	Account string
 	// Summary folds the form away under that text.
@@ -102,10 +133,13 @@ func (p page) withError(status int, action, fieldName, text string) page {
 	return p
 }
 
-func (p page) render(header http.Header, title, formToken string) (int, []byte) {
+func (p page) render(header http.Header, around frame) (int, []byte) {
 	policy := contentPolicy
 	if p.leadsAway {
 		policy += " https: http:"
+	}
+	if p.Forward != nil {
+		policy += "; script-src " + hashSource(forwardScript)
 	}
 	header.Set("Content-Type", "text/html; charset=utf-8")
 	header.Set("Content-Security-Policy", policy)
@@ -116,9 +150,10 @@ func (p page) render(header http.Header, title, formToken string) (int, []byte) 
 	var out bytes.Buffer
 	err := pageTemplate.Execute(&out, struct {
 		page
-		Title, FormToken string
-		Style            template.CSS
-	}{p, title, formToken, template.CSS(style)})
+		frame
+		Style         template.CSS
+		ForwardScript template.JS
+	}{p, around, template.CSS(style), forwardScript})
 	if err != nil {
 		return http.StatusInternalServerError, []byte("The page could not be shown.")
 	}

@@ -42,12 +42,12 @@ type view func(*visit) (*page, error)
 // Register adds the pages. A GET changes nothing: mail scanners follow links.
 func (h *Handlers) Register(mux *http.ServeMux) {
 	for pattern, show := range map[string]view{
-		"GET /{$}":                toSettings,
+		"GET /{$}":                h.toSettings,
 		"GET /login":              h.loginPage,
-		"POST /login":             h.logIn,
+		"POST /login":             h.postLogin,
 		"GET /logout":             h.logoutPage,
 		"POST /logout":            h.logOut,
-		"GET /forbidden":          func(*visit) (*page, error) { return new(h.refusal(http.StatusForbidden, "")), nil },
+		"GET /forbidden":          h.forbiddenPage,
 		"GET /account/signup":     h.signupPage,
 		"POST /account/signup":    h.signUp,
 		"GET /account/forgot":     h.forgotPage,
@@ -58,7 +58,7 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 		"POST " + site.VerifyPath: h.verify,
 
 		"GET " + settingsPath:                    h.signedIn(h.settingsPage),
-		"GET " + settingsPath + "/{form}":        toSettings,
+		"GET " + settingsPath + "/{form}":        h.toSettings,
 		"POST " + settingsPath + "/name":         h.setting("saved", h.saveName),
 		"POST " + settingsPath + "/email":        h.setting("saved", h.saveEmail),
 		"POST " + settingsPath + "/email-check":  h.setting("mailed", h.mailAgain),
@@ -72,7 +72,7 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 	}
 }
 
-func toSettings(v *visit) (*page, error) { return v.redirect(settingsPath) }
+func (h *Handlers) toSettings(v *visit) (*page, error) { return h.redirect(v, settingsPath) }
 
 func (h *Handlers) serve(w http.ResponseWriter, r *http.Request, show view) {
 	v := &visit{w: w, r: r, values: r.URL.Query(), client: h.Clients.Of(r).Address}
@@ -90,7 +90,7 @@ func (h *Handlers) serve(w http.ResponseWriter, r *http.Request, show view) {
 		shown = h.retry(v, message(0, "That did not work", "", &link{"Start again", loginPath}), err)
 	}
 	if shown != nil {
-		status, body := shown.render(w.Header(), h.Accounts.Title, h.formToken(v))
+		status, body := shown.render(w.Header(), frame{Title: h.Accounts.Title, Base: h.Accounts.Site.Path(""), FormToken: h.formToken(v)})
 		w.WriteHeader(status)
 		_, _ = w.Write(body) // a browser that has left needs no answer
 	}
@@ -134,27 +134,16 @@ func (h *Handlers) limited(v *visit, action func() error) error {
 	return action()
 }
 
-// redirect takes a path of ours, or a URL that the site has found safe.
-func (v *visit) redirect(to string) (*page, error) {
+// redirect leads to one of our own pages.
+func (h *Handlers) redirect(v *visit, route string) (*page, error) {
+	return v.seeOther(h.Accounts.Site.Path(route))
+}
+
+func (v *visit) seeOther(location string) (*page, error) {
 	v.w.Header().Set("Cache-Control", "no-store")
-	v.w.Header().Set("Location", to)
+	v.w.Header().Set("Location", location)
 	v.w.WriteHeader(http.StatusSeeOther)
 	return nil, nil
-}
-
-func (h *Handlers) refusal(status int, text string) page {
-	if status != http.StatusForbidden {
-		return message(status, "This page cannot be shown", text, nil)
-	}
-	p := message(status, "You may not see this", "Your account has no access to this page. Ask its administrator, or use another account.", nil)
-	p.Links = []link{{"Your account", h.Accounts.Site.URL(settingsPath)}, {"Log out", h.Accounts.Site.URL("/logout")}}
-	return p
-}
-
-// Refusal words a proxy's refusal of a page load in the style of the other pages.
-func (h *Handlers) Refusal(header http.Header, status int, text string) string {
-	_, body := h.refusal(status, text).render(header, h.Accounts.Title, "")
-	return string(body)
 }
 
 // typed is what the user put into a form that is shown again. A link must not be able to fill one in.

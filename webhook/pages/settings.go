@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
@@ -15,6 +16,9 @@ var notices = map[string]string{
 	"mailed":   "A link is on its way, unless one went out in the last five minutes.",
 	"password": "Your password is changed, and your other logins have ended.",
 	"ended":    "That login has ended.",
+
+	string(site.TooLong):    "You are logged in. The address that you came from was too long to bring along, so open it again.",
+	string(site.OutOfReach): "You are logged in, but the login cookie does not reach the address that you came from. Tell its administrator.",
 }
 
 func (v *visit) confirmation() account.Confirmation {
@@ -112,7 +116,7 @@ func (h *Handlers) setting(done string, action func(*visit) error) view {
 		if err := h.limited(v, func() error { return action(v) }); err != nil {
 			return h.settingsWithError(v, err)
 		}
-		return v.redirect(settingsPath + "?done=" + done)
+		return h.redirect(v, settingsPath+"?done="+done)
 	})
 }
 

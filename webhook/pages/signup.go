@@ -3,17 +3,18 @@ package pages
 import (
 	"net/http"
 
+	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
 func (h *Handlers) signupForm(v *visit) page {
-	rd, email := h.destination(v), emailField.with(v.typed("email"))
+	rd, email := h.destination(v).Param(), emailField.with(v.typed("email"))
 	email.Label, email.Optional = "Email address (optional)", true
 	return oneForm("Create an account", "", form{Action: "/account/signup", Button: "Create account", Hidden: map[string]string{"rd": rd}, Fields: []field{
 		{Name: "username", Label: "Name", Type: "text", Autocomplete: "username", Value: v.typed("username"), Focus: true},
 		email,
 		{Name: "password", Label: "Password", Type: "password", Autocomplete: "new-password", Hint: passwordHint},
-	}}, link{"I have an account", withDestination(loginPath, rd)})
+	}}, link{"I have an account", site.WithDestination(loginPath, rd)})
 }
 
 func (h *Handlers) signupPage(v *visit) (*page, error) {

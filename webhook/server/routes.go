@@ -19,6 +19,19 @@ func Check(decisions, others http.Handler) http.Handler {
 	})
 }
 
+// Below serves the routes under a path such as /auth, and nowhere else. The path may be empty.
+func Below(prefix string, routes http.Handler) http.Handler {
+	if prefix == "" {
+		return routes
+	}
+	mux := http.NewServeMux()
+	mux.Handle(prefix+"/", http.StripPrefix(prefix, routes))
+	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "Keyturn serves only below its issuer's path, "+prefix+". A proxy in front of it must not remove that path.", http.StatusNotFound)
+	})
+	return mux
+}
+
 // Public adds what every public route shares. Scripts of the listed origins may call the routes,
 // but never with the browser's cookie.
 func Public(routes http.Handler, origins []string) (http.Handler, error) {

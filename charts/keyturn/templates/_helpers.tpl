@@ -44,6 +44,11 @@ metadata:
 {{- lower $url.hostname }}
 {{- end }}
 
+{{/* The path under which they serve it. */}}
+{{- define "keyturn.path" -}}
+{{- (urlParse .Values.issuer).path | trimSuffix "/" | default "/" }}
+{{- end }}
+
 {{/*
 Takes a dict of flags and extra. A flag with an empty value is left out, and a list is joined with commas.
 The kubelet expands $(NAME) in arguments, so a dollar sign in a value is escaped.

@@ -23,4 +23,19 @@ webhooks:
         kubernetes.io/metadata.name: {{ quote $.Release.Namespace }}
     {{- end }}
   {{- end }}
+  - name: namespaces.keyturn.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 3
+    clientConfig:
+      service: {name: keyturn-webhook, namespace: {{ quote .Release.Namespace }}, port: 9443, path: /admission/namespaces}
+    rules:
+      - {apiGroups: [keyturn.dev], apiVersions: [v1alpha1], resources: [users, authroles, apikeys, signingkeys], operations: [CREATE, UPDATE], scope: Namespaced}
+    # A namespace is some install's home if its own keyturn-controller may write a status there. Nothing from a home is sent.
+    matchConditions:
+      - name: outside-every-home
+        expression: >-
+          !authorizer.serviceAccount(request.namespace, 'keyturn-controller')
+          .group('keyturn.dev').resource('users').subresource('status').namespace(request.namespace).check('patch').allowed()
 {{- end }}

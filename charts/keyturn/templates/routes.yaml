@@ -19,7 +19,7 @@ spec:
     - host: {{ quote $host }}
       http:
         paths:
-          - path: /
+          - path: {{ include "keyturn.path" $ | quote }}
             pathType: Prefix
             backend:
               service: {name: keyturn, port: {name: public}}
@@ -39,7 +39,9 @@ spec:
     {{- toYaml .parentRefs | nindent 4 }}
   hostnames: [{{ include "keyturn.host" $ | quote }}]
   rules:
-    - backendRefs:
+    - matches:
+        - path: {type: PathPrefix, value: {{ include "keyturn.path" $ | quote }}}
+      backendRefs:
         - {name: keyturn, port: {{ $.Values.service.port }}}
 {{- end }}
 {{- end }}

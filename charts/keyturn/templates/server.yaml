@@ -12,6 +12,7 @@
   "audience" .Values.audience
   "api-audiences" .Values.apiAudiences
   "cookie-domain" .Values.cookieDomain
+  "cookie-name" .Values.cookieName
   "trusted-proxies" .Values.trustedProxies
   "cors-origins" .Values.corsOrigins
   "title" .Values.title

@@ -111,17 +111,15 @@ func (h *Home) InitialPassword(ctx context.Context, user *v1alpha1.User) (string
 	return string(secret.Data[credential.InitialPasswordKey]), err
 }
 
-// Roles reads every AuthRole.
-func (h *Home) Roles(ctx context.Context) (*roles.Graph, error) {
+// AuthRoles reads every AuthRole.
+func (h *Home) AuthRoles(ctx context.Context) ([]v1alpha1.AuthRole, error) {
 	var list v1alpha1.AuthRoleList
-	if err := h.client.List(ctx, &list, client.InNamespace(h.namespace)); err != nil {
-		return nil, err
-	}
-	specs := make(map[string]v1alpha1.AuthRoleSpec, len(list.Items))
-	for _, role := range list.Items {
-		if role.Unreadable.SpecError() == nil { // as on the servers
-			specs[role.Name] = role.Spec
-		}
-	}
-	return roles.NewGraph(specs), nil
+	err := h.client.List(ctx, &list, client.InNamespace(h.namespace))
+	return list.Items, err
+}
+
+// Roles is the graph of the AuthRoles.
+func (h *Home) Roles(ctx context.Context) (*roles.Graph, error) {
+	listed, err := h.AuthRoles(ctx)
+	return roles.GraphOf(listed), err
 }

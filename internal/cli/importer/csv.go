@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"keyturn.dev/keyturn/internal/cli/textfile"
 )
 
 const (
@@ -106,7 +108,7 @@ func parseCSV(text string, options Options) (table, error) {
 		return table{}, err
 	}
 	parsed := table{columns: head.counts()}
-	linesAbove := lineAt(text, head.end) - 1
+	linesAbove := textfile.LineAt(text, head.end) - 1
 	reader := newCSVReader(text[head.end:], head.delimiter)
 	for {
 		fields, err := reader.Read()

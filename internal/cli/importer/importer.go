@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"k8s.io/apimachinery/pkg/runtime"
@@ -122,9 +121,4 @@ func detectFormat(text string, options Options) string {
 	default:
 		return "csv"
 	}
-}
-
-// lineAt is the number of the line that holds a byte.
-func lineAt(text string, offset int) int {
-	return 1 + strings.Count(text[:min(offset, len(text))], "\n")
 }

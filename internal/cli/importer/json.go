@@ -7,6 +7,8 @@ import (
 	"io"
 	"regexp"
 	"strings"
+
+	"keyturn.dev/keyturn/internal/cli/textfile"
 )
 
 var (
@@ -79,7 +81,7 @@ func jsonError(text string, cause error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](cause); ok {
 		offset = int(syntax.Offset)
 	}
-	return fmt.Errorf("line %d: this is not valid JSON; look for a comment, a comma too many or too few, or a file that was cut short", lineAt(text, offset))
+	return fmt.Errorf("line %d: this is not valid JSON; look for a comment, a comma too many or too few, or a file that was cut short", textfile.LineAt(text, offset))
 }
 
 // parts lists the elements of an array or the members of an object.

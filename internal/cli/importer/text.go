@@ -1,86 +1,24 @@
 package importer
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/htmlindex"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/unicode/norm"
+
+	"keyturn.dev/keyturn/internal/cli/textfile"
 )
 
-const maxFileBytes = 128 << 20
-
-// A byte-order mark also turns up inside files that were joined, and DOS ends a file with Ctrl-Z.
-var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\x1a", "")
-
-// readText returns the file in UTF-8, with Unix line ends.
-func readText(file io.Reader, label string) (string, error) {
-	raw, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+func readText(file io.Reader, encoding string) (string, error) {
+	text, err := textfile.Read(file, encoding)
 	switch {
-	case err != nil:
-		return "", err
-	case len(raw) > maxFileBytes:
-		return "", fmt.Errorf("the file is larger than %d MiB; split it", maxFileBytes>>20)
-	case hasAnyPrefix(raw, "PK\x03\x04", "\xd0\xcf\x11\xe0", "\x1f\x8b"):
-		return "", errors.New("this is a workbook or an archive; save or unpack it as CSV")
+	case errors.Is(err, textfile.ErrEncoding):
+		return "", fmt.Errorf("%w, or name its encoding, as in --encoding windows-1252", err)
+	case errors.Is(err, textfile.ErrArchive):
+		return "", fmt.Errorf("%w; unpack it, or save it as CSV", err)
 	}
-	charset, err := findEncoding(raw, label)
-	if err != nil {
-		return "", err
-	}
-	if raw, err = charset.NewDecoder().Bytes(raw); err != nil {
-		return "", fmt.Errorf("cannot decode the file: %w", err)
-	}
-	text := tidy.Replace(strings.TrimRight(string(raw), "\x00"))
-	// A guess at the code page could change a login name without anybody noticing.
-	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 {
-		return "", fmt.Errorf("line %d: a character is damaged or not in the expected encoding; "+
-			"save the file as UTF-8, or name its encoding, as in --encoding windows-1252", lineAt(text, at))
-	}
-	if strings.TrimSpace(text) == "" {
-		return "", errors.New("the file is empty")
-	}
-	return text, nil
-}
-
-// findEncoding lets what a file says of itself beat the label.
-func findEncoding(raw []byte, label string) (encoding.Encoding, error) {
-	switch {
-	case hasAnyPrefix(raw, "\xff\xfe\x00\x00", "\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), nil
-	case hasAnyPrefix(raw, "\xff\xfe", "\xfe\xff"):
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), nil
-	case hasAnyPrefix(raw, "\xef\xbb\xbf"):
-		return unicode.UTF8, nil
-	case label != "":
-		charset, err := htmlindex.Get(label)
-		if err != nil {
-			return nil, fmt.Errorf("--encoding %q is unknown; try a name such as windows-1252, shift_jis or utf-16le", label)
-		}
-		return charset, nil
-	case len(raw) >= 2 && raw[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), nil
-	case len(raw) >= 2 && raw[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), nil
-	default:
-		return unicode.UTF8, nil
-	}
-}
-
-func hasAnyPrefix(raw []byte, prefixes ...string) bool {
-	for _, prefix := range prefixes {
-		if bytes.HasPrefix(raw, []byte(prefix)) {
-			return true
-		}
-	}
-	return false
+	return text, err
 }
 
 // composed gives one spelling to text that macOS and Windows store differently.

@@ -67,7 +67,7 @@ func (o Options) resolve(variant Variant) (values, error) {
 		return values{}, fmt.Errorf("--service: %q is not the name of a Service", v.Service)
 	}
 	if o.Issuer != "" {
-		issuer, err := site.New(o.Issuer, "")
+		issuer, err := site.New(o.Issuer, site.Cookie{})
 		if err != nil {
 			return values{}, err
 		}

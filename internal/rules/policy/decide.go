@@ -97,7 +97,7 @@ func (m *Match) Decide(request *Request, caller *identity.Caller) Decision {
 		case NoLogin:
 			decision = other
 		default:
-			decision = ambiguous(m.others[i], other.String())
+			decision = ambiguous(m.others[i], other.Summary())
 		}
 	}
 	if shared != nil {

@@ -66,3 +66,11 @@ func (d Decision) String() string {
 	}
 	return fmt.Sprintf("%s by spec.rules[%d]: %s", d.Outcome(), d.Rule.Index, why)
 }
+
+// Summary is String without an expression's error, which can quote a header or the query. It is fit for a log.
+func (d Decision) Summary() string {
+	if d.Reason == ExpressionError {
+		d.Detail = ""
+	}
+	return d.String()
+}

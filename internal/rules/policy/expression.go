@@ -25,6 +25,7 @@ type expression struct {
 	readsPath, readsParams, readsQuery bool
 	// ignoresCase is true if it changes the case of some text, or has a regular expression with (?i).
 	ignoresCase bool
+	names       testedNames
 }
 
 func compileExpression(source string) (*expression, error) {
@@ -40,6 +41,7 @@ func compileExpression(source string) (*expression, error) {
 	if err != nil {
 		return nil, err
 	}
+	names := namesTestedIn(parsed.NativeRep().Expr())
 	checked, err := checkWithLoops(env, parsed)
 	if err != nil {
 		return nil, err
@@ -51,7 +53,7 @@ func compileExpression(source string) (*expression, error) {
 	for _, reference := range checked.NativeRep().ReferenceMap() {
 		reads[strings.TrimPrefix(reference.Name, ".")] = true // the dot reaches past a loop's variable of the same name
 	}
-	compiled := &expression{readsPath: reads[pathVariable], readsParams: reads[paramsVariable], readsQuery: reads[queryVariable], ignoresCase: shape.ignoresCase}
+	compiled := &expression{readsPath: reads[pathVariable], readsParams: reads[paramsVariable], readsQuery: reads[queryVariable], ignoresCase: shape.ignoresCase, names: names}
 	compiled.program, err = env.Program(checked, cel.EvalOptions(cel.OptOptimize), cel.CostTracking(shape), cel.CostLimit(maxCost))
 	return compiled, err
 }

@@ -4,6 +4,7 @@ package roles
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,21 +14,36 @@ import (
 
 // Graph is the AuthRoles of an install at one moment. It never changes.
 type Graph struct {
-	specs     map[string]v1alpha1.AuthRoleSpec
-	cycle     map[string]int      // roles that inherit from each other share a number
-	bySubject map[string][]string // a ServiceAccount's roles
+	specs       map[string]v1alpha1.AuthRoleSpec
+	cycle       map[string]int      // roles that inherit from each other share a number
+	bySubject   map[string][]string // a ServiceAccount's roles
+	permissions map[string]bool     // all that some role grants
 }
 
 // NewGraph keeps specs, which the caller must not change afterwards.
 func NewGraph(specs map[string]v1alpha1.AuthRoleSpec) *Graph {
-	g := &Graph{specs: specs, cycle: components(specs), bySubject: map[string][]string{}}
+	g := &Graph{specs: specs, cycle: components(specs), bySubject: map[string][]string{}, permissions: map[string]bool{}}
 	for name, spec := range specs {
+		for _, permission := range spec.Permissions {
+			g.permissions[permission] = true
+		}
 		for _, account := range spec.ServiceAccounts {
 			subject := identity.ServiceAccountPrefix + account.Namespace + ":" + account.Name
 			g.bySubject[subject] = append(g.bySubject[subject], name)
 		}
 	}
 	return g
+}
+
+// GraphOf is NewGraph for a listing. Like a server, it leaves out a role whose spec cannot be read.
+func GraphOf(listed []v1alpha1.AuthRole) *Graph {
+	specs := make(map[string]v1alpha1.AuthRoleSpec, len(listed))
+	for _, role := range listed {
+		if role.Unreadable.SpecError() == nil {
+			specs[role.Name] = role.Spec
+		}
+	}
+	return NewGraph(specs)
 }
 
 // Resolve follows inheritance. A missing role grants nothing, and neither does a step within a cycle:
@@ -104,6 +120,19 @@ func (g *Graph) Missing(names []string) []string {
 		_, exists := g.specs[name]
 		return exists
 	})
+}
+
+// Grants reports whether some role has the permission.
+func (g *Graph) Grants(permission string) bool { return g.permissions[permission] }
+
+// SpeltAs finds the role that a text stands for in another case, or as its claimValue. It is empty if there is none.
+func (g *Graph) SpeltAs(text string) string {
+	for _, name := range slices.Sorted(maps.Keys(g.specs)) {
+		if strings.EqualFold(name, text) || (text != "" && strings.EqualFold(g.specs[name].ClaimValue, text)) {
+			return name
+		}
+	}
+	return ""
 }
 
 // CheckCycle reports the step by which a role inherits from itself.

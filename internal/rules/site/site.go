@@ -3,49 +3,41 @@
 package site
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strings"
-
-	"golang.org/x/net/publicsuffix"
 )
-
-// CookieName is the name of the login cookie.
-const CookieName = "keyturn_session"
-
-// MaxCookies is how many of that name are tried. A browser can hold one for each domain above the host.
-const MaxCookies = 4
-
-// maxRedirectBytes keeps the login URL, in which it is escaped, within a proxy's buffers.
-const maxRedirectBytes = 4096
 
 // Site never changes.
 type Site struct {
-	issuer, base, host, cookieDomain string
-	secure                           bool
+	issuer, origin, host string
+	// prefix is the issuer's path without a final slash. It is empty for an issuer that has none.
+	prefix string
+	secure bool
+	cookie Cookie
 }
 
-// New checks the issuer URL and the cookie domain, which may be empty.
-func New(issuer, cookieDomain string) (*Site, error) {
-	s := &Site{issuer: issuer, base: strings.TrimSuffix(issuer, "/"), cookieDomain: strings.ToLower(strings.TrimPrefix(cookieDomain, "."))}
-	scheme, authority, _ := strings.Cut(s.base, "://")
+// A path with these characters reads the same in a URL, a cookie, an Ingress and a route's pattern.
+var plainPath = regexp.MustCompile(`^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*$`)
+
+// New checks the issuer URL and the cookie's settings.
+func New(issuer string, cookie Cookie) (*Site, error) {
+	scheme, rest, _ := strings.Cut(strings.TrimSuffix(issuer, "/"), "://")
+	authority, _, _ := strings.Cut(rest, "/")
 	host, ok := Hostname(authority)
 	if !ok || (scheme != "https" && scheme != "http") {
-		return nil, errors.New("--issuer must be http:// or https:// and a host, with no path, such as https://auth.example.test")
+		return nil, errors.New("--issuer must be http:// or https://, a host and perhaps a path, such as https://auth.example.test")
 	}
-	if s.host, s.secure = host, scheme == "https"; cookieDomain == "" {
-		return s, nil
+	s := &Site{issuer: issuer, origin: scheme + "://" + authority, host: host, prefix: rest[len(authority):], secure: scheme == "https"}
+	if !plainPath.MatchString(s.prefix) {
+		return nil, errors.New("--issuer may have a path such as /auth, of letters, digits and - _ ~ . with no query, no empty segment and none that begins with a dot")
 	}
-	if _, err := netip.ParseAddr(strings.Trim(host, "[]")); err == nil {
-		return nil, errors.New("--cookie-domain needs an issuer with a host name, not an address; leave it out")
-	}
-	if suffix, _ := publicsuffix.PublicSuffix(s.cookieDomain); suffix == s.cookieDomain {
-		return nil, fmt.Errorf("--cookie-domain: %q is a public suffix, whose hosts belong to anybody; name a domain of your own", cookieDomain)
-	}
-	if !s.underDomain(host) {
-		return nil, fmt.Errorf("--cookie-domain: %q must be the issuer's host %s, or a domain above it", cookieDomain, host)
+	s.cookie = Cookie{Name: cmp.Or(cookie.Name, DefaultCookieName), Domain: strings.ToLower(strings.TrimPrefix(cookie.Domain, "."))}
+	if err := errors.Join(s.checkCookieName(), s.checkCookieDomain()); err != nil {
+		return nil, err
 	}
 	return s, nil
 }
@@ -89,50 +81,14 @@ func (s *Site) TicketURL(path, token string) string {
 // Issuer is the issuer URL exactly as it was given.
 func (s *Site) Issuer() string { return s.issuer }
 
-// URL is the address of one of the public routes. The path starts with a slash.
-func (s *Site) URL(path string) string { return s.base + path }
+// Origin is the issuer's scheme, host and port.
+func (s *Site) Origin() string { return s.origin }
 
-// CookieDomain is empty if the cookie is for the issuer's host alone.
-func (s *Site) CookieDomain() string { return s.cookieDomain }
+// Path is where one of the public routes is served: below the issuer's path. The route starts with a slash, or is empty.
+func (s *Site) Path(route string) string { return s.prefix + route }
+
+// URL is the whole address of one of the public routes.
+func (s *Site) URL(route string) string { return s.origin + s.Path(route) }
 
 // Secure reports whether the cookie travels only over https.
 func (s *Site) Secure() bool { return s.secure }
-
-func (s *Site) underDomain(host string) bool {
-	return s.cookieDomain != "" && (host == s.cookieDomain || strings.HasSuffix(host, "."+s.cookieDomain))
-}
-
-// CookieReaches reports whether a browser would send the cookie to a host, which may have a port.
-func (s *Site) CookieReaches(authority string) bool {
-	host, ok := Hostname(authority)
-	return ok && (host == s.host || s.underDomain(host))
-}
-
-// SafeRedirect returns rd as an absolute URL, if it leads to the issuer's host or under the cookie domain.
-// With an https issuer the URL is https too: the cookie travels no other way, and a proxy reports http if TLS ends before it.
-func (s *Site) SafeRedirect(rd string) (string, bool) {
-	// Browsers drop tabs and line ends.
-	if len(rd) > maxRedirectBytes || strings.ContainsFunc(rd, func(r rune) bool { return r <= ' ' || r == 0x7f }) {
-		return "", false
-	}
-	if strings.HasPrefix(rd, "/") && !strings.HasPrefix(rd, "//") && !strings.HasPrefix(rd, `/\`) {
-		return s.URL(rd), true
-	}
-	scheme, rest, _ := strings.Cut(rd, "://")
-	end := strings.IndexAny(rest+"/", "/?#")
-	if (scheme != "https" && scheme != "http") || !s.CookieReaches(rest[:end]) {
-		return "", false
-	}
-	if s.secure && scheme == "http" {
-		return "https://" + strings.TrimSuffix(rest[:end], ":80") + rest[end:], true
-	}
-	return rd, true
-}
-
-// LoginURL is the login page that leads back to rd. One that is too long to carry is left out.
-func (s *Site) LoginURL(rd string) string {
-	if escaped := url.QueryEscape(rd); rd != "" && len(rd) <= maxRedirectBytes && len(escaped) <= 2*maxRedirectBytes {
-		return s.URL("/login?rd=" + escaped)
-	}
-	return s.URL("/login")
-}

@@ -19,7 +19,9 @@ type Answer struct {
 	Challenges []string
 	LoginURL   string
 	RetryAfter time.Duration
-	page       func(header http.Header, status int, text string) string
+	page       func(http.Header, Explanation) string
+	// detail is for the log. The caller never sees it.
+	detail string
 }
 
 var unavailable = Answer{Status: http.StatusServiceUnavailable, Reason: reasonUnavailable, RetryAfter: time.Second}
@@ -45,22 +47,9 @@ func (a *Answer) Refusal() (http.Header, string) {
 	} else if a.LoginURL != "" {
 		header.Set("X-Auth-Login", a.LoginURL)
 	}
-	var text string
-	switch {
-	case a.Reason == reasonCookieDomain:
-		text = "You cannot log in to this address, because the login cookie does not reach it. " +
-			"Its administrator must serve it under Keyturn's --cookie-domain."
-	case a.Reason == reasonRateLimited:
-		text = "Too many requests. Try again later."
-	case a.Status == http.StatusServiceUnavailable:
-		text = "Access cannot be checked just now. Try again in a moment."
-	case a.Status == http.StatusForbidden:
-		text = "You may not see this."
-	default:
-		text = "Log in to see this."
-	}
+	explanation := explain(a.Status, a.Reason)
 	if a.page != nil {
-		return header, a.page(header, a.Status, text)
+		return header, a.page(header, explanation)
 	}
-	return header, text + " (" + string(a.Reason) + ")\n"
+	return header, explanation.Text + " (" + string(a.Reason) + ")\n"
 }

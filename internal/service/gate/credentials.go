@@ -70,10 +70,10 @@ func (g *Gate) authenticate(ctx context.Context, q *Question, match *policy.Matc
 
 // tryCookies scans by hand, since net/http would check and copy every cookie that the app has.
 func (g *Gate) tryCookies(ctx context.Context, lines, audiences []string, tried *attempts) {
-	count := 0
+	count, ourName := 0, g.config.Site.Cookie().Name
 	for _, line := range lines {
 		for pair := range strings.SplitSeq(line, ";") {
-			if value, ours := strings.CutPrefix(strings.TrimSpace(pair), site.CookieName+"="); ours {
+			if name, value, found := strings.Cut(strings.TrimSpace(pair), "="); found && name == ourName {
 				if count++; count > site.MaxCookies || tried.note(g.config.Authenticator.Cookie(ctx, value, audiences)) {
 					return
 				}

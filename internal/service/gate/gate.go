@@ -5,6 +5,7 @@ package gate
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
 	"time"
 
@@ -42,41 +43,27 @@ type Config struct {
 	Assertions    *assertion.Signer
 	Site          *site.Site
 	Audit         *audit.Log
+	Log           *slog.Logger
 	Metrics       prometheus.Registerer
 	Now           func() time.Time
 	// Unavailable is told why a decision could not be made.
 	Unavailable func(cause error)
 	// Page words a refusal for a browser, and sets the headers that go with it.
-	Page func(header http.Header, status int, text string) string
+	Page func(http.Header, Explanation) string
 }
 
 // Gate is safe for concurrent use.
 type Gate struct {
-	config  Config
-	limits  *allowance.Table[bucket]
-	metrics *metrics
+	config   Config
+	limits   *allowance.Table[bucket]
+	metrics  *metrics
+	mistakes *mistakeLog
 }
 
 // New returns a Gate.
 func New(config Config) *Gate {
-	return &Gate{config: config, limits: allowance.NewTable[bucket](), metrics: newMetrics(config.Metrics)}
+	return &Gate{config: config, limits: allowance.NewTable[bucket](), metrics: newMetrics(config.Metrics), mistakes: newMistakeLog(config.Log, config.Now)}
 }
-
-// Reasons for a refusal, beside those of package policy.
-const (
-	reasonMalformed     policy.Reason = "malformed-proxy-request"
-	reasonPathHeader    policy.Reason = "gateway-sends-path-and-method-headers"
-	reasonNoPolicy      policy.Reason = "unknown-or-invalid-policy"
-	reasonForged        policy.Reason = "forged-identity-header"
-	reasonTooLarge      policy.Reason = "identity-past-8KiB"
-	reasonLongAssertion policy.Reason = "assertion-past-16KiB"
-	reasonInvalid       policy.Reason = "invalid-credential"
-	reasonLongToken     policy.Reason = "token-past-16KiB"
-	reasonAudience      policy.Reason = "audience-not-permitted"
-	reasonRateLimited   policy.Reason = "rate-limited"
-	reasonUnavailable   policy.Reason = "unavailable"
-	reasonCookieDomain  policy.Reason = "outside-cookie-domain"
-)
 
 // Decide answers a Question.
 func (g *Gate) Decide(ctx context.Context, q *Question) Answer {
@@ -86,8 +73,12 @@ func (g *Gate) Decide(ctx context.Context, q *Question) Answer {
 	if q.Route == Nginx && answer.Status == http.StatusTooManyRequests {
 		answer.Status = http.StatusForbidden
 	}
-	if answer.Status >= http.StatusBadRequest && q.Route != Nginx && isPageLoad(q) {
+	if answer.Status >= http.StatusBadRequest && q.Route != Nginx && isNavigation(q.Header) {
 		answer.page = g.config.Page
+	}
+	if answer.Status != http.StatusOK {
+		g.metrics.countRefusal(answer.Reason)
+		g.mistakes.note(ctx, q, &answer)
 	}
 	g.metrics.observe(q.Route, answer.Status, time.Since(started))
 	return answer
@@ -100,8 +91,8 @@ func (g *Gate) decide(ctx context.Context, q *Question) Answer {
 	if q.describesRequestInHeaders() {
 		return forbidden(reasonPathHeader)
 	}
-	if !q.IsClear() {
-		return forbidden(reasonMalformed)
+	if fault := q.Fault(); fault != "" {
+		return Answer{Status: http.StatusForbidden, Reason: reasonMalformed, detail: fault}
 	}
 	compiled := g.config.Policies.Policy(q.Namespace, q.Policy)
 	if compiled == nil {
@@ -122,8 +113,11 @@ func (g *Gate) decide(ctx context.Context, q *Question) Answer {
 		return g.withoutCaller(q, &match, failure)
 	}
 	answer := forbidden(decision.Reason)
-	if decision.Reason == "" {
+	switch decision.Reason {
+	case "":
 		answer = g.allow(q, compiled, caller)
+	case policy.AmbiguousPath, policy.ExpressionError:
+		answer.detail = decision.Summary()
 	}
 	if caller == nil || answer.Status == http.StatusServiceUnavailable {
 		return answer

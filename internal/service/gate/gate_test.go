@@ -32,26 +32,27 @@ rules:
 // scene is a Gate with the policy shop, and stands in for its view and its authenticator.
 type scene struct {
 	*Gate
-	shop    *policy.Policy
-	loading bool
-	now     time.Time
-	tried   []string
-	audit   strings.Builder
-	outages int
+	shop       *policy.Policy
+	loading    bool
+	now        time.Time
+	tried      []string
+	audit, log strings.Builder
+	outages    int
 }
 
 func newScene(t *testing.T) *scene {
 	var object v1alpha1.AccessPolicy
 	parseErr := yaml.Unmarshal([]byte(shop), &object.Spec)
 	compiled, compileErr := policy.Compile(&object)
-	addresses, siteErr := site.New("https://auth.example.test", "example.test")
+	addresses, siteErr := site.New("https://auth.example.test", site.Cookie{Domain: "example.test"})
 	if err := errors.Join(parseErr, compileErr, siteErr); err != nil {
 		t.Fatal(err)
 	}
 	s := &scene{shop: compiled, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
 	s.Gate = New(Config{
 		Policies: s, Authenticator: s, Site: addresses, Audit: audit.New(slog.New(slog.NewTextHandler(&s.audit, nil))), Metrics: prometheus.NewRegistry(),
-		Now: func() time.Time { return s.now }, Unavailable: func(error) { s.outages++ }, Page: func(http.Header, int, string) string { return "a page" },
+		Now: func() time.Time { return s.now }, Unavailable: func(error) { s.outages++ }, Page: func(http.Header, Explanation) string { return "a page" },
+		Log: slog.New(slog.NewTextHandler(&s.log, nil)),
 	})
 	return s
 }
@@ -182,6 +183,10 @@ func TestOnlyAPageLoadThatACookieWouldHelpIsSentToLogIn(t *testing.T) {
 		t.Errorf("got %v", header)
 	}
 	s.want(t, question("/admin", pageLoad, "Sec-Fetch-Mode: cors"), "401 login-required")
+	s.want(t, question("/admin", pageLoad, "X-Requested-With: XMLHttpRequest"), "401 login-required")
+	s.want(t, question("/admin", pageLoad, "X-Requested-With: com.example.chat"), "302 login-required")
+	s.want(t, question("/admin", "X-Requested-With: XMLHttpRequest", "Sec-Fetch-Mode: navigate"), "302 login-required")
+	s.want(t, question("/admin", pageLoad, "X-Requested-With: com.example.chat", "Sec-Fetch-Mode: cors"), "401 login-required")
 	s.want(t, question("/api", pageLoad), "401 login-required")
 
 	viaNginx, elsewhere := question("/admin", pageLoad), question("/admin", pageLoad)

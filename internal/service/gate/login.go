@@ -36,13 +36,20 @@ func (g *Gate) askToLogIn(q *Question, match *policy.Match, reason policy.Reason
 	return answer
 }
 
+// isPageLoad reports whether a redirect to the login page could bring the browser back to this request.
 func isPageLoad(q *Question) bool {
-	if (q.Method != http.MethodGet && q.Method != http.MethodHead) || (q.Scheme != "https" && q.Scheme != "http") || q.Header["X-Requested-With"] != nil {
-		return false
-	}
+	return (q.Method == http.MethodGet || q.Method == http.MethodHead) && (q.Scheme == "https" || q.Scheme == "http") && isNavigation(q.Header)
+}
+
+// isNavigation reports whether a person will see the answer in a browser.
+func isNavigation(header http.Header) bool {
 	// Browsers send this only to https and localhost.
-	if mode := first(q.Header, "Sec-Fetch-Mode"); mode != "" {
+	if mode := first(header, "Sec-Fetch-Mode"); mode != "" {
 		return mode == "navigate"
 	}
-	return strings.Contains(first(q.Header, "Accept"), "text/html") && q.Header["Authorization"] == nil && q.Header[apiKeyHeader] == nil
+	// Scripts send XMLHttpRequest or the like. An Android WebView sends its app's name, such as com.example.chat, with every request.
+	if header["X-Requested-With"] != nil && !strings.Contains(first(header, "X-Requested-With"), ".") {
+		return false
+	}
+	return strings.Contains(first(header, "Accept"), "text/html") && header["Authorization"] == nil && header[apiKeyHeader] == nil
 }

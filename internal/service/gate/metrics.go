@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"keyturn.dev/keyturn/internal/rules/policy"
 )
 
 var (
@@ -18,6 +20,7 @@ var (
 type metrics struct {
 	counts    [routeCount][len(statuses)]prometheus.Counter
 	durations [routeCount]prometheus.Observer
+	refusals  map[policy.Reason]prometheus.Counter
 }
 
 func newMetrics(registry prometheus.Registerer) *metrics {
@@ -27,8 +30,14 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 	durations := prometheus.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "keyturn_decision_duration_seconds", Help: "Time to decide, without the network.", Buckets: prometheus.ExponentialBuckets(4e-6, 4, 10),
 	}, []string{"route"})
-	registry.MustRegister(counts, durations)
-	m := &metrics{}
+	refusals := prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "keyturn_refusals_total", Help: "Decisions that did not allow, by the reason in X-Auth-Reason.",
+	}, []string{"reason"})
+	registry.MustRegister(counts, durations, refusals)
+	m := &metrics{refusals: map[policy.Reason]prometheus.Counter{}}
+	for reason := range wordings {
+		m.refusals[reason] = refusals.WithLabelValues(string(reason))
+	}
 	for route, name := range routeNames {
 		m.durations[route] = durations.WithLabelValues(name)
 		for i, status := range statuses {
@@ -42,3 +51,5 @@ func (m *metrics) observe(route Route, status int, took time.Duration) {
 	m.counts[route][slices.Index(statuses[:], status)].Inc()
 	m.durations[route].Observe(took.Seconds())
 }
+
+func (m *metrics) countRefusal(reason policy.Reason) { m.refusals[reason].Inc() }

@@ -26,16 +26,35 @@ type Question struct {
 	// Scheme is the original request's, such as https.
 	Scheme string
 	policy.Request
-	// Malformed is true if the proxy did not say clearly what the request was.
-	Malformed bool
+	// Malformed says what the proxy got wrong, if the protocol's own reader found a fault.
+	Malformed string
 }
 
-// IsClear reports whether the Question can be read in only one way.
-func (q *Question) IsClear() bool {
+// Fault says why the Question cannot be read in just one way, and is empty if it can. It quotes nothing from the request.
+func (q *Question) Fault() string {
 	_, isHost := site.Hostname(q.Host)
 	hasNone := q.Route == EnvoyGRPC && q.Host == "" // the message says so; a missing header could be a mistake
-	return !q.Malformed && (isHost || hasNone) && isMethod(q.Method) && strings.HasPrefix(q.URI, "/") &&
-		len(q.Header["Authorization"]) <= 1 && len(q.Header[apiKeyHeader]) <= 1
+	switch {
+	case q.Malformed != "":
+		return q.Malformed
+	case !isHost && !hasNone:
+		return "the host is missing, repeated or not a host name: " + sources[q.Route].host
+	case !isMethod(q.Method):
+		return "the method is missing, repeated or not a word: " + sources[q.Route].method
+	case !strings.HasPrefix(q.URI, "/"):
+		return "the path is missing, repeated or does not begin with a slash: " + sources[q.Route].path
+	case len(q.Header["Authorization"]) > 1 || len(q.Header[apiKeyHeader]) > 1:
+		return "the request has Authorization or X-API-Key twice; look for a proxy that adds its own"
+	}
+	return ""
+}
+
+// sources says where each route finds the parts of the original request.
+var sources = [routeCount]struct{ host, method, path string }{
+	Nginx:     {"check X-Original-URL", "check X-Original-Method", "check X-Original-URL"},
+	Forward:   {"check X-Forwarded-Host", "check X-Forwarded-Method", "check X-Forwarded-Uri"},
+	EnvoyHTTP: {"the proxy must keep the client's Host", "the proxy must keep the client's method", "the proxy must append it to /check/envoy/NAMESPACE/POLICY"},
+	EnvoyGRPC: {"check request.http.host", "check request.http.method", "check request.http.path"},
 }
 
 // describesRequestInHeaders recognises a gateway that calls Envoy's route without appending the path, and names the

@@ -3,6 +3,7 @@ issuer: https://auth.example.test
 audience: shop
 apiAudiences: [https://api.example.test, k3s]
 cookieDomain: example.test
+cookieName: staff_session
 trustedProxies: [10.0.0.0/8, "fd00::/8"]
 corsOrigins: [https://app.example.test]
 title: Example

@@ -1,0 +1,142 @@
+package doctor
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/policy"
+	"keyturn.dev/keyturn/internal/rules/roles"
+)
+
+// resource is what the kinds that have a Ready condition share.
+type resource struct {
+	kind string
+	metav1.ObjectMeta
+	status v1alpha1.Status
+}
+
+func (r resource) String() string { return r.kind + " " + r.Namespace + "/" + r.Name }
+
+// homeKinds lists the resources that work only in a home namespace, wherever they are.
+func (i *Install) homeKinds() (all []resource) {
+	for _, user := range i.Users.Items {
+		all = append(all, resource{"User", user.ObjectMeta, user.Status.Status})
+	}
+	for _, role := range i.Roles.Items {
+		all = append(all, resource{"AuthRole", role.ObjectMeta, role.Status})
+	}
+	for _, key := range i.APIKeys.Items {
+		all = append(all, resource{"APIKey", key.ObjectMeta, key.Status})
+	}
+	for _, key := range i.SigningKeys.Items {
+		all = append(all, resource{"SigningKey", key.ObjectMeta, key.Status.Status})
+	}
+	return all
+}
+
+// homes are the namespaces of all installs: those with Keyturn's pods, or with a resource that a controller has seen.
+func (i *Install) homes() map[string]bool {
+	homes := map[string]bool{i.Namespace: true}
+	for _, pod := range i.Workloads.Items {
+		if pod.Labels[nameLabel] == "keyturn" {
+			homes[pod.Namespace] = true
+		}
+	}
+	for _, r := range i.homeKinds() {
+		if len(r.status.Conditions) > 0 {
+			homes[r.Namespace] = true
+		}
+	}
+	return homes
+}
+
+func checkReady(install *Install, result *Result) {
+	result.skip(install.Users.Unread, install.Roles.Unread, install.APIKeys.Unread, install.SigningKeys.Unread, install.Policies.Unread, install.Policies.Elsewhere)
+	resources := slices.DeleteFunc(install.homeKinds(), func(r resource) bool { return r.Namespace != install.Namespace })
+	for _, stored := range install.Policies.Items {
+		resources = append(resources, resource{"AccessPolicy", stored.ObjectMeta, stored.Status.Status})
+	}
+	for _, r := range resources {
+		ready, warning := meta.FindStatusCondition(r.status.Conditions, v1alpha1.ConditionReady), meta.FindStatusCondition(r.status.Conditions, v1alpha1.ConditionWarning)
+		switch {
+		case r.DeletionTimestamp != nil:
+		case ready == nil || r.status.ObservedGeneration != r.Generation:
+			result.add(Problem, "the controller has not looked at the latest %s; if that lasts, read kubectl -n %s logs deployment/%s", r, install.Namespace, controllerName)
+		case ready.Status != metav1.ConditionTrue:
+			result.add(Problem, "%s is not Ready (%s): %s", r, ready.Reason, ready.Message)
+		case warning != nil:
+			result.add(Warning, "%s (%s): %s", r, warning.Reason, warning.Message)
+		}
+	}
+}
+
+func checkNamespaces(install *Install, result *Result) {
+	result.skip(install.Users.Elsewhere, install.Roles.Elsewhere, install.APIKeys.Elsewhere, install.SigningKeys.Elsewhere)
+	homes := install.homes()
+	for _, r := range install.homeKinds() {
+		if !homes[r.Namespace] {
+			result.add(Problem, "%s does nothing there; delete it, and apply it in Keyturn's home namespace, %s", r, install.Namespace)
+		}
+	}
+}
+
+func (i *Install) roleGraph(namespace string) *roles.Graph {
+	return roles.GraphOf(slices.DeleteFunc(slices.Clone(i.Roles.Items), func(role v1alpha1.AuthRole) bool { return role.Namespace != namespace }))
+}
+
+// checkPolicyRoles passes a policy whose names any one install has, since a policy does not say which install it is for.
+func checkPolicyRoles(install *Install, result *Result) {
+	result.skip(install.Policies.Unread, install.Policies.Elsewhere)
+	if result.skip(install.Roles.Unread) {
+		return
+	}
+	graphs := map[string]*roles.Graph{}
+	for home := range install.homes() {
+		graphs[home] = install.roleGraph(home)
+	}
+	for _, stored := range install.Policies.Items {
+		compiled, err := policy.Compile(&stored)
+		if err != nil { // it is not Ready, which has been reported
+			continue
+		}
+		if slices.ContainsFunc(slices.Collect(maps.Values(graphs)), func(graph *roles.Graph) bool { return compiled.UnknownNames(graph, "") == nil }) {
+			continue
+		}
+		for _, warning := range compiled.UnknownNames(graphs[install.Namespace], "the namespace "+install.Namespace) {
+			result.add(Problem, "AccessPolicy %s/%s: %s", stored.Namespace, stored.Name, warning)
+		}
+	}
+}
+
+// checkSigningKey follows the servers' rule: the keys that list an audience serve it, and otherwise those that list none.
+func checkSigningKey(install *Install, result *Result) {
+	if result.skip(install.SigningKeys.Unread) {
+		return
+	}
+	audience := cmp.Or(flagOf(install.Server.Object, "audience"), flagOf(install.Server.Object, "issuer"))
+	audienceUnknown := audience == "" || variableReference.MatchString(audience)
+	var listing, catchAll []v1alpha1.SigningKey
+	for _, key := range install.SigningKeys.Items {
+		switch {
+		case key.Namespace != install.Namespace || key.Spec.Algorithm.IsHMAC() || len(key.Status.Keys) == 0:
+		case len(key.Spec.Audiences) == 0 || audienceUnknown:
+			catchAll = append(catchAll, key)
+		case slices.Contains(key.Spec.Audiences, audience):
+			listing = append(listing, key)
+		}
+	}
+	if listing == nil {
+		listing = catchAll
+	}
+	if !slices.ContainsFunc(listing, func(key v1alpha1.SigningKey) bool { return key.Status.ActiveKeyID != "" }) {
+		result.add(Problem, "no SigningKey in the namespace %s can sign for the default audience, so no token is issued; "+
+			"create one that lists no audiences, or mend the one that is not Ready", install.Namespace)
+	} else if audienceUnknown {
+		result.add(Skipped, "a key can sign, but the default audience cannot be read from the Deployment %s", serverName)
+	}
+}

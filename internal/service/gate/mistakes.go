@@ -1,0 +1,76 @@
+package gate
+
+import (
+	"context"
+	"log/slog"
+	"regexp"
+	"strings"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"keyturn.dev/keyturn/internal/rules/allowance"
+	"keyturn.dev/keyturn/internal/rules/policy"
+)
+
+const (
+	// Each reason gets this many lines a minute, and each policy one of them, so that a flood hides no other mistake.
+	linesPerReason = 10
+	maxLoggedBytes = 320
+)
+
+// mistakeLog tells an administrator of the refusals that a mistake in the setup can cause, at a bounded rate.
+type mistakeLog struct {
+	log       *slog.Logger
+	now       func() time.Time
+	perReason map[policy.Reason]*rate.Limiter
+	perPolicy *allowance.Table[mistake]
+}
+
+type mistake struct {
+	reason policy.Reason
+	policy string
+}
+
+func newMistakeLog(log *slog.Logger, now func() time.Time) *mistakeLog {
+	m := &mistakeLog{log: log, now: now, perReason: map[policy.Reason]*rate.Limiter{}, perPolicy: allowance.NewTable[mistake]()}
+	for reason, words := range wordings {
+		if words.advice != "" {
+			m.perReason[reason] = rate.NewLimiter(rate.Every(time.Minute/linesPerReason), linesPerReason)
+		}
+	}
+	return m
+}
+
+func (m *mistakeLog) note(ctx context.Context, q *Question, answer *Answer) {
+	ofReason, isLogged := m.perReason[answer.Reason]
+	if !isLogged {
+		return
+	}
+	now, name := m.now(), clip(q.Namespace+"/"+q.Policy)
+	// The first test keeps a flood of made-up names out of the table.
+	if ofReason.TokensAt(now) < 1 || !m.perPolicy.Of(mistake{answer.Reason, name}, 1, time.Minute).AllowN(now, 1) || !ofReason.AllowN(now, 1) {
+		return
+	}
+	attrs := []slog.Attr{slog.String("reason", string(answer.Reason)), slog.String("route", routeNames[q.Route]), slog.String("policy", name)}
+	// In a malformed request any field may hold any text, a query's secrets included.
+	if q.Fault() == "" {
+		attrs = append(attrs, slog.String("method", clip(q.Method)), slog.String("host", q.Host), slog.String("path", clip(hideValues(q.Path()))))
+	}
+	if answer.detail != "" {
+		attrs = append(attrs, slog.String("detail", clip(hideValues(answer.detail))))
+	}
+	m.log.LogAttrs(ctx, slog.LevelWarn, "refused a request", append(attrs, slog.String("advice", wordings[answer.Reason].advice))...)
+}
+
+var valueInPath = regexp.MustCompile(`(=|%(25)*3[dD])[^/;"]+`)
+
+// hideValues keeps an app's secret in a path, such as ;jsessionid=123, out of the log.
+func hideValues(text string) string { return valueInPath.ReplaceAllString(text, "=…") }
+
+func clip(text string) string {
+	if len(text) <= maxLoggedBytes {
+		return text
+	}
+	return strings.ToValidUTF8(text[:maxLoggedBytes], "") + "…"
+}
