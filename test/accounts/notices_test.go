@@ -23,8 +23,7 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 	wantNotice := func(what string) {
 		t.Helper()
 		mails++
-		box.Link(t, address, mails)
-		if mail := box.To(address)[mails-1]; !strings.Contains(mail, "Subject: Keyturn: "+what) || strings.Contains(mail, "<b>") || strings.Contains(mail, "http") {
+		if mail := box.Wait(t, address, mails); !strings.Contains(mail, "Subject: Keyturn: "+what) || strings.Contains(mail, "<b>") || strings.Contains(mail, "http") {
 			t.Fatalf("want word that %s, with no link and none of the user's text; got %s", what, mail)
 		}
 	}
@@ -46,7 +45,7 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 	}
 	declare("dave@example.test")
 	declare("david@example.test")
-	box.Link(t, "dave@example.test", 1)
+	box.Wait(t, "dave@example.test", 1)
 	for _, server := range k.Servers {
 		server.Login(t, "david@example.test", k.SecretValue(t, "dave-initial-password", "password"))
 	}

@@ -120,11 +120,22 @@ func (m *Mailbox) To(address string) []string {
 
 var linkInMail = regexp.MustCompile(`https?://\S+`)
 
-// Link waits for an address's nth mail, counting from 1, and returns the link in it.
+// Link waits for an address's nth mail that has a link, counting from 1, and returns the link.
 func (m *Mailbox) Link(t testing.TB, address string, nth int) string {
 	t.Helper()
+	var links []string
+	WaitUntil(t, "a link for "+address+" arrives", func() bool {
+		links = linkInMail.FindAllString(strings.Join(m.To(address), "\n"), -1)
+		return len(links) >= nth
+	})
+	return links[nth-1]
+}
+
+// Wait returns an address's nth mail of any kind, counting from 1.
+func (m *Mailbox) Wait(t testing.TB, address string, nth int) string {
+	t.Helper()
 	WaitUntil(t, "mail for "+address+" arrives", func() bool { return len(m.To(address)) >= nth })
-	return linkInMail.FindString(m.To(address)[nth-1])
+	return m.To(address)[nth-1]
 }
 
 type delivery struct {
