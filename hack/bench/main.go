@@ -64,7 +64,7 @@ func run(ctx context.Context) (err error) {
 		run  func(context.Context) error
 	}{
 		{"check", b.decisions}, {"first", b.firstSight}, {"grpc", b.grpc}, {"logins", b.logins},
-		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"paired", b.paired},
+		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"paired", b.paired}, {"import", b.imports},
 	}
 	if b.self, err = os.Executable(); err != nil {
 		return err

@@ -65,18 +65,21 @@ func (b *bench) firstReconcile(ctx context.Context, in *install) error {
 	if err := b.start(ctx, controller.Process); err != nil {
 		return err
 	}
-	notReady := func(user v1alpha1.User) bool {
-		return !meta.IsStatusConditionTrue(user.Status.Conditions, v1alpha1.ConditionReady)
-	}
-	err := wait.PollUntilContextTimeout(ctx, 5*time.Second, 10*time.Minute, false, func(ctx context.Context) (bool, error) {
-		var users v1alpha1.UserList
-		err := in.plane.Client.List(ctx, &users, client.InNamespace(in.namespace))
-		return !slices.ContainsFunc(users.Items, notReady), err
-	})
-	if err != nil {
+	if err := in.waitUntilUsersAreReady(ctx); err != nil {
 		return err
 	}
 	peak, err := peakMiB(controller.Process)
 	fmt.Printf("The controller of the %s install: every User Ready after %.0f s, %.0f MiB at the peak\n", in.namespace, time.Since(started).Seconds(), peak)
 	return err
+}
+
+func (in *install) waitUntilUsersAreReady(ctx context.Context) error {
+	notReady := func(user v1alpha1.User) bool {
+		return !meta.IsStatusConditionTrue(user.Status.Conditions, v1alpha1.ConditionReady)
+	}
+	return wait.PollUntilContextTimeout(ctx, 5*time.Second, 10*time.Minute, false, func(ctx context.Context) (bool, error) {
+		var users v1alpha1.UserList
+		err := in.plane.Client.List(ctx, &users, client.InNamespace(in.namespace))
+		return !slices.ContainsFunc(users.Items, notReady), err
+	})
 }

@@ -136,3 +136,30 @@ func TestTheSampleExportAppliesAndItsUsersLogIn(t *testing.T) {
 	kubectlApply(t, k.Cluster, manifests)
 	k.Check(t, "app", "GET", "/", harness.Bearer(alice)).Want(t, http.StatusOK)
 }
+
+func TestFromEverySourceTheBannedUserStaysOutAndTheOtherLogsIn(t *testing.T) {
+	k := harness.Install(t, harness.Options{})
+	for _, source := range []struct{ file, suffix string }{
+		{"auth0.json", "@example.test"}, {"supabase.csv", "@example.test"}, {"keycloak.json", ""}, {"django.json", ""}, {"authelia.yml", ""}, {"sqlcmd.txt", ""},
+	} {
+		imported := newShell(t).keyturn("import", harness.Path(t, "internal/cli/importer/testdata/"+source.file))
+		manifests := writeFile(t, imported.succeeds())
+		wantTexts(t, imported.stderr, "Columns used: ", "Columns ignored: ")
+		k.Kubectl(t, "apply", "--server-side", "-f", manifests)
+		k.Kubectl(t, "wait", "--for=condition=Ready", "--timeout=2m", "users", "--all")
+		k.Login(t, "tobin"+source.suffix, goodPassword)
+		k.TryLogin(t, "mira"+source.suffix, goodPassword).Want(t, http.StatusBadRequest)
+		k.Kubectl(t, "delete", "-f", manifests)
+	}
+}
+
+func TestSkippingRowsIsSuggestedOnlyWhereTheFormatIsClear(t *testing.T) {
+	const good = "ann:$apr1$tsr8wiMk$XtuZYNDAPNEamZD3es8Fh1\n"
+	newShell(t).piping(good+"bob:rqXexS6ZhobKA").keyturn("import", "-").fails("DES crypt", "--skip-bad-rows")
+	for _, file := range []string{"[section]\nkey = value\n" + good, "people:\n  " + good} {
+		got := newShell(t).piping(file).keyturn("import", "-")
+		if got.fails(); strings.Contains(got.stderr, "--skip-bad-rows") {
+			t.Errorf("%q: %s", file, got.stderr)
+		}
+	}
+}

@@ -1,11 +1,11 @@
 package importer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 )
 
 // Field is something that a column can hold. The flag that names its column is --FIELD-column.
@@ -24,6 +24,7 @@ const (
 	LockoutEnd     Field = "lockout-end"
 	Disabled       Field = "disabled"
 	Active         Field = "active"
+	Expires        Field = "expires"
 	TwoFactor      Field = "two-factor"
 )
 
@@ -35,80 +36,129 @@ type Column struct {
 	Names []string
 }
 
-// Columns lists every Field.
+// Columns lists every Field. Many more names than these count for the three kinds of lock: see lockKindOf.
+// No name is in user_metadata, which users write themselves.
 var Columns = []Column{
 	{ID, "the id, kept as the subject", []string{"Id", "UserId"}},
 	{Username, "the login name", []string{"UserName", "Login"}},
 	{Email, "the address", []string{"Email", "EmailAddress"}},
-	{EmailConfirmed, "whether the address is verified", []string{"EmailConfirmed", "EmailVerified"}},
+	{EmailConfirmed, "whether the address is verified", []string{"EmailConfirmed", "EmailVerified", "IsEmailConfirmed", "IsEmailVerified", "EmailConfirmedAt", "EmailVerifiedAt", "ConfirmedAt"}},
 	{DisplayName, "the display name", []string{"DisplayName", "FullName"}},
-	{Hash, "the password hash", []string{"PasswordHash", "Hash"}},
+	{Hash, "the password hash", []string{"PasswordHash", "Hash", "EncryptedPassword", "HashedPassword", "PasswordDigest", "Password", "local.password"}},
 	{AppendedSalt, "a salt that the app appended to the password before hashing", []string{"AppendedSalt"}},
-	{Roles, "the role names", []string{"Roles", "Role", "RoleNames", "RoleName"}},
+	{Roles, "the role names", []string{
+		"Roles", "Role", "RoleNames", "RoleName", "app_metadata.roles", "app_metadata.role", "app_metadata.authorization.roles",
+		"raw_app_meta_data.roles", "raw_app_meta_data.role", "Groups", "app_metadata.groups",
+	}},
 	{LockoutEnd, "the end of a lock", []string{"LockoutEnd", "LockoutEndDateUtc"}},
 	{Disabled, "whether the account is closed", []string{"Disabled", "IsDisabled"}},
 	{Active, "whether the account is open", []string{"Active", "IsActive", "Enabled"}},
+	{Expires, "the date on which the account ends", nil},
 	{TwoFactor, "whether the user has a second factor, which gets a warning", []string{"TwoFactorEnabled"}},
 }
 
-// columnKey makes "User Name", "user_name" and "[UserName]" one name.
-func columnKey(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, composed(name))
-}
-
-// find returns the name by which the header has this column, or "".
-func (c Column) find(header map[string]int, options Options) string {
+// find returns the table's column for this field, or nil.
+func (c Column) find(t *table, options Options) *column {
 	names := c.Names
-	if name := options.Columns[c.Field]; name != "" {
+	if name := cmp.Or(options.Columns[c.Field], t.chosen[c.Field]); name != "" {
 		names = []string{name}
 	}
-	if i := slices.IndexFunc(names, func(name string) bool { return header[columnKey(name)] > 0 }); i >= 0 {
-		return names[i]
-	}
-	return ""
-}
-
-// findColumns returns the name of each field's column, for the fields that have one.
-func findColumns(header map[string]int, options Options) (map[Field]string, error) {
-	found := map[Field]string{}
-	for _, column := range Columns {
-		name := column.find(header, options)
-		switch {
-		case name == "" && options.Columns[column.Field] != "":
-			return nil, fmt.Errorf("--%s-column: the file has no column %q", column.Field, options.Columns[column.Field])
-		case name == "":
-		case header[columnKey(name)] > 1:
-			return nil, fmt.Errorf("the file has more than one column %s; rename or remove all but one", name)
-		default:
-			found[column.Field] = name
+	for _, name := range names {
+		if found := t.find(name); found != nil && !found.ignored {
+			return found
 		}
 	}
-	if found[Username] == "" {
-		found[Username] = found[Email]
-	}
-	switch {
-	case found[Username] == "":
-		return nil, errors.New("the file has no column UserName or Email; name the column of login names with --username-column")
-	case found[Hash] == "":
-		return nil, errors.New("the file has no column PasswordHash; name the column of password hashes with --hash-column")
-	case found[ID] == "" && options.PBKDF2 != nil:
-		return nil, errors.New("these hashes are salted with the id, but the file has no column Id; name it with --id-column")
-	}
-	return found, nil
+	return nil
 }
 
-func columnNotes(header map[string]int, found map[Field]string, options Options) []string {
-	var notes []string
-	if found[Email] != "" && found[EmailConfirmed] == "" && !options.TrustEmails {
-		notes = append(notes, "no column says which addresses are verified, so none is; see --email-confirmed-column and --trust-emails")
-	}
-	if found[AppendedSalt] == "" && header["salt"]+header["passwordsalt"] > 0 {
-		notes = append(notes, "the salt column is not used; if the app appended it to the password, name it with --appended-salt-column")
-	}
-	return notes
+// mapping says what each of a table's columns is used for.
+type mapping struct {
+	*table
+	// fields has none of the fields for locks, of which a file may have any number.
+	fields map[Field]*column
+	locks  []lock
+	// secondFactors are not carried over, and a row that has one gets a warning.
+	secondFactors map[string]*column
 }
+
+func mapColumns(t *table, options Options) (*mapping, error) {
+	m := &mapping{table: t, fields: map[Field]*column{}, secondFactors: map[string]*column{}}
+	for _, kind := range Columns {
+		if _, isLock := lockFields[kind.Field]; isLock {
+			continue
+		}
+		found := kind.find(t, options)
+		if name := options.Columns[kind.Field]; found == nil && name != "" {
+			return nil, errNoColumn(kind.Field, name)
+		} else if found != nil {
+			m.fields[kind.Field] = found
+		}
+	}
+	// Groups are often a list of ids, which make no roles. The column then gets a warning.
+	if roles := m.fields[Roles]; roles != nil && options.Columns[Roles]+t.chosen[Roles] == "" && !strings.HasPrefix(roles.key, "role") && t.someValue(roles, isNoListOfNames) {
+		delete(m.fields, Roles)
+	}
+	if m.fields[Username] == nil && m.fields[Email] != nil {
+		m.fields[Username] = m.fields[Email]
+	}
+	if err := m.checkNeededFields(options); err != nil {
+		return nil, err
+	}
+	m.findSecondFactors()
+	if err := m.findLocks(options); err != nil {
+		return nil, err
+	}
+	for _, c := range t.columns {
+		if c.repeated && m.uses(c) {
+			return nil, fmt.Errorf("the file has more than one column %s; rename or remove all but one", c)
+		}
+	}
+	return m, nil
+}
+
+func errNoColumn(field Field, name string) error {
+	return fmt.Errorf("--%s-column: the file has no column %q, or it is ignored", field, name)
+}
+
+func (m *mapping) checkNeededFields(options Options) error {
+	hashesAreIgnored := slices.ContainsFunc(m.columns, func(c *column) bool { return c.ignored && hashName.MatchString(c.key) })
+	switch {
+	case m.fields[Username] == nil:
+		return fmt.Errorf("the file has no column UserName or Email; name the column of login names with --username-column. It has: %s", listColumns(m.topLevel()))
+	case m.fields[Hash] == nil && !m.mayLackHashes && !hashesAreIgnored:
+		return fmt.Errorf("the file has no column PasswordHash; name the column of password hashes with --hash-column. It has: %s", listColumns(m.topLevel()))
+	case m.fields[ID] == nil && options.PBKDF2 != nil:
+		return errors.New("these hashes are salted with the id, but the file has no column Id; name it with --id-column")
+	}
+	return nil
+}
+
+// findSecondFactors takes the outermost column that has such a name.
+func (m *mapping) findSecondFactors() {
+	for _, c := range m.columns {
+		if !c.ignored && !m.uses(c) && suggestsSecondFactor(c.name) && (c.parent == nil || !suggestsSecondFactor(c.parent.name)) {
+			m.secondFactors[c.key] = c
+		}
+	}
+}
+
+// purposeOf is empty for a column that is not used.
+func (m *mapping) purposeOf(c *column) string {
+	var purposes []string
+	for _, kind := range Columns {
+		if m.fields[kind.Field] == c {
+			purposes = append(purposes, string(kind.Field))
+		}
+	}
+	for _, l := range m.locks {
+		if l.column == c {
+			purposes = append(purposes, string(l.kind.field()))
+		}
+	}
+	if c.merged && !c.ignored {
+		purposes = append(purposes, "merged")
+	}
+	return strings.Join(purposes, " and ")
+}
+
+func (m *mapping) uses(c *column) bool { return m.purposeOf(c) != "" }

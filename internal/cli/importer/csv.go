@@ -22,13 +22,15 @@ const (
 // and the counts that SQL Server's tools and psql put at the end.
 var decoration = regexp.MustCompile(`^[\s\p{Zs}+-]*$|^\s*\(\d+ rows?( affected)?\)\s*$|^Completion time: `)
 
-var errNoHeader = errors.New("found no header row with columns such as UserName and PasswordHash. " +
-	"If the file has no header, name all its columns in order, as in --columns Id,UserName,-,Email,PasswordHash (- skips one). " +
-	"If they have other names, set --username-column and --hash-column. For another kind of file, set --format")
+var errNoHeader = errors.New("found no header row with columns such as UserName and PasswordHash, and the file is not JSON, YAML or htpasswd either. " +
+	"If it is CSV with no header, name all its columns in order, as in --columns Id,UserName,-,Email,PasswordHash (- skips one). " +
+	"If its columns have other names, set --username-column and --hash-column")
 
 type header struct {
-	keys      []string
+	names []string
+	// delimiter is zero for columns of fixed width.
 	delimiter rune
+	line      string
 	// end is the offset of the line after it.
 	end int
 }
@@ -49,44 +51,42 @@ func columnKeys(names []string) []string {
 	return keys
 }
 
-func (h header) counts() map[string]int {
-	counts := map[string]int{}
-	for _, key := range h.keys {
-		counts[key]++
-	}
-	return counts
-}
-
-// findHeader looks for the first line that some delimiter splits into at least two known column names.
+// findHeader looks for the first line that has at least two known column names, between delimiters or above sqlcmd's rule.
 func findHeader(text string, options Options) (header, bool) {
-	lines := strings.SplitAfterN(text, "\n", maxTitleLines+1)
+	lines := strings.SplitAfterN(text, "\n", maxTitleLines+2)
 	end := 0
-	for _, line := range lines[:min(len(lines), maxTitleLines)] {
+	for i, line := range lines[:min(len(lines), maxTitleLines)] {
 		end += len(line)
 		for _, delimiter := range delimiters {
 			reader := newCSVReader(line, delimiter)
 			reader.LazyQuotes = true
 			names, _ := reader.Read() // A line that is not CSV has no names.
-			candidate := header{columnKeys(names), delimiter, end}
-			counts, known := candidate.counts(), 0
-			for _, column := range Columns {
-				if column.find(counts, options) != "" {
-					known++
-				}
+			if looksLikeHeader(names, options) {
+				return header{names, delimiter, line, end}, true
 			}
-			if known >= 2 {
-				return candidate, true
-			}
+		}
+		if i+1 < len(lines) && sqlcmdRule.MatchString(lines[i+1]) && looksLikeHeader(strings.Fields(line), options) {
+			return header{line: line, end: end}, true
 		}
 	}
 	return header{}, false
+}
+
+func looksLikeHeader(names []string, options Options) bool {
+	candidate, known := newTable("", names...), 0
+	for _, kind := range Columns {
+		if kind.find(candidate, options) != nil {
+			known++
+		}
+	}
+	return known >= 2
 }
 
 // givenHeader finds the delimiter that splits the first row into as many fields as there are names.
 func givenHeader(text string, names []string) (header, error) {
 	for _, delimiter := range delimiters {
 		if first, _ := newCSVReader(text, delimiter).Read(); len(first) == len(names) {
-			return header{keys: columnKeys(names), delimiter: delimiter}, nil
+			return header{names: names, delimiter: delimiter}, nil
 		}
 	}
 	return header{}, fmt.Errorf("--columns names %d columns, but the first row has another number of fields; write - for each one to skip", len(names))
@@ -102,13 +102,16 @@ func chooseHeader(text string, options Options) (header, error) {
 	return header{}, errNoHeader
 }
 
-func parseCSV(text string, options Options) (table, error) {
+func parseCSV(text string, options Options) (*table, error) {
 	head, err := chooseHeader(text, options)
 	if err != nil {
-		return table{}, err
+		return nil, err
 	}
-	parsed := table{columns: head.counts()}
 	linesAbove := textfile.LineAt(text, head.end) - 1
+	if head.delimiter == 0 {
+		return parseFixedWidth(head.line, text[head.end:], linesAbove)
+	}
+	parsed, keys := newTable("CSV", head.names...), columnKeys(head.names)
 	reader := newCSVReader(text[head.end:], head.delimiter)
 	for {
 		fields, err := reader.Read()
@@ -116,40 +119,46 @@ func parseCSV(text string, options Options) (table, error) {
 			return parsed, nil
 		}
 		if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
-			err = errors.New(`a quote is out of place or never closed; put the whole field in quotes and double each " within it`)
+			err = shapeError(`a quote is out of place or never closed; put the whole field in quotes and double each " within it`)
 			if syntax.Line != syntax.StartLine {
 				// It has swallowed other rows, which must not go missing unreported.
-				return table{}, fmt.Errorf("line %d: %w", linesAbove+syntax.StartLine, err)
+				return nil, fmt.Errorf("line %d: %w", linesAbove+syntax.StartLine, err)
 			}
-			parsed.rows = append(parsed.rows, row{line: linesAbove + syntax.StartLine, err: err})
+			parsed.addRow(linesAbove + syntax.StartLine).err = err
 			continue
 		}
 		if err != nil {
-			return table{}, err
+			return nil, err
 		}
-		if decoration.MatchString(strings.Join(fields, "")) || slices.Equal(columnKeys(fields), head.keys) {
+		if decoration.MatchString(strings.Join(fields, "")) || isHeaderAgain(fields, keys) {
 			continue
 		}
 		line, _ := reader.FieldPos(0)
-		cells, err := head.cells(fields)
-		parsed.rows = append(parsed.rows, row{linesAbove + line, cells, err})
+		if r := parsed.addRow(linesAbove + line); fitsHeader(fields, keys) {
+			r.fill(keys, fields)
+		} else {
+			r.err = shapeError(fmt.Sprintf("the row has %d fields and the header has %d; a field that contains %q needs quotes", len(fields), len(keys), head.delimiter))
+		}
 	}
 }
 
-// cells refuses a short row too: the field that it lacks may be the one that closes the account.
-func (h header) cells(fields []string) (map[string]string, error) {
-	named := len(h.keys)
-	for named > 0 && h.keys[named-1] == "" {
+func isHeaderAgain(fields, keys []string) bool {
+	return slices.EqualFunc(fields, keys, func(field, key string) bool { return columnKey(field) == key })
+}
+
+// fitsHeader refuses a short row too: the field that it lacks may be the one that closes the account.
+func fitsHeader(fields, keys []string) bool {
+	named := len(keys)
+	for named > 0 && keys[named-1] == "" {
 		named--
 	}
-	if len(fields) < named || strings.TrimSpace(strings.Join(fields[min(len(fields), len(h.keys)):], "")) != "" {
-		return nil, fmt.Errorf("the row has %d fields and the header has %d; a field that contains %q needs quotes", len(fields), len(h.keys), h.delimiter)
-	}
-	cells := make(map[string]string, named)
-	for i, key := range h.keys[:named] {
-		if value := strings.TrimSpace(fields[i]); value != "NULL" && value != "null" && value != `\N` {
-			cells[key] = value
+	return len(fields) >= named && strings.TrimSpace(strings.Join(fields[min(len(fields), len(keys)):], "")) == ""
+}
+
+func (r *row) fill(keys, fields []string) {
+	for i, field := range fields[:min(len(fields), len(keys))] {
+		if value := strings.TrimSpace(field); keys[i] != "" && value != "NULL" && value != "null" && value != `\N` {
+			r.cells[keys[i]] = value
 		}
 	}
-	return cells, nil
 }

@@ -6,16 +6,16 @@ package importer
 
 import (
 	"errors"
-	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/runtime"
 )
 
-// Options say what a file cannot say about itself. The zero value reads an export of ASP.NET Identity.
+// Options say what a file cannot say about itself. The zero value reads every source that is known.
 type Options struct {
-	// Format is csv, json or htpasswd. Empty: tell from the content.
+	// Format is one of Formats. Empty: tell from the content.
 	Format string
 	// Encoding is a label such as windows-1252. Empty: some form of Unicode.
 	Encoding string
@@ -23,6 +23,8 @@ type Options struct {
 	Header []string
 	// Columns names the columns that do not have a usual name.
 	Columns map[Field]string
+	// Ignore names the columns to leave out, with all that is nested in them.
+	Ignore []string
 	// TrustEmails counts addresses as verified in a file that has no column to say so.
 	TrustEmails bool
 	// PBKDF2, if set, says that every hash is a bare key, salted with the user's id.
@@ -43,25 +45,16 @@ type Result struct {
 	Users, Roles int
 	// BadRows has one error for each row that was left out, which begins with its line.
 	BadRows []error
+	// FormatInDoubt is true if so many rows have the wrong shape that the others may have been misread too.
+	FormatInDoubt bool
+	// Report says what the file was taken for, and which columns were used and which ignored.
+	Report []string
 	// Notes say what arrives differently than the file's owner may expect.
 	Notes []string
 }
 
-// table is a file of any format. Columns go by their columnKey.
-type table struct {
-	// columns counts how often each name occurs in the header.
-	columns map[string]int
-	rows    []row
-}
-
-type row struct {
-	line  int
-	cells map[string]string
-	err   error
-}
-
 // Read reads a whole file. An error is about the file as a whole; those about single rows are in the Result.
-// The time serves only to tell a lasting lock from a passing one.
+// The time serves only to tell whether a lock still holds.
 func Read(file io.Reader, options Options, now time.Time) (*Result, error) {
 	text, err := readText(file, options.Encoding)
 	if err != nil {
@@ -74,51 +67,31 @@ func Read(file io.Reader, options Options, now time.Time) (*Result, error) {
 	if len(source.rows) == 0 {
 		return nil, errors.New("the file has no users")
 	}
-	columns, err := findColumns(source.columns, options)
+	if err := unwrapRows(source, options); err != nil {
+		return nil, err
+	}
+	columns, err := mapColumns(source, options)
 	if err != nil {
 		return nil, err
 	}
 	users := newRoster()
 	for _, r := range source.rows {
-		if err := users.addRow(r, rowReader{r.cells, columns, options, now}); err != nil {
-			users.badRows = append(users.badRows, fmt.Errorf("line %d: %w", r.line, err))
-		}
+		users.addRow(rowReader{r, columns, options, now})
 	}
 	result := users.result()
-	result.Notes = append(columnNotes(source.columns, columns, options), result.Notes...)
+	result.Report, result.Notes = columns.report(), slices.Concat(source.notes, columns.notes(options), result.Notes)
 	return result, nil
 }
 
-func parseTable(text string, options Options) (table, error) {
-	format := options.Format
-	if format == "" {
-		format = detectFormat(text, options)
+// unwrapRows undoes what exporters do to values, and lets the sources that are known by their columns have their say.
+func unwrapRows(source *table, options Options) error {
+	unwrapMongo(source)
+	unwrapAuth0(source)
+	source.addNestedColumns()
+	if err := source.ignore(options.Ignore); err != nil {
+		return err
 	}
-	switch format {
-	case "csv":
-		return parseCSV(text, options)
-	case "json":
-		return parseJSON(text)
-	case "htpasswd":
-		return parseHtpasswd(text), nil
-	default:
-		return table{}, errors.New("--format must be csv, json or htpasswd")
-	}
-}
-
-func detectFormat(text string, options Options) string {
-	if len(options.Header) > 0 {
-		return "csv"
-	}
-	if jsonStart.MatchString(text) {
-		return "json"
-	}
-	switch _, hasHeader := findHeader(text, options); {
-	case !hasHeader && jsonMember.MatchString(text):
-		return "json"
-	case !hasHeader && htpasswdLine.MatchString(text):
-		return "htpasswd"
-	default:
-		return "csv"
-	}
+	adaptAuth0(source)
+	adaptSupabase(source)
+	return adaptFirebase(source)
 }

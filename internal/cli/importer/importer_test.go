@@ -134,7 +134,7 @@ func TestAFileGivesTheSameResultHoweverItWasSaved(t *testing.T) {
 		"JSON stream":       {file: strings.ReplaceAll(strings.Trim(asJSON, "[]\n"), "},", "}")},
 		"JSON role objects": {file: strings.Replace(asJSON, `"SuperUser"`, `{"Name": "SuperUser"}`, 1)},
 	} {
-		if got, err := tryRead(variant.file, variant.options); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := tryRead(variant.file, variant.options); err != nil || !reflect.DeepEqual(got.Objects, want.Objects) || len(got.Notes) > 0 {
 			t.Errorf("%s: the result differs (%v)", name, err)
 		}
 	}
@@ -164,7 +164,7 @@ func TestAFaultIsReportedByItsLineAndQuotesNoHash(t *testing.T) {
 		head + "2,\"bob,,,=HASH,,\n3,eve,,,=HASH,,\n":     "line 5: a quote",
 		head + "2,Jos\xe9,,,=HASH,,":                      "line 5: a character is damaged or not in the expected encoding",
 		"1,ann,=HASH\n":                                   "--columns",
-		"Id,UserName,Password\n1,ann,=HASH":               "--hash-column",
+		"Id,UserName,Kennwort\n1,ann,=HASH":               "--hash-column",
 		"Id,UserName,Hash,Id\n1,ann,=HASH,2":              "more than one column Id",
 		"Id,UserName,Hash\n":                              "no users",
 		" \n":                                             "empty",
@@ -189,7 +189,7 @@ func TestOnlyALastingLockDisables(t *testing.T) {
 		"": false, "2019-01-01T10:00:00Z": false, "2026-06-15 12:05:00": false, "3/4/2020 10:00": false,
 		"2026-09-01": true, "12/31/9999 11:59:59 PM +00:00": true, "Dec 31 2099": true, "infinity": true,
 	} {
-		if got, err := lastingLock(end, now); got != want || err != nil {
+		if got, err := lockEnd.lastsPast(end, now); got != want || err != nil {
 			t.Errorf("%q: got %v, %v", end, got, err)
 		}
 	}
@@ -233,8 +233,12 @@ func TestALargeJSONNumberKeepsItsDigits(t *testing.T) {
 }
 
 func FuzzWhatIsReadCanBePrinted(f *testing.F) {
-	for _, name := range []string{"AspNetUsers.csv", "users.json", "users.htpasswd"} {
-		f.Add(sample(f, name))
+	samples, err := os.ReadDir("testdata")
+	if err != nil {
+		f.Fatal(err)
+	}
+	for _, entry := range samples {
+		f.Add(sample(f, entry.Name()))
 	}
 	f.Fuzz(func(t *testing.T, file string) {
 		if result, _ := tryRead(file, Options{}); result != nil {

@@ -12,14 +12,16 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cli/manifest"
-	"keyturn.dev/keyturn/internal/rules/password"
 	"keyturn.dev/keyturn/internal/rules/profile"
 )
 
 const (
-	noteNoHash    = "no password hash, so a password is generated into a Secret with the User's name and -initial-password"
-	noteUnsalted  = "an unsalted SHA-1 hash, which is easy to reverse; ask for a new password"
-	noteTwoFactor = "the second factor is not carried over; the password alone logs in until the user enrols again"
+	noteNoHash       = "no password hash, so a password is generated into a Secret with the User's name and -initial-password"
+	noteUnsalted     = "an unsalted SHA-1 hash, which is easy to reverse; ask for a new password"
+	noteTwoFactor    = "the second factor is not carried over; the password alone logs in until the user enrols again"
+	notePasswordless = "the password is marked as unusable, so the User is passwordless; remove spec.passwordless to give it one"
+	noteBanWithEnd   = "the lock or ban has an end, but the User stays disabled until you change that"
+	noteBannedRole   = "a role's name suggests a ban, but the User is enabled and passes every rule that asks only for a login; disable it, or add a column Disabled"
 
 	maxLinesInNote = 10
 )
@@ -28,6 +30,8 @@ const (
 type roster struct {
 	accounts []account
 	badRows  []error
+	// misshapen counts the bad rows that cast doubt on the format.
+	misshapen int
 	// taken holds the line of everything that only one user may have.
 	taken map[string]int
 	// roles goes by object name.
@@ -45,12 +49,29 @@ func newRoster() *roster {
 	return &roster{taken: map[string]int{}, roles: map[string]spelling{}, notes: map[string][]int{}}
 }
 
-// addRow changes nothing if it returns an error.
-func (r *roster) addRow(source row, reader rowReader) error {
+func (r *roster) addRow(source rowReader) {
+	notes := []string{"left out as " + source.omitted}
+	if source.omitted == "" {
+		if err := r.addAccount(source); err != nil {
+			r.badRows = append(r.badRows, fmt.Errorf("line %d: %w", source.line, err))
+			if _, misshapen := errors.AsType[shapeError](err); misshapen {
+				r.misshapen++
+			}
+			return
+		}
+		notes = source.notes
+	}
+	for _, note := range notes {
+		r.notes[note] = append(r.notes[note], source.line)
+	}
+}
+
+// addAccount changes nothing if it returns an error.
+func (r *roster) addAccount(source rowReader) error {
 	if source.err != nil {
 		return source.err
 	}
-	next, err := reader.account()
+	next, err := source.account()
 	if err != nil {
 		return err
 	}
@@ -60,7 +81,7 @@ func (r *roster) addRow(source row, reader rowReader) error {
 	}
 	roles, err := r.nameRoles(next.roles, source.line)
 	if err != nil {
-		return reader.fault(Roles, err)
+		return source.fault(Roles, err)
 	}
 
 	for _, key := range keys {
@@ -69,11 +90,6 @@ func (r *roster) addRow(source row, reader rowReader) error {
 	maps.Copy(r.roles, roles)
 	next.user.Spec.Roles = slices.Sorted(maps.Keys(roles))
 	r.accounts = append(r.accounts, next)
-	for note, applies := range map[string]bool{noteNoHash: next.hash == "", noteUnsalted: password.Unsalted(next.hash), noteTwoFactor: next.twoFactor} {
-		if applies {
-			r.notes[note] = append(r.notes[note], source.line)
-		}
-	}
 	return nil
 }
 
@@ -128,6 +144,7 @@ func (r *roster) result() *Result {
 		roles = append(roles, manifest.AuthRole(name, v1alpha1.AuthRoleSpec{ClaimValue: r.roles[name].text}))
 	}
 	result := &Result{Objects: slices.Concat(secrets, roles, users), Users: len(users), Roles: len(roles), BadRows: r.badRows}
+	result.FormatInDoubt = r.misshapen > 0 && r.misshapen >= len(users)
 	for _, note := range slices.Sorted(maps.Keys(r.notes)) {
 		result.Notes = append(result.Notes, listLines(r.notes[note])+": "+note)
 	}

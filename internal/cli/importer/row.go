@@ -1,17 +1,17 @@
 package importer
 
 import (
-	"encoding/base64"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cli/manifest"
@@ -19,38 +19,37 @@ import (
 	"keyturn.dev/keyturn/internal/rules/profile"
 )
 
-// The limits of the CRDs, so that what is printed also applies.
-const (
-	maxTextLength = 255
-	maxRoles      = 1024
-)
+// maxTextLength is the limit of the CRDs, so that what is printed also applies.
+const maxTextLength = 255
+
+// longestPassingBanYears tells a ban that was meant to end from one whose end only stands for never.
+const longestPassingBanYears = 10
 
 // account is a row that has been understood.
 type account struct {
-	user      *v1alpha1.User
-	hash      string
-	roles     []string // as the file spells them
-	twoFactor bool
+	user  *v1alpha1.User
+	hash  string
+	roles []string // as the file spells them
 }
 
 type rowReader struct {
-	cells   map[string]string
-	columns map[Field]string
+	*row
+	mapping *mapping
 	options Options
 	now     time.Time
 }
 
-func (r rowReader) has(field Field) bool { return r.columns[field] != "" }
+func (r rowReader) has(field Field) bool { return r.mapping.fields[field] != nil }
 
 func (r rowReader) cell(field Field) string {
 	if !r.has(field) {
 		return ""
 	}
-	return r.cells[columnKey(r.columns[field])]
+	return r.cells[r.mapping.fields[field].key]
 }
 
 func (r rowReader) fault(field Field, err error) error {
-	return fmt.Errorf("%s: %w", r.columns[field], err)
+	return fmt.Errorf("%s: %w", r.mapping.fields[field], err)
 }
 
 func (r rowReader) account() (account, error) {
@@ -66,8 +65,32 @@ func (r rowReader) account() (account, error) {
 	if err != nil {
 		return account{}, r.fault(Roles, err)
 	}
-	twoFactor, err := r.boolean(TwoFactor, false)
-	return account{user, hash, roles, twoFactor}, err
+	user.Spec.Passwordless = r.passwordless
+	read := account{user, hash, roles}
+	r.addNotes(read)
+	return read, nil
+}
+
+func (r rowReader) addNotes(read account) {
+	switch {
+	case r.passwordless:
+		r.note(notePasswordless)
+	case read.hash == "":
+		r.note(noteNoHash)
+	case password.Unsalted(read.hash):
+		r.note(noteUnsalted)
+	}
+	if isSet(r.cell(TwoFactor)) {
+		r.note(noteTwoFactor)
+	}
+	for key, value := range r.cells {
+		if c := r.mapping.secondFactors[key]; c != nil && isSet(value) {
+			r.note(noteTwoFactor + " (column " + c.String() + ")")
+		}
+	}
+	if !read.user.Spec.Disabled && slices.ContainsFunc(read.roles, isClosedStatus) {
+		r.note(noteBannedRole)
+	}
 }
 
 var decimalNumber = regexp.MustCompile(`^\d([.,]\d+)?[eE]\+\d+$|^\d+[.,]0+$`)
@@ -84,6 +107,9 @@ func (r rowReader) user() (*v1alpha1.User, error) {
 		DisplayName: composed(r.cell(DisplayName)),
 		Subject:     r.cell(ID),
 	}
+	if spec.Username == "" && r.mapping.emailIsLogin {
+		spec.Username = spec.Email
+	}
 	name, err := manifest.ObjectName(spec.Username)
 	if err != nil {
 		return nil, r.fault(Username, err)
@@ -99,11 +125,14 @@ func (r rowReader) user() (*v1alpha1.User, error) {
 	case decimalNumber.MatchString(spec.Subject):
 		return nil, r.fault(ID, errors.New("a spreadsheet has turned it into a decimal number; export the column as text"))
 	}
-	confirmed, err := r.boolean(EmailConfirmed, r.options.TrustEmails && !r.has(EmailConfirmed))
-	if err != nil {
-		return nil, err
+	confirmed, clear := parseEvent(r.cell(EmailConfirmed))
+	if !clear {
+		return nil, r.fault(EmailConfirmed, errors.New("write 1 or 0, true or false, yes or no, or the date"))
 	}
-	spec.EmailUnverified = spec.Email != "" && !confirmed
+	spec.EmailUnverified = spec.Email != "" && !confirmed && (r.has(EmailConfirmed) || !r.options.TrustEmails)
+	if spec.ExpiresAt, err = parseExpiry(r.cell(Expires)); err != nil {
+		return nil, r.fault(Expires, err)
+	}
 	if spec.Disabled, err = r.disabled(); err != nil {
 		return nil, err
 	}
@@ -123,125 +152,31 @@ func checkText(text string) error {
 	return nil
 }
 
-func (r rowReader) boolean(field Field, ifEmpty bool) (bool, error) {
-	text := strings.ToLower(r.cell(field))
-	// A data frame writes 1.0 in a column that has gaps.
-	if number, err := strconv.ParseFloat(text, 64); err == nil {
-		text = fmt.Sprint(number)
-	}
-	switch text {
-	case "":
-		return ifEmpty, nil
-	case "1", "-1", "true", "t", "yes", "y":
-		return true, nil
-	case "0", "false", "f", "no", "n":
-		return false, nil
-	default:
-		return false, r.fault(field, errors.New("write 1 or 0, true or false, or yes or no"))
-	}
-}
-
-func (r rowReader) disabled() (bool, error) {
-	disabled, err := r.boolean(Disabled, false)
-	if err != nil {
-		return false, err
-	}
-	active, err := r.boolean(Active, true)
-	if err != nil {
-		return false, err
-	}
-	locked, err := lastingLock(r.cell(LockoutEnd), r.now)
-	if err != nil {
-		return false, r.fault(LockoutEnd, err)
-	}
-	return disabled || !active || locked, nil
-}
-
-var yearInDate = regexp.MustCompile(`(?:^|[/., -])(\d{4})(?:$|[/., -])`)
-
-// lastingLock tells a ban from the minutes of lockout that follow wrong passwords, which are not carried over.
-func lastingLock(end string, now time.Time) (bool, error) {
-	const passingLock = 48 * time.Hour // A day, in whatever time zone.
-	if end == "" || end == "infinity" {
-		return end != "", nil
-	}
-	if day, err := time.Parse(time.DateOnly, end[:min(len(end), len(time.DateOnly))]); err == nil {
-		return day.After(now.Add(passingLock)), nil
-	}
-	// 01/02/2030 may be January or February, but in any year but this one that makes no difference.
-	if match := yearInDate.FindStringSubmatch(end); match != nil {
-		if year, _ := strconv.Atoi(match[1]); year != now.Year() {
-			return year > now.Year(), nil
-		}
-	}
-	return false, errors.New("write the date as year-month-day, such as 9999-12-31; a spreadsheet may have changed it")
-}
-
-func (r rowReader) hash() (string, error) {
-	hash := r.cell(Hash)
-	if hash == "" {
-		return "", nil
-	}
-	if bare := r.options.PBKDF2; bare != nil {
-		key, err := base64.StdEncoding.DecodeString(hash)
+// disabled reads every lock, so that an unclear one is reported even beside a clear one.
+func (r rowReader) disabled() (disabled bool, err error) {
+	for _, l := range r.mapping.locks {
+		closed, err := l.shutsOut(r.cells[l.key], r.now)
 		if err != nil {
-			return "", errors.New("a bare PBKDF2 key must be base64")
+			return false, fmt.Errorf("%s: %w", l.column, err)
 		}
-		id, err := strconv.ParseInt(r.cell(ID), 10, 64)
-		if err != nil {
-			return "", errors.New("its salt is the id, which must be a whole number")
+		if year, _ := yearOf(r.cells[l.key]); closed && l.kind.field() == LockoutEnd && year > 0 && year < r.now.Year()+longestPassingBanYears {
+			r.note(noteBanWithEnd)
 		}
-		hash = password.EncodePBKDF2(bare.Digest, bare.Rounds, binary.LittleEndian.AppendUint64(nil, uint64(id)), key)
+		disabled = disabled || closed
 	}
-	if salt := r.cell(AppendedSalt); salt != "" {
-		hash = password.EncodeAppendedSalt(salt, hash)
-	}
-	err := password.Check(hash)
-	if errors.Is(err, password.ErrUnknownFormat) {
-		return "", fmt.Errorf("%w; for bare PBKDF2 keys see --pbkdf2-id-salt", err)
-	}
-	return hash, err
+	return disabled, nil
 }
 
-// splitRoles reads a joined list, a PostgreSQL array, or a JSON array of names or of objects with a name.
-func splitRoles(cell string) ([]string, error) {
-	var names []string
-	switch {
-	case strings.HasPrefix(cell, "["):
-		if json.Unmarshal([]byte(cell), &names) == nil {
-			break
-		}
-		var objects []struct{ Name *string }
-		err := json.Unmarshal([]byte(cell), &objects)
-		names = nil
-		for _, object := range objects {
-			if object.Name != nil {
-				names = append(names, *object.Name)
-			}
-		}
-		if err != nil || len(names) != len(objects) {
-			return nil, errors.New(`a list of roles holds names, or objects with a "name"`)
-		}
-	case strings.HasPrefix(cell, "{") && strings.Contains(cell, `":`):
-		return nil, errors.New("write the roles as a list, not an object")
-	case strings.HasPrefix(cell, "{") && strings.HasSuffix(cell, "}"):
-		if cell != "{NULL}" {
-			names = strings.Split(strings.ReplaceAll(cell[1:len(cell)-1], `"`, ""), ",")
-		}
-	default:
-		names = strings.FieldsFunc(cell, func(r rune) bool { return strings.ContainsRune(",;|\n", r) })
+func parseExpiry(text string) (*metav1.Time, error) {
+	if text == "" || text == "infinity" {
+		return nil, nil
 	}
-	var roles []string
-	for _, name := range names {
-		if name = composed(strings.TrimSpace(name)); name != "" {
-			roles = append(roles, name)
-		}
-		if err := checkText(name); err != nil {
-			return nil, err
-		}
+	at, _, ok := parseTime(text)
+	if at = at.UTC(); !ok || at.Year() <= 1970 {
+		return nil, errors.New("write the date as year-month-day, or leave it empty if the account does not end")
 	}
-	if len(roles) > maxRoles {
-		return nil, fmt.Errorf("a user may have at most %d roles", maxRoles)
+	if at.Year() >= 9999 { // it stands for never
+		return nil, nil
 	}
-	return roles, nil
+	return new(metav1.NewTime(at)), nil
 }

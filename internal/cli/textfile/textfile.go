@@ -15,7 +15,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-const maxBytes = 128 << 20
+// MaxBytes bounds a file.
+const MaxBytes = 128 << 20
 
 // The errors to which a caller can add advice that fits its kind of file.
 var (
@@ -28,12 +29,12 @@ var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff
 
 // Read returns the file in UTF-8, with Unix line ends. The label names its encoding; empty is any form of Unicode.
 func Read(file io.Reader, label string) (string, error) {
-	raw, err := io.ReadAll(io.LimitReader(file, maxBytes+1))
+	raw, err := io.ReadAll(io.LimitReader(file, MaxBytes+1))
 	switch {
 	case err != nil:
 		return "", err
-	case len(raw) > maxBytes:
-		return "", fmt.Errorf("the file is larger than %d MiB; split it", maxBytes>>20)
+	case len(raw) > MaxBytes:
+		return "", fmt.Errorf("the file is larger than %d MiB; split it", MaxBytes>>20)
 	case hasAnyPrefix(raw, "PK\x03\x04", "\xd0\xcf\x11\xe0", "\x1f\x8b"):
 		return "", ErrArchive
 	}

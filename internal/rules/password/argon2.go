@@ -35,7 +35,12 @@ func Hash(password string) string {
 	salt := make([]byte, ownSaltBytes)
 	rand.Read(salt)
 	key := argon2.IDKey([]byte(Normalize(password)), salt, ownPasses, ownMemoryKiB, ownLanes, ownKeyBytes)
-	return fmt.Sprintf("$argon2id$v=19$m=%d,t=%d,p=%d$%s$%s", ownMemoryKiB, ownPasses, ownLanes, encodePHC(salt), encodePHC(key))
+	return EncodeArgon2("id", ownMemoryKiB, ownPasses, ownLanes, salt, key)
+}
+
+// EncodeArgon2 writes a bare key of Argon2 1.3 with its parameters, as a PHC string. The variant is id or i.
+func EncodeArgon2(variant string, memoryKiB, passes, lanes int, salt, key []byte) string {
+	return fmt.Sprintf("$argon2%s$v=19$m=%d,t=%d,p=%d$%s$%s", variant, memoryKiB, passes, lanes, encodePHC(salt), encodePHC(key))
 }
 
 func parseArgon2(encoded string) (verifier, error) {
@@ -44,7 +49,7 @@ func parseArgon2(encoded string) (verifier, error) {
 		return verifier{}, malformed("Argon2 is $argon2id$v=19$m=…,t=…,p=…$salt$key, or the same with argon2i")
 	}
 	memoryKiB, passes, lanes := number(fields[2]), number(fields[3]), number(fields[4])
-	salt, key, ok := decodePair(decodePHC, fields[5], fields[6])
+	salt, key, ok := decodePair(fields[5], fields[6])
 	switch {
 	case !ok:
 		return verifier{}, malformed("the Argon2 salt or key is not base64")

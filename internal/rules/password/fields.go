@@ -18,13 +18,13 @@ func equal(a, b []byte) bool { return subtle.ConstantTimeCompare(a, b) == 1 }
 
 func encodePHC(raw []byte) string { return base64.RawStdEncoding.EncodeToString(raw) }
 
-// decodePHC accepts padding, which PHC strings should not have and some libraries write.
+// decodePHC accepts padding, which PHC strings should not have and some libraries write, and passlib's dot for a plus.
 func decodePHC(text string) ([]byte, error) {
-	return base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
+	return base64.RawStdEncoding.DecodeString(strings.ReplaceAll(strings.TrimRight(text, "="), ".", "+"))
 }
 
-func decodePair(decode func(string) ([]byte, error), saltText, keyText string) (salt, key []byte, ok bool) {
-	salt, saltErr := decode(saltText)
-	key, keyErr := decode(keyText)
+func decodePair(saltText, keyText string) (salt, key []byte, ok bool) {
+	salt, saltErr := decodePHC(saltText)
+	key, keyErr := decodePHC(keyText)
 	return salt, key, saltErr == nil && keyErr == nil
 }

@@ -24,7 +24,7 @@ const maxMemoryBytes = 128 << 20
 
 // Every error of Check wraps one of these. None quotes the hash.
 var (
-	ErrUnknownFormat = errors.New("the password hash is in no known format (Argon2, bcrypt, ASP.NET Identity, Scrypt.NET, PBKDF2, apr1 or {SHA})")
+	ErrUnknownFormat = errors.New("the password hash is in no known format")
 	ErrMalformed     = errors.New("the password hash is malformed")
 	ErrTooCostly     = errors.New("the password hash is past the cost cap")
 )
@@ -57,14 +57,24 @@ func parse(encoded string) (verifier, error) {
 		return parseBcrypt(encoded)
 	case has("$s1$"), has("$s2$"):
 		return parseScrypt(encoded)
-	case has(pbkdf2Prefix):
+	case has("$scrypt$"):
+		return parsePHCScrypt(encoded)
+	case has(pbkdf2Prefix), has("$pbkdf2$"):
 		return parsePBKDF2(encoded)
 	case has(appendedSaltPrefix):
 		return parseAppendedSalt(encoded)
-	case has("$apr1$"):
-		return parseApr1(encoded)
+	case has("$apr1$"), has("$1$"):
+		return parseMD5Crypt(encoded)
+	case has("$5$"), has("$6$"):
+		return parseSHACrypt(encoded)
 	case has("{SHA}"):
 		return parseSHA1(encoded)
+	case has("{SSHA}"):
+		return parseSaltedSHA1(encoded)
+	case djangoPrefix.MatchString(encoded):
+		return parseDjango(encoded)
+	case UnsupportedFormat(encoded) != "":
+		return verifier{}, fmt.Errorf("%w that Keyturn can check: it looks like %s", ErrUnknownFormat, UnsupportedFormat(encoded))
 	default:
 		return parseASPNET(encoded)
 	}

@@ -98,8 +98,8 @@ func aspnetV3(function, rounds, saltLength uint32, rest int) string {
 func TestAnUnusableHashIsRefusedWithoutBeingQuoted(t *testing.T) {
 	const tail = "$c2FsdHNhbHRzYWx0c2FsdA==$a2V5a2V5a2V5a2V5a2V5a2V5"
 	for encoded, want := range map[string]error{
-		"hunter2hunter2": ErrUnknownFormat,
-		"$6$salt$abcdef": ErrUnknownFormat,
+		"hunter2hunter2":  ErrUnknownFormat,
+		"$y$j9T$salt$key": ErrUnknownFormat,
 		"kFyIUQH+t74/rQLz/82l0BD+dCW3tQ8fVIPsZtc7vZE=": ErrUnknownFormat,
 		Decoy + "\n":              ErrMalformed,
 		strings.Repeat("A", 2000): ErrMalformed,
@@ -130,8 +130,21 @@ func TestAnUnusableHashIsRefusedWithoutBeingQuoted(t *testing.T) {
 		"$pbkdf2-md5$i=1000" + tail:        ErrMalformed,
 		"$pbkdf2-sha1$i=900000000" + tail:  ErrTooCostly,
 
-		"$apr1$nokey": ErrMalformed,
-		"{SHA}YWJj":   ErrMalformed,
+		"$apr1$nokey":    ErrMalformed,
+		"{SHA}YWJj":      ErrMalformed,
+		"{SSHA}YWJj":     ErrMalformed,
+		"$6$salt$abcdef": ErrMalformed,
+
+		"$5$rounds=1000$" + strings.Repeat("a", 43):         ErrMalformed,
+		"$5$rounds=10$salt$" + strings.Repeat("a", 43):      ErrMalformed,
+		"$6$rounds=1000001$salt$" + strings.Repeat("a", 86): ErrTooCostly,
+		"$scrypt$ln=64,r=8,p=1" + tail:                      ErrTooCostly,
+
+		"pbkdf2_sha256$900000000" + tail:                      ErrTooCostly,
+		"argon2$argon2id$v=19$m=4194304,t=1,p=1" + tail:       ErrTooCostly,
+		"bcrypt_sha256$$2b$31$" + strings.Repeat("a", 53):     ErrTooCostly,
+		"scrypt$1073741824$salt$8$1$a2V5a2V5a2V5a2V5a2V5a2V5": ErrTooCostly,
+		"bcrypt$" + Decoy: ErrMalformed,
 
 		EncodeAppendedSalt("a", EncodeAppendedSalt("b", Decoy)): ErrMalformed,
 		EncodeAppendedSalt("a", "$s2$1073741824$8$1"+tail):      ErrTooCostly,

@@ -1,6 +1,7 @@
 package password
 
 import (
+	"cmp"
 	"crypto/pbkdf2"
 	"crypto/sha1" //nolint:gosec // Only to verify other systems' hashes, which the first login replaces.
 	"crypto/sha256"
@@ -22,7 +23,8 @@ const (
 
 var digests = map[string]func() hash.Hash{"sha1": sha1.New, "sha256": sha256.New, "sha512": sha512.New}
 
-var pbkdf2Layout = regexp.MustCompile(`^\$pbkdf2-(sha1|sha256|sha512)\$i=(\d+)\$([^$]+)\$([^$]+)$`)
+// passlib and Authelia leave out "i=", and the digest's name for SHA-1.
+var pbkdf2Layout = regexp.MustCompile(`^\$pbkdf2(?:-(sha1|sha256|sha512))?\$(?:i=)?(\d+)\$([^$]+)\$([^$]+)$`)
 
 // EncodePBKDF2 writes a bare PBKDF2 key with its parameters, as a PHC string. The digest is sha1, sha256 or sha512.
 func EncodePBKDF2(digest string, rounds int, salt, key []byte) string {
@@ -34,11 +36,11 @@ func parsePBKDF2(encoded string) (verifier, error) {
 	if fields == nil {
 		return verifier{}, malformed("PBKDF2 is $pbkdf2-sha256$i=rounds$salt$key, or the same with sha1 or sha512")
 	}
-	salt, key, ok := decodePair(decodePHC, fields[3], fields[4])
+	salt, key, ok := decodePair(fields[3], fields[4])
 	if !ok {
 		return verifier{}, malformed("the PBKDF2 salt or key is not base64")
 	}
-	return pbkdf2Verifier(digests[fields[1]], number(fields[2]), salt, key)
+	return pbkdf2Verifier(digests[cmp.Or(fields[1], "sha1")], number(fields[2]), salt, key)
 }
 
 // parseASPNET reads ASP.NET Identity's two layouts. They have no prefix, so this is also where unknown formats end.

@@ -1,7 +1,6 @@
 package password
 
 import (
-	"encoding/base64"
 	"regexp"
 	"strconv"
 
@@ -33,8 +32,20 @@ func parseScrypt(encoded string) (verifier, error) {
 	return verifier{}, malformed("Scrypt.NET is $s2$N$r$p$salt$key or $s1$parameters$salt$key")
 }
 
+var phcScryptLayout = regexp.MustCompile(`^\$scrypt\$ln=(\d+),r=(\d+),p=(\d+)\$([^$]+)\$([^$]+)$`)
+
+// parsePHCScrypt reads the layout of passlib and Authelia, which gives the logarithm of N.
+func parsePHCScrypt(encoded string) (verifier, error) {
+	fields := phcScryptLayout.FindStringSubmatch(encoded)
+	if fields == nil {
+		return verifier{}, malformed("scrypt is $scrypt$ln=…,r=…,p=…$salt$key")
+	}
+	const pastEveryCap = 30
+	return scryptVerifier(1<<min(number(fields[1]), pastEveryCap), number(fields[2]), number(fields[3]), fields[4], fields[5])
+}
+
 func scryptVerifier(n, r, p int64, saltText, keyText string) (verifier, error) {
-	salt, key, ok := decodePair(base64.StdEncoding.DecodeString, saltText, keyText)
+	salt, key, ok := decodePair(saltText, keyText)
 	switch {
 	case !ok:
 		return verifier{}, malformed("the scrypt salt or key is not base64")
