@@ -13,7 +13,8 @@ var Formats = []string{"csv", "json", "yaml", "htpasswd"}
 var (
 	jsonStart = regexp.MustCompile(`^\s*(\{|\[\s*([{\]]|$))`)
 	// jsonMember gives away JSON that has something in front of it, which deserves a message about JSON.
-	jsonMember = regexp.MustCompile(`\{\s*"[^"\n]+"\s*:`)
+	jsonMember       = regexp.MustCompile(`\{\s*"[^"\n]+"\s*:`)
+	jsonBelowComment = regexp.MustCompile(`(?m)^[{[]`)
 	// yamlSign is a key that opens a block, a list of mappings, or a key that is no user's name.
 	yamlSign = regexp.MustCompile(`(?mi)^[ \t]*["']?[\w.@-]+["']?:[ \t]*(#.*)?\n(\s*#.*\n)*\s*?([ \t]|- )` +
 		`|^[ \t]*- +["']?\w+["']?: |^[ \t]*["']?(password|password_?hash|hash|apiVersion|kind|users|staticPasswords)["']?:[ \t]`)
@@ -74,7 +75,7 @@ func detectFormat(text string, options Options) (string, error) {
 	switch {
 	case composeLabel.MatchString(text):
 		return "htpasswd", nil
-	case yamlSign.MatchString(text):
+	case yamlSign.MatchString(text) && !jsonBelowComment.MatchString(text):
 		return "yaml", nil
 	case !hasHeader && jsonMember.MatchString(text):
 		return "json", nil

@@ -156,6 +156,7 @@ func TestWhatCannotBeReadIsNamedWithAdviceThatFits(t *testing.T) {
 		`[{"model": "shop.order", "fields": {}}]`:                                  "exactly one model of users",
 		"Id UserName PasswordHash\n-- -------- ------------\n1 ann =HASH":          "line 3: the values do not line up",
 		"COPY auth.users (id, email, encrypted_password) FROM stdin;\n1\ta\t=HASH": "SQL dump",
+		"# users\n[\n {\n  \"hash\": \"=HASH\"}]":                                  "line 1: this is not valid JSON",
 		"dn: uid=ann,dc=test\nuserPassword: {SSHA}abc":                             "LDIF",
 	} {
 		_, err := tryRead(file, Options{})
