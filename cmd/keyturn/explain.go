@@ -127,7 +127,7 @@ func (f *explainFlags) unknownNames(command *cobra.Command, compiled *policy.Pol
 	if f.policyFile != "" && !slices.ContainsFunc([]string{"user", "namespace", "kubeconfig", "context"}, command.Flags().Changed) {
 		if inFile == nil {
 			command.PrintErrln("note: to check that the policy's roles exist, name Keyturn's home namespace with -n")
-			return nil
+			return compiled.ImpossibleRoles()
 		}
 		return compiled.UnknownNames(roles.GraphOf(inFile), "this file")
 	}

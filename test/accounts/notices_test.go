@@ -30,6 +30,7 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 
 	call(t, k.Server, "POST /account/password", fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}, token).Want(t, http.StatusNoContent)
 	wantNotice("your password was changed")
+	box.RefuseNext.Store(true)
 	k.Enrol(t, token, secondPhrase)
 	wantNotice("a second factor was added")
 	harness.Command(t, "", nil, harness.Binary(t), "user", "reset-mfa", address, "--kubeconfig", k.Kubeconfig, "-n", k.Namespace)

@@ -107,6 +107,11 @@ func TestALoginLeadsOnlyWhereTheCookieReachesAndNeverLoops(t *testing.T) {
 	if got := logIn("http://app.example.test/a").Header.Get("Location"); got != "https://app.example.test/a" {
 		t.Errorf("an app behind a load balancer that ends TLS led to %s", got)
 	}
+	long, safari := good+strings.Repeat("a", 6000), harness.Header{"User-Agent", "Mozilla/5.0 (iPhone) Safari/604.1"}
+	if got := logIn(long).Header.Get("Location"); got != long {
+		t.Errorf("a program was led to %.80s", got)
+	}
+	postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase, "rd": long}, sameOrigin, safari).Want(t, http.StatusOK)
 	for _, rd := range []string{"//other.test", `/\other.test`, "https://notexample.test", "https://example.test@other.test", "javascript:alert(1)"} {
 		if got := logIn(rd).Header.Get("Location"); got != "/account/settings?done=out-of-reach" {
 			t.Errorf("%s led to %s", rd, got)

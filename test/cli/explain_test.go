@@ -84,5 +84,5 @@ func TestExplainWarnsOfARoleThatDoesNotExist(t *testing.T) {
 			t.Errorf("a role that exists is named: %s", got.stderr)
 		}
 	}
-	wantTexts(t, newShell(t).piping(typos).keyturn("explain", "GET", "/", "-f", "-").stderr, "to check that the policy's roles exist")
+	wantTexts(t, newShell(t).piping(typos).keyturn("explain", "GET", "/", "-f", "-").stderr, "to check that the policy's roles exist", `can be called "Owner"`)
 }

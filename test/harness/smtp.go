@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"unicode/utf8"
 
@@ -33,6 +34,9 @@ type Mailbox struct {
 	Addr, PasswordFile string
 	// CAFile holds its certificate, if it has one. That is good for loopback and for relay.example.test.
 	CAFile string
+
+	// RefuseNext makes it turn one mail away, as a relay that greylists does.
+	RefuseNext atomic.Bool
 
 	mu    sync.Mutex
 	mails map[string][]string
@@ -164,6 +168,9 @@ func (d *delivery) Mail(string, *smtp.MailOptions) error {
 }
 
 func (d *delivery) Rcpt(to string, _ *smtp.RcptOptions) error {
+	if d.box.RefuseNext.Swap(false) {
+		return &smtp.SMTPError{Code: 451, Message: "try again later"}
+	}
 	d.to = append(d.to, to)
 	return nil
 }

@@ -27,6 +27,8 @@ const (
 	// A review holds an object twice, and etcd takes none past 1.5 MiB.
 	maxReviewBytes = 4 << 20
 	maxReviews     = 4
+	// maxWait lets a parallel apply queue, within the webhook's timeout. A review that is turned away passes unchecked.
+	maxWait = 2 * time.Second
 	// watchDelay is ample time for the view to hear of a role that was applied just before the policy.
 	watchDelay = 100 * time.Millisecond
 )
@@ -55,7 +57,7 @@ func serve(slots chan struct{}, decide validator) http.Handler {
 		select {
 		case slots <- struct{}{}:
 			defer func() { <-slots }()
-		default:
+		case <-time.After(maxWait):
 			reply.Problem(w, http.StatusServiceUnavailable, "too many reviews at once")
 			return
 		}

@@ -33,8 +33,8 @@ func (h *Handlers) finishLogin(v *visit) (*page, error) {
 // leave sends the browser to an address that the site has found safe. A long one would not fit into the headers
 // that a proxy takes, so it goes into the body of a page that moves on by itself.
 func (v *visit) leave(address string) (*page, error) {
-	// Every browser sends this header with a page load. Other clients can follow only a redirect.
-	if len(address) <= maxLocationBytes || v.r.Header.Get("Upgrade-Insecure-Requests") == "" {
+	// Every browser calls itself Mozilla. Other clients can follow only a redirect.
+	if len(address) <= maxLocationBytes || !strings.HasPrefix(v.r.UserAgent(), "Mozilla/") {
 		return v.seeOther(address)
 	}
 	p := message(0, "One moment", "You are being taken back to the page that you came from.", &link{"Continue", address})

@@ -58,6 +58,8 @@ func TestASecondInstallsResourcesAndPoliciesAreNoMistake(t *testing.T) {
 	wantReport(t, checkNamespaces, seen, "")
 	wantReport(t, checkNamespaces, unseen+"workloads: {items: [{metadata: {namespace: other, labels: {app.kubernetes.io/name: keyturn}}}]}", "")
 	wantReport(t, checkNamespaces, unseen, "AuthRole other/buyer does nothing there")
+	wantReport(t, checkNamespaces, seen+"users: {items: [{metadata: {namespace: other, name: late}}]}", "User other/late does nothing there")
+	wantReport(t, checkPolicyRoles, "roles: {elsewhere: forbidden}\n"+policy, "{warning AccessPolicy")
 	wantReport(t, checkPolicyRoles, seen+policy, "")
 	wantReport(t, checkPolicyRoles, unseen+policy, `is called "buyer"`)
 }
@@ -97,6 +99,7 @@ func TestAnIngressMustAskTheRouteOfItsControllerAboutAPolicyThatExists(t *testin
 		policy  = "policies: {items: [{metadata: {namespace: shop, name: shop}}]}\n"
 		class   = "ingressClasses: {items: [{metadata: {name: mine}, spec: {controller: traefik.io/ingress-controller}}]}"
 		traefik = "{metadata: {labels: {app.kubernetes.io/name: traefik}}}"
+		standIn = "{metadata: {labels: {app.kubernetes.io/name: traefik}}, spec: {containers: [{args: [--providers.kubernetesIngressNGINX]}]}}"
 		nginx   = "{metadata: {labels: {app.kubernetes.io/name: ingress-nginx}}}"
 	)
 	middleware := func(address string) string {
@@ -110,9 +113,11 @@ func TestAnIngressMustAskTheRouteOfItsControllerAboutAPolicyThatExists(t *testin
 		{nginxAnnotation, check + "nginx/shop", "", "the path must be /check/nginx/NAMESPACE/POLICY"},
 		{nginxAnnotation, "http://keyturn.auth.svc:8080/check/nginx/shop/shop", "", "ask the Service keyturn-check on port 8081"},
 		{nginxAnnotation, check + "forward/shop/shop", "", "ingress-nginx must ask /check/nginx/"},
-		{nginxAnnotation, check + "forward/shop/shop", class, ""},
-		{nginxAnnotation, check + "nginx/shop/shop", "workloads: {items: [" + traefik + "]}", "Traefik must ask /check/forward/"},
-		{nginxAnnotation, check + "forward/shop/shop", "workloads: {items: [" + traefik + "," + nginx + "]}", "cannot tell which controller"},
+		{nginxAnnotation, check + "forward/shop/shop", class, "Only Traefik's ingress-nginx provider reads them"},
+		{nginxAnnotation, check + "nginx/shop/shop", class, "Traefik must ask /check/forward/"},
+		{nginxAnnotation, check + "nginx/shop/shop", "workloads: {items: [" + traefik + "]}", "cannot tell which controller"},
+		{nginxAnnotation, check + "forward/shop/shop", "workloads: {items: [" + traefik + "," + nginx + "]}", "ingress-nginx must ask"},
+		{nginxAnnotation, check + "forward/shop/shop", "workloads: {items: [" + standIn + "," + nginx + "]}", "cannot tell which controller"},
 		{haproxyAnnotations[0], check + "forward/shop/shop", "", ""},
 		{haproxyAnnotations[0], check + "envoy/shop/shop", "", "haproxy-ingress must ask /check/forward/"},
 		{traefikAnnotation, "gzip@file, shop-keyturn-shop@kubernetescrd", middleware(check + "forward/shop/shop"), ""},

@@ -38,7 +38,11 @@ func checkIngresses(install *Install, result *Result) {
 	for _, ingress := range install.Ingresses.Items {
 		where := "Ingress " + ingress.Namespace + "/" + ingress.Name
 		if address := ingress.Annotations[nginxAnnotation]; address != "" {
-			checkAuthURL(install, result, where, address, install.servingNginxAnnotations(&ingress))
+			asker := install.servingNginxAnnotations(&ingress)
+			if checkAuthURL(install, result, where, address, asker) && asker == traefik {
+				result.add(Warning, "%s has ingress-nginx's annotations and a class of Traefik's own. Only Traefik's ingress-nginx provider reads them, "+
+					"so see that a request with no login is refused", where)
+			}
 		}
 		for _, annotation := range haproxyAnnotations {
 			if address := ingress.Annotations[annotation]; address != "" {
@@ -63,22 +67,29 @@ func (i *Install) servingNginxAnnotations(ingress *networkingv1.Ingress) proxy {
 	}) {
 		return traefik
 	}
-	nginxRuns := slices.ContainsFunc(i.Workloads.Items, func(pod corev1.Pod) bool { return strings.HasSuffix(pod.Labels[nameLabel], "ingress-nginx") })
-	traefikRuns := slices.ContainsFunc(i.Workloads.Items, func(pod corev1.Pod) bool { return pod.Labels[nameLabel] == "traefik" })
-	switch {
-	case i.Workloads.Elsewhere != "" || (nginxRuns && traefikRuns):
+	var nginxRuns, traefikRuns, traefikStandsIn bool
+	for _, pod := range i.Workloads.Items {
+		nginxRuns = nginxRuns || strings.HasSuffix(pod.Labels[nameLabel], "ingress-nginx")
+		if pod.Labels[nameLabel] == "traefik" {
+			traefikRuns, traefikStandsIn = true, traefikStandsIn || slices.ContainsFunc(pod.Spec.Containers, hasIngressNginxProvider)
+		}
+	}
+	// Anybody can label a pod, so labels never lead to the advice to ask /check/forward/, which is unsafe behind ingress-nginx.
+	if i.Workloads.Elsewhere != "" || traefikStandsIn || (traefikRuns && !nginxRuns) {
 		return unknownProxy
-	case traefikRuns:
-		return traefik
 	}
 	return ingressNginx
 }
 
-// checkAuthURL passes over an address that is not Keyturn's.
-func checkAuthURL(install *Install, result *Result, where, address string, asker proxy) {
+func hasIngressNginxProvider(container corev1.Container) bool {
+	return strings.Contains(strings.ToLower(strings.Join(container.Args, " ")), "kubernetesingressnginx")
+}
+
+// checkAuthURL passes over an address that is not Keyturn's, and then reports false.
+func checkAuthURL(install *Install, result *Result, where, address string, asker proxy) (ours bool) {
 	parsed, err := url.Parse(strings.TrimSpace(address))
 	if err != nil {
-		return
+		return false
 	}
 	service, _, _ := strings.Cut(parsed.Hostname(), ".")
 	rest, isCheck := strings.CutPrefix(parsed.Path, "/check/")
@@ -86,14 +97,14 @@ func checkAuthURL(install *Install, result *Result, where, address string, asker
 	inCluster := strings.Contains(parsed.Hostname()+".", ".svc.") || strings.Count(parsed.Hostname(), ".") < 2
 	ourService := service == checkService || (service == publicService && inCluster)
 	if !ourService && (!isCheck || !slices.Contains([]string{"nginx", "forward", "envoy"}, route)) {
-		return
+		return false
 	}
 	if ourService && (service != checkService || parsed.Port() != checkPort) {
 		result.add(Problem, "%s asks %s, which does not answer checks; ask the Service %s on port %s", where, parsed.Host, checkService, checkPort)
 	}
 	if !isCheck || strings.Count(policyName, "/") != 1 {
 		result.add(Problem, "%s asks %s; the path must be /check/%s/NAMESPACE/POLICY", where, parsed.Path, cmp.Or(asker.route, ingressNginx.route))
-		return
+		return true
 	}
 	checkRoute(result, where, route, asker)
 	exists := slices.ContainsFunc(install.Policies.Items, func(stored v1alpha1.AccessPolicy) bool { return stored.Namespace+"/"+stored.Name == policyName })
@@ -101,13 +112,14 @@ func checkAuthURL(install *Install, result *Result, where, address string, asker
 	if !exists && install.Policies.Elsewhere == "" && !strings.Contains(policyName, "$") {
 		result.add(Problem, "%s names the AccessPolicy %s, which does not exist, so every request gets 403; create it, or correct the name", where, policyName)
 	}
+	return true
 }
 
 func checkRoute(result *Result, where, route string, asker proxy) {
 	const danger = "On another proxy's route every request is refused, or a client can say which path it asks for"
 	switch {
 	case asker == unknownProxy && (route == ingressNginx.route || route == traefik.route):
-		result.add(Skipped, "cannot tell which controller serves %s, which asks /check/%s/; ingress-nginx must ask /check/nginx/, and Traefik /check/forward/", where, route)
+		result.add(Skipped, "cannot tell which controller serves %s, which asks /check/%s/; ingress-nginx must ask /check/nginx/, and Traefik /check/forward/. %s", where, route, danger)
 	case route != asker.route:
 		asker = cmp.Or(asker, ingressNginx)
 		result.add(Problem, "%s asks /check/%s/, but %s must ask /check/%s/. %s", where, route, asker.name, asker.route, danger)

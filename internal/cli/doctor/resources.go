@@ -39,7 +39,7 @@ func (i *Install) homeKinds() (all []resource) {
 	return all
 }
 
-// homes are the namespaces of all installs: those with Keyturn's pods, or with a resource that a controller has seen.
+// homes are the namespaces in which an install runs.
 func (i *Install) homes() map[string]bool {
 	homes := map[string]bool{i.Namespace: true}
 	for _, pod := range i.Workloads.Items {
@@ -47,13 +47,11 @@ func (i *Install) homes() map[string]bool {
 			homes[pod.Namespace] = true
 		}
 	}
-	for _, r := range i.homeKinds() {
-		if len(r.status.Conditions) > 0 {
-			homes[r.Namespace] = true
-		}
-	}
 	return homes
 }
+
+// wasSeen reports whether some install's controller has looked at the resource, even if that install has no pod now.
+func wasSeen(status v1alpha1.Status) bool { return len(status.Conditions) > 0 }
 
 func checkReady(install *Install, result *Result) {
 	result.skip(install.Users.Unread, install.Roles.Unread, install.APIKeys.Unread, install.SigningKeys.Unread, install.Policies.Unread, install.Policies.Elsewhere)
@@ -79,7 +77,7 @@ func checkNamespaces(install *Install, result *Result) {
 	result.skip(install.Users.Elsewhere, install.Roles.Elsewhere, install.APIKeys.Elsewhere, install.SigningKeys.Elsewhere)
 	homes := install.homes()
 	for _, r := range install.homeKinds() {
-		if !homes[r.Namespace] {
+		if !homes[r.Namespace] && !wasSeen(r.status) {
 			result.add(Problem, "%s does nothing there; delete it, and apply it in Keyturn's home namespace, %s", r, install.Namespace)
 		}
 	}
@@ -95,9 +93,15 @@ func checkPolicyRoles(install *Install, result *Result) {
 	if result.skip(install.Roles.Unread) {
 		return
 	}
-	graphs := map[string]*roles.Graph{}
-	for home := range install.homes() {
-		graphs[home] = install.roleGraph(home)
+	severity := Problem
+	if install.Roles.Elsewhere != "" { // another install may have the role
+		severity = Warning
+	}
+	graphs := map[string]*roles.Graph{install.Namespace: install.roleGraph(install.Namespace)}
+	for _, role := range install.Roles.Items {
+		if graphs[role.Namespace] == nil && wasSeen(role.Status) {
+			graphs[role.Namespace] = install.roleGraph(role.Namespace)
+		}
 	}
 	for _, stored := range install.Policies.Items {
 		compiled, err := policy.Compile(&stored)
@@ -108,7 +112,7 @@ func checkPolicyRoles(install *Install, result *Result) {
 			continue
 		}
 		for _, warning := range compiled.UnknownNames(graphs[install.Namespace], "the namespace "+install.Namespace) {
-			result.add(Problem, "AccessPolicy %s/%s: %s", stored.Namespace, stored.Name, warning)
+			result.add(severity, "AccessPolicy %s/%s: %s", stored.Namespace, stored.Name, warning)
 		}
 	}
 }

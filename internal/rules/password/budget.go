@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"runtime"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -56,7 +55,10 @@ func (b *Budget) Verify(ctx context.Context, encoded, password string) (bool, er
 	var matched bool
 	// All spellings share one turn. Were a later one turned away, a wrong guess would be known and yet not counted.
 	err = b.spend(ctx, max(v.memory, ownMemoryBytes), func() {
-		matched = slices.ContainsFunc(spellings(password), v.verifyInBudget)
+		// A match does not end the loop. The time would show the right password even when the answer is a lock or a 503.
+		for _, spelling := range spellings(password) {
+			matched = v.verifyInBudget(spelling) || matched
+		}
 	})
 	return matched, err
 }

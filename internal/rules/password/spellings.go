@@ -11,10 +11,10 @@ import (
 // Normalize returns the form in which a new password is hashed: UTF-8 in NFC, as RFC 8265 has it.
 func Normalize(password string) string { return norm.NFC.String(latin1.ToUTF8(password)) }
 
-// spellings lists the bytes from which a hash of this password may have been made, the likeliest first.
+// spellings lists the bytes from which a hash of this password may have been made.
 // Other systems, and Keyturn's first release, hashed whatever a client sent.
 //
-// The list depends on the password alone, so a wrong one takes as long for every account. ASCII has one spelling.
+// The list depends on the password alone, so it takes as long for every account. ASCII has one spelling.
 func spellings(password string) []string {
 	normal := Normalize(password)
 	others := []string{password, norm.NFD.String(normal)}

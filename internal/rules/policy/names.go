@@ -6,6 +6,7 @@ import (
 
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
+	"k8s.io/apimachinery/pkg/util/validation"
 
 	"keyturn.dev/keyturn/internal/rules/roles"
 )
@@ -19,18 +20,14 @@ const maxNameWarnings = 20
 func (p *Policy) UnknownNames(graph *roles.Graph, place string) (warnings []string) {
 	seenRoles, seenPermissions := map[string]bool{}, map[string]bool{}
 	for i := range p.rules {
-		rule := &p.rules[i]
-		var tested testedNames
-		if rule.expression != nil {
-			tested = rule.expression.names
-		}
-		for _, role := range graph.Missing(slices.Concat(rule.anyRoles, rule.allRoles, tested.roles)) {
+		named := p.rules[i].names()
+		for _, role := range graph.Missing(named.roles) {
 			if !seenRoles[role] && len(warnings) < maxNameWarnings {
 				seenRoles[role] = true
 				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole in %s is called %.100q; %s", i, place, role, cureForRole(graph, role)))
 			}
 		}
-		for _, permission := range slices.Concat(rule.permissions, tested.permissions) {
+		for _, permission := range named.permissions {
 			if !seenPermissions[permission] && len(warnings) < maxNameWarnings && !graph.Grants(permission) {
 				seenPermissions[permission] = true
 				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole in %s grants the permission %.100q; add it to one, or correct it", i, place, permission))
@@ -40,6 +37,26 @@ func (p *Policy) UnknownNames(graph *roles.Graph, place string) (warnings []stri
 	return warnings
 }
 
+// ImpossibleRoles warns of each role that no AuthRole could be called. It is for a caller that has no graph.
+func (p *Policy) ImpossibleRoles() (warnings []string) {
+	for i := range p.rules {
+		for _, role := range p.rules[i].names().roles {
+			if len(validation.IsDNS1123Subdomain(role)) > 0 && len(warnings) < maxNameWarnings {
+				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole can be called %.100q; rules use the object's name, which is in lower case", i, role))
+			}
+		}
+	}
+	return warnings
+}
+
+func (r *Rule) names() testedNames {
+	var inExpression testedNames
+	if r.expression != nil {
+		inExpression = r.expression.names
+	}
+	return testedNames{slices.Concat(r.anyRoles, r.allRoles, inExpression.roles), slices.Concat(r.permissions, inExpression.permissions)}
+}
+
 func cureForRole(graph *roles.Graph, role string) string {
 	if meant := graph.SpeltAs(role); meant != "" {
 		return fmt.Sprintf("rules use the object's name, so write %q", meant)
@@ -47,7 +64,7 @@ func cureForRole(graph *roles.Graph, role string) string {
 	return "create it, or correct the name"
 }
 
-// testedNames are the literals that an expression looks for, as in 'admin' in user.roles.
+// testedNames are what a rule asks for. In an expression those are literals, as in 'admin' in user.roles.
 type testedNames struct{ roles, permissions []string }
 
 func namesTestedIn(parsed ast.Expr) (names testedNames) {

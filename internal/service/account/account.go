@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
-	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
@@ -50,7 +49,7 @@ type Service struct {
 	Config
 	ticketLookups, directReads *rate.Limiter
 	emailChecks                *allowance.Table[string]
-	notices                    *allowance.Table[types.UID]
+	notices                    *allowance.Table[noticeKind]
 }
 
 // New returns a Service. Call it before the view runs.
@@ -60,7 +59,7 @@ func New(config Config) *Service {
 		ticketLookups: rate.NewLimiter(ticketLookupsPerSecond, ticketLookupsPerSecond),
 		directReads:   rate.NewLimiter(directReadsPerSecond, directReadsPerSecond),
 		emailChecks:   allowance.NewTable[string](),
-		notices:       allowance.NewTable[types.UID](),
+		notices:       allowance.NewTable[noticeKind](),
 	}
 	if s.Outbox != nil {
 		s.View.OnAccountChanged(s.noticeChange)

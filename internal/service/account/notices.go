@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"k8s.io/apimachinery/pkg/types"
+
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/credential"
@@ -14,6 +16,12 @@ import (
 
 // noticesPerHour bounds the mail, and the writes, that changing one account again and again can cause.
 const noticesPerHour = 10
+
+// noticeKind has an allowance of its own, so that many new passwords cannot silence word of a new address.
+type noticeKind struct {
+	user      types.UID
+	ofAddress bool
+}
 
 var changeTexts = map[credential.Change]string{
 	credential.PasswordChanged:      "your password was changed",
@@ -30,7 +38,7 @@ func (s *Service) noticeChange(before, after *view.Account) {
 	if address == "" || !user.ActiveAt(s.Now()) {
 		return
 	}
-	if !strings.EqualFold(address, user.Spec.Email) {
+	if !strings.EqualFold(address, user.Spec.Email) && s.mayNotify(noticeKind{user.UID, true}) {
 		s.queueNotice(after, address, "your email address was changed", func(notified *credential.Notified) bool {
 			return notified.ClaimAddress(string(user.UID), before.User.Generation, user.Generation)
 		})
@@ -42,20 +50,21 @@ func (s *Service) noticeChange(before, after *view.Account) {
 	for _, change := range after.Credentials.ChangesSince(before.Credentials) {
 		texts = append(texts, changeTexts[change])
 	}
-	if texts != nil {
+	if texts != nil && s.mayNotify(noticeKind{user.UID, false}) {
 		s.queueNotice(after, address, strings.Join(texts, " and "), func(notified *credential.Notified) bool {
 			return notified.ClaimCredentials(before.Credentials.SessionEpoch, after.Credentials.SessionEpoch)
 		})
 	}
 }
 
+func (s *Service) mayNotify(kind noticeKind) bool {
+	return allowance.Spend(s.notices.Of(kind, noticesPerHour, time.Hour), s.Now()) == 0
+}
+
 // queueNotice sends the mail unless another replica has claimed it. It has no link, so that people learn to
 // distrust one that has, and none of the user's text, which whoever made the change may have written.
 func (s *Service) queueNotice(account *view.Account, address, what string, claim func(*credential.Notified) bool) {
 	at := s.Now()
-	if allowance.Spend(s.notices.Of(account.User.UID, noticesPerHour, time.Hour), at) > 0 {
-		return
-	}
 	s.Outbox.AddNotice(func(ctx context.Context) (*mail.Message, error) {
 		var claimed bool
 		_, err := s.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {

@@ -47,7 +47,9 @@ func (m *mistakeLog) note(ctx context.Context, q *Question, answer *Answer) {
 	if !isLogged {
 		return
 	}
-	now, name := m.now(), clip(q.Namespace+"/"+q.Policy)
+	// If the proxy's route lacks the policy's name, the client's query can stand in its place.
+	name, _, _ := strings.Cut(clip(q.Namespace+"/"+q.Policy), "?")
+	now := m.now()
 	// The first test keeps a flood of made-up names out of the table.
 	if ofReason.TokensAt(now) < 1 || !m.perPolicy.Of(mistake{answer.Reason, name}, 1, time.Minute).AllowN(now, 1) || !ofReason.AllowN(now, 1) {
 		return

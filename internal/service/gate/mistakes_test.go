@@ -18,6 +18,7 @@ func TestAMistakeInTheSetupIsLoggedWithItsCureAndNoSecret(t *testing.T) {
 		want, logged string
 	}{
 		{func(q *Question) { q.Namespace, q.Policy = "shop", "shpo" }, "403 unknown-or-invalid-policy", "policy=shop/shpo .*kubectl get accesspolicies"},
+		{func(q *Question) { q.Namespace, q.Policy = "shop?token=SECRET", "" }, "403 unknown-or-invalid-policy", "policy=shop "},
 		{func(q *Question) { q.Host = "a?token=SECRET" }, "403 malformed-proxy-request", "X-Forwarded-Host.*keyturn proxy-config"},
 		{func(q *Question) { q.URI = "/admin;jsessionid=SECRET?token=SECRET" }, "403 ambiguous-path", `path="/admin;jsessionid=…".*spec.rules\[1\].*keyturn explain`},
 	} {

@@ -24,17 +24,22 @@ const (
 	sendTimeout       = 30 * time.Second
 )
 
+var retryDelays = []time.Duration{2 * time.Second, time.Minute, 10 * time.Minute}
+
 // Message is one mail.
 type Message struct {
 	To, Subject, Body string
-	// Withdraw, if set, is called if the mail cannot be sent.
+	// Withdraw is called if the mail cannot be sent, so that the user can ask for another.
+	// A mail without it, which nobody could ask for, is tried again instead.
 	Withdraw func(context.Context) error
+
+	failures int
 }
 
 // Draft makes a Message when its turn comes. It returns nil if there is nothing to send after all.
 type Draft func(context.Context) (*Message, error)
 
-// Outbox is a bounded queue in memory. A mail that fails is not tried again: the user can ask for another.
+// Outbox is a bounded queue in memory.
 type Outbox struct {
 	host, user, passwordFile, from, greeting string
 	options                                  []gomail.Option
@@ -141,8 +146,14 @@ func (o *Outbox) send(ctx context.Context, draft Draft) error {
 	if message == nil || err != nil {
 		return err
 	}
-	if err = o.deliver(ctx, message); err != nil && message.Withdraw != nil {
+	switch err = o.deliver(ctx, message); {
+	case err == nil:
+	case message.Withdraw != nil:
 		return errors.Join(err, message.Withdraw(ctx))
+	case message.failures < len(retryDelays):
+		delay := retryDelays[message.failures]
+		message.failures++
+		time.AfterFunc(delay, func() { o.AddNotice(func(context.Context) (*Message, error) { return message, nil }) })
 	}
 	return err
 }
