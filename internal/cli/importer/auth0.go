@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"errors"
 	"regexp"
 	"slices"
 	"strings"
@@ -57,6 +58,12 @@ func adaptAuth0(t *table) {
 		if custom := t.find("custom_password_hash.hash.value"); custom != nil && !custom.ignored && r.cells[custom.key] != "" {
 			custom.merged = true
 			t.set(r, "password_hash", r.cells[custom.key])
+			if (jsonValue{text: r.get("custom_password_hash")}).member("salt").exists() {
+				r.err = errors.New("custom_password_hash: Keyturn reads no separate salt there; remove the field, and have the user reset the password")
+			}
+		}
+		if r.err == nil && t.has("email") && r.get("email")+r.get("username") == "" {
+			r.omitted = "a user with neither an address nor a name, who came by a social login or by phone"
 		}
 	}
 }

@@ -14,6 +14,7 @@ func readAuthelia(values []jsonValue) (*table, error) {
 	}
 	parsed := newTable("Authelia's users file", "username")
 	parsed.chosen[Hash], parsed.chosen[Roles] = "password", "groups"
+	parsed.hashAdvice = "put a new one from keyturn hash in its place, or remove the user"
 	parsed.notes = append(parsed.notes, "Authelia keeps second factors in its database, and they are not carried over; the password alone logs in until a user enrols again")
 	for _, user := range users.items() {
 		// With a wrong indent, one user's "disabled" would pass for a user, and could be skipped as a bad row.

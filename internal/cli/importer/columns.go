@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 // Field is something that a column can hold. The flag that names its column is --FIELD-column.
@@ -40,8 +41,8 @@ type Column struct {
 // No name is in user_metadata, which users write themselves.
 var Columns = []Column{
 	{ID, "the id, kept as the subject", []string{"Id", "UserId"}},
-	{Username, "the login name", []string{"UserName", "Login"}},
-	{Email, "the address", []string{"Email", "EmailAddress"}},
+	{Username, "the login name", []string{"UserName", "Login", "local.username"}},
+	{Email, "the address", []string{"Email", "EmailAddress", "local.email"}},
 	{EmailConfirmed, "whether the address is verified", []string{"EmailConfirmed", "EmailVerified", "IsEmailConfirmed", "IsEmailVerified", "EmailConfirmedAt", "EmailVerifiedAt", "ConfirmedAt"}},
 	{DisplayName, "the display name", []string{"DisplayName", "FullName"}},
 	{Hash, "the password hash", []string{"PasswordHash", "Hash", "EncryptedPassword", "HashedPassword", "PasswordDigest", "Password", "local.password"}},
@@ -74,6 +75,7 @@ func (c Column) find(t *table, options Options) *column {
 // mapping says what each of a table's columns is used for.
 type mapping struct {
 	*table
+	now time.Time
 	// fields has none of the fields for locks, of which a file may have any number.
 	fields map[Field]*column
 	locks  []lock
@@ -81,8 +83,8 @@ type mapping struct {
 	secondFactors map[string]*column
 }
 
-func mapColumns(t *table, options Options) (*mapping, error) {
-	m := &mapping{table: t, fields: map[Field]*column{}, secondFactors: map[string]*column{}}
+func mapColumns(t *table, options Options, now time.Time) (*mapping, error) {
+	m := &mapping{table: t, now: now, fields: map[Field]*column{}, secondFactors: map[string]*column{}}
 	for _, kind := range Columns {
 		if _, isLock := lockFields[kind.Field]; isLock {
 			continue
@@ -94,9 +96,8 @@ func mapColumns(t *table, options Options) (*mapping, error) {
 			m.fields[kind.Field] = found
 		}
 	}
-	// Groups are often a list of ids, which make no roles. The column then gets a warning.
-	if roles := m.fields[Roles]; roles != nil && options.Columns[Roles]+t.chosen[Roles] == "" && !strings.HasPrefix(roles.key, "role") && t.someValue(roles, isNoListOfNames) {
-		delete(m.fields, Roles)
+	if roles := m.fields[Roles]; roles != nil && options.Columns[Roles]+t.chosen[Roles] == "" && !m.holdsRoleNames(roles) {
+		delete(m.fields, Roles) // the column gets a warning instead
 	}
 	if m.fields[Username] == nil && m.fields[Email] != nil {
 		m.fields[Username] = m.fields[Email]
@@ -114,6 +115,14 @@ func mapColumns(t *table, options Options) (*mapping, error) {
 		}
 	}
 	return m, nil
+}
+
+// holdsRoleNames takes a column called Roles at its word, and wants plain names in any other, such as Groups.
+func (m *mapping) holdsRoleNames(c *column) bool {
+	if strings.HasPrefix(c.key, "role") {
+		return !m.someValue(c, isListOfReferences)
+	}
+	return !m.someValue(c, isNoListOfNames)
 }
 
 func errNoColumn(field Field, name string) error {

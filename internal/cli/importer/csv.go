@@ -20,7 +20,7 @@ const (
 
 // decoration is what is neither header nor user: an empty row, sqlcmd's rule under the header,
 // and the counts that SQL Server's tools and psql put at the end.
-var decoration = regexp.MustCompile(`^[\s\p{Zs}+-]*$|^\s*\(\d+ rows?( affected)?\)\s*$|^Completion time: `)
+var decoration = regexp.MustCompile(`^[\s\p{Zs}+-]*$|^\s*\(\d+ rows?( affected)?\)\s*$|^Completion time: |^Warning: Null value is eliminated`)
 
 var errNoHeader = errors.New("found no header row with columns such as UserName and PasswordHash, and the file is not JSON, YAML or htpasswd either. " +
 	"If it is CSV with no header, name all its columns in order, as in --columns Id,UserName,-,Email,PasswordHash (- skips one). " +

@@ -17,7 +17,7 @@ var (
 	jsonBelowComment = regexp.MustCompile(`(?m)^[{[]`)
 	// yamlSign is a key that opens a block, a list of mappings, or a key that is no user's name.
 	yamlSign = regexp.MustCompile(`(?mi)^[ \t]*["']?[\w.@-]+["']?:[ \t]*(#.*)?\n(\s*#.*\n)*\s*?([ \t]|- )` +
-		`|^[ \t]*- +["']?\w+["']?: |^[ \t]*["']?(password|password_?hash|hash|apiVersion|kind|users|staticPasswords)["']?:[ \t]`)
+		`|^[ \t]*- +["']?\w+["']?: |^[ \t]*["']?(password|password_?hash|hash|apiVersion|kind)["']?:[ \t]|^(users|staticPasswords): [{[&*]`)
 	htpasswdLine = regexp.MustCompile(`(?m)^[^:\n]+:\s*(\$\$?[\w-]+\$|\{\w+\})`)
 	// bareHtpasswd is a whole file of name:hash, whatever the hashes are.
 	bareHtpasswd = regexp.MustCompile(`^(\s*(#.*|[^\s:,;|]+:[^\s,;|]+)[ \t]*(\n|$))+\s*$`)

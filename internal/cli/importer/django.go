@@ -49,12 +49,7 @@ func readDjango(values []jsonValue) (*table, error) {
 		byReference[jsonList([]string{cmp.Or(r.get("username"), r.get("email"))})] = r
 		parsed.set(r, "groups", jsonList(djangoGroups(r, user.fields.member("groups"), groups)))
 	}
-	for _, record := range others {
-		reference := record.fields.member("user")
-		if r := cmp.Or(byReference[reference.cell()], byReference[jsonList(reference.cells())]); r != nil {
-			addDjangoRelation(parsed, r, record)
-		}
-	}
+	addDjangoRelations(parsed, others, byReference)
 	return parsed, nil
 }
 
@@ -73,16 +68,46 @@ func djangoGroups(r *row, references jsonValue, groups map[string]string) (names
 	return names
 }
 
-// addDjangoRelation nests a record in its user's row if it may hold a ban or a second factor. Apps keep those in models of their own.
-func addDjangoRelation(parsed *table, r *row, record djangoRecord) {
-	if record.model == "emailaddress" && strings.EqualFold(record.fields.member("email").cell(), r.get("email")) { // django-allauth
-		parsed.set(r, "email_verified", record.fields.member("verified").cell())
-		return
+// owner finds the user that a record is about. A profile often has its user's key as its own.
+func (d djangoRecord) owner(users map[string]*row) *row {
+	for _, field := range []string{"user", "owner", "account", "member", "target"} {
+		if reference := d.fields.member(field); reference.exists() {
+			return cmp.Or(users[reference.cell()], users[jsonList(reference.cells())])
+		}
 	}
-	if !strings.HasSuffix(record.model, "profile") && record.model != "account" && !suggestsLock(record.model) && !suggestsSecondFactor(record.model) {
-		parsed.column(record.model + " (model)")
-		return
+	if strings.HasSuffix(d.model, "profile") {
+		return users[d.pk]
 	}
-	earlier := strings.TrimSuffix(strings.TrimPrefix(r.get(record.model), "["), "]")
-	parsed.set(r, record.model, "["+strings.TrimPrefix(earlier+","+record.fields.text, ",")+"]")
+	return nil
+}
+
+// mayHoldLock goes by the names of the model and its fields.
+func (d djangoRecord) mayHoldLock() bool {
+	return suggestsLock(d.model) || slices.ContainsFunc(d.fields.items(), func(field jsonValue) bool { return suggestsLock(field.key) })
+}
+
+// addDjangoRelations nests a record in its user's row if it may hold a ban or a second factor. Apps keep those in models of their own.
+func addDjangoRelations(parsed *table, records []djangoRecord, users map[string]*row) {
+	nested := map[*row]map[string][]string{}
+	for _, record := range records {
+		switch r := record.owner(users); {
+		case r != nil && record.model == "emailaddress": // django-allauth
+			if strings.EqualFold(record.fields.member("email").cell(), r.get("email")) {
+				parsed.set(r, "email_verified", record.fields.member("verified").cell())
+			}
+		case r != nil && (record.mayHoldLock() || suggestsSecondFactor(record.model) || strings.HasSuffix(record.model, "profile")):
+			if nested[r] == nil {
+				nested[r] = map[string][]string{}
+			}
+			nested[r][record.model] = append(nested[r][record.model], record.fields.text)
+			parsed.column(record.model)
+		default:
+			parsed.addBeside(record.model)
+		}
+	}
+	for r, models := range nested {
+		for model, objects := range models {
+			parsed.set(r, model, "["+strings.Join(objects, ",")+"]")
+		}
+	}
 }

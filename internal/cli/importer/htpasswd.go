@@ -1,6 +1,8 @@
 package importer
 
 import (
+	"cmp"
+	"errors"
 	"regexp"
 	"strings"
 )
@@ -21,7 +23,7 @@ func newHtpasswdTable(source string) *table {
 // parseHtpasswd reads lines of name:hash, which may go on with :comment. In a Compose file it reads Traefik's labels alone.
 func parseHtpasswd(text string) *table {
 	parsed, isCompose := newHtpasswdTable("htpasswd"), composeLabel.MatchString(text)
-	seen := map[string]bool{}
+	seen, labels := map[string]bool{}, map[string]bool{}
 	for i, line := range strings.Split(text, "\n") {
 		if line = strings.TrimSpace(line); isCompose {
 			label := composeLabel.FindStringSubmatch(line)
@@ -29,6 +31,7 @@ func parseHtpasswd(text string) *table {
 				continue
 			}
 			parsed.source, line = "Traefik's basicauth labels", label[1]
+			labels[line] = true
 		}
 		if line == "" || line[0] == '#' {
 			continue
@@ -38,15 +41,38 @@ func parseHtpasswd(text string) *table {
 			if !isCompose || !seen[entry] {
 				seen[entry] = true
 				name, rest, _ := strings.Cut(entry, ":")
-				hash, _, _ := strings.Cut(rest, ":")
-				parsed.addHtpasswdEntry(i+1, name, hash)
+				hash, comment, _ := strings.Cut(rest, ":")
+				r := parsed.addHtpasswdEntry(i+1, name, hash)
+				r.err = cmp.Or(checkHtpasswdEntry(entry, comment), r.err)
 			}
 		}
+	}
+	if len(labels) > 1 {
+		parsed.notes = append(parsed.notes, "the labels guard their services with different users, who all arrive with no role; give them roles, so that policies can tell them apart")
 	}
 	return parsed
 }
 
-func (t *table) addHtpasswdEntry(line int, name, hash string) {
+var (
+	variableAssignment = regexp.MustCompile(`^(export )?\w+=["']?[^:]+:\$\$`)
+	// shadowExpiry is what follows the hash in /etc/shadow, for an account that has an end.
+	shadowExpiry = regexp.MustCompile(`^(\d*:){5}\d+:`)
+)
+
+// checkHtpasswdEntry refuses the lines of other files that would pass for htpasswd's.
+func checkHtpasswdEntry(entry, comment string) error {
+	switch {
+	case strings.HasPrefix(entry, "${"), strings.HasPrefix(entry, ">"), strings.HasPrefix(entry, "|"):
+		return shapeError("the users are in a variable or on further lines; copy them into a file of their own, as name:hash")
+	case variableAssignment.MatchString(entry):
+		return shapeError("this sets a variable; remove its name, the equals sign and any quotes")
+	case shadowExpiry.MatchString(comment):
+		return errors.New("this line of /etc/shadow gives the account an end; remove the line, or cut it after the hash if the user may still log in")
+	}
+	return nil
+}
+
+func (t *table) addHtpasswdEntry(line int, name, hash string) *row {
 	// Compose takes a dollar sign for a variable, unless it is doubled. No hash begins with two.
 	if hash = strings.TrimSpace(hash); strings.HasPrefix(hash, "$$") {
 		hash = strings.ReplaceAll(hash, "$$", "$")
@@ -56,4 +82,5 @@ func (t *table) addHtpasswdEntry(line int, name, hash string) {
 	if t.set(r, "PasswordHash", hash); hash == "" {
 		r.err = shapeError("an htpasswd line is a name, a colon and a hash")
 	}
+	return r
 }

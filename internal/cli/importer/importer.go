@@ -70,13 +70,13 @@ func Read(file io.Reader, options Options, now time.Time) (*Result, error) {
 	if err := unwrapRows(source, options); err != nil {
 		return nil, err
 	}
-	columns, err := mapColumns(source, options)
+	columns, err := mapColumns(source, options, now)
 	if err != nil {
 		return nil, err
 	}
 	users := newRoster()
 	for _, r := range source.rows {
-		users.addRow(rowReader{r, columns, options, now})
+		users.addRow(rowReader{r, columns, options})
 	}
 	result := users.result()
 	result.Report, result.Notes = columns.report(), slices.Concat(source.notes, columns.notes(options), result.Notes)

@@ -18,12 +18,12 @@ func parseJSON(text string) (*table, error) {
 		return parsed, err
 	}
 	// Any other file is a list of users, one user after another, or an object with such a list in it.
+	parsed := newTable("JSON")
 	if len(values) == 1 {
-		if values, err = findUsers(values[0]); err != nil {
+		if values, err = parsed.findUsers(values[0]); err != nil {
 			return nil, err
 		}
 	}
-	parsed := newTable("JSON")
 	for _, user := range values {
 		parsed.addObject(user)
 	}
@@ -46,40 +46,44 @@ func readKnownSource(values []jsonValue) (*table, error) {
 	return nil, nil
 }
 
-// findUsers finds the users in a file's only value.
-func findUsers(root jsonValue) ([]jsonValue, error) {
-	parts := root.items()
+// findUsers finds the users in a file's only value, and notes the lists that stand beside theirs.
+func (t *table) findUsers(root jsonValue) ([]jsonValue, error) {
+	members := root.items()
 	if root.isList() {
-		return parts, nil
+		return members, nil
 	}
-	var lists []jsonValue
-	for _, member := range parts {
-		if isListOfUsers(member) {
-			return member.parts()
-		}
-		if member.isList() && !strings.Contains(columnKey(member.key), "role") && strings.Contains(member.text, "{") {
-			lists = append(lists, member)
-		}
-	}
-	switch {
+	lists := slices.DeleteFunc(slices.Clone(members), func(member jsonValue) bool { return !member.isList() })
 	// A file of one user may have lists too, such as that of its second factors.
-	case len(lists) == 0, (root.hasKey(loginKey) || root.hasKey(hashName)) && !slices.ContainsFunc(lists, jsonValue.listsHashes):
+	if (root.hasKey(loginKey) || root.hasKey(hashName)) && !slices.ContainsFunc(lists, jsonValue.listsHashes) {
 		return []jsonValue{root}, nil
-	case len(lists) == 1:
-		return lists[0].parts()
-	default:
-		return nil, errors.New(`the file has several lists; call the one to import "users"`)
 	}
+	for _, isUsers := range []func(key string, list jsonValue) bool{
+		func(key string, _ jsonValue) bool { return key == "users" },
+		func(key string, _ jsonValue) bool { return strings.HasSuffix(key, "users") && !suggestsLock(key) },
+		func(key string, list jsonValue) bool {
+			return !strings.Contains(key, "role") && !suggestsLock(key) && strings.Contains(list.text, "{")
+		},
+	} {
+		found := slices.DeleteFunc(slices.Clone(lists), func(list jsonValue) bool { return !isUsers(columnKey(list.key), list) })
+		if len(found) > 1 {
+			return nil, errors.New(`the file has several lists; call the one to import "users"`)
+		}
+		if len(found) == 1 {
+			for _, member := range members {
+				if member != found[0] && len(member.items()) > 0 {
+					t.addBeside(member.key)
+				}
+			}
+			return found[0].items(), nil
+		}
+	}
+	return []jsonValue{root}, nil
 }
 
 var loginKey = regexp.MustCompile(`^(username|login|email)$`)
 
 func (v jsonValue) listsHashes() bool {
 	return slices.ContainsFunc(v.items(), func(item jsonValue) bool { return item.hasKey(hashName) })
-}
-
-func isListOfUsers(member jsonValue) bool {
-	return member.isList() && strings.HasSuffix(columnKey(member.key), "users")
 }
 
 // addObject makes a row of a user's members.

@@ -15,6 +15,9 @@ func readKeycloak(values []jsonValue) (*table, error) {
 		return value.member("realm").exists() && slices.ContainsFunc([]string{"users", "clients", "roles"}, func(key string) bool { return value.member(key).exists() }) &&
 			!value.hasKey(loginKey) && !value.member("users").listsHashes()
 	}
+	if first := values[0]; first.member("username").exists() && first.member("credentials").isList() && !first.hasKey(hashName) {
+		return nil, errors.New(`this looks like a list of Keycloak's users; put it into a realm, as in {"realm": "NAME", "users": [...]}, or use kc.sh export`)
+	}
 	if !isRealm(values[0]) {
 		return nil, nil
 	}
@@ -47,7 +50,11 @@ func readKeycloak(values []jsonValue) (*table, error) {
 		types.ignored = true
 	}
 	if !values[0].member("roles").exists() && !values[0].member("clients").exists() {
-		parsed.notes = append(parsed.notes, "the file lacks the realm's own settings, so roles that come through a group or a composite role are missing; export with --file to get them")
+		parsed.notes = append(parsed.notes, "the file lacks the realm's own settings, so roles that come through a group or a composite role are missing, "+
+			"and a group may have become a role that has its name; export with --file instead")
+	}
+	if values[0].member("enabled").cell() == "false" {
+		parsed.notes = append(parsed.notes, "the realm is disabled, so nobody could log in to it; its users arrive as each one's own enabled says")
 	}
 	if count := len(values[0].member("federatedUsers").items()); count > 0 {
 		parsed.notes = append(parsed.notes, fmt.Sprintf("%d federatedUsers are left out, since they live in another store", count))

@@ -37,6 +37,7 @@ func TestAColumnThatMayHoldABanIsUnderstoodOrStopsTheImport(t *testing.T) {
 			`"banned_until": "2026-06-15T12:30:00Z"`, `"banned_until": "2026-06-15"`, `"banned_until": "infinity"`, `"banExpires": 253402300799`,
 			`"locked_until": "2027-01-01"`, `"app_metadata": {"blocked": true}`, `"status": {"banned": true}`, `"raw_app_meta_data": "{\"banned\": true}"`,
 			`"Disabled": false, "IsDisabled": true`, `"banned": true, "ban_reason": "spam", "banned_by": 7`,
+			`"local": {"active": false}`, `"banned_until": "2030-01-01", "ban_reason": "spam"`,
 		},
 		enabled: {
 			`"blocked": false`, `"banned": null`, `"deleted_at": "0001-01-01T00:00:00"`, `"deleted_at": "0000-00-00 00:00:00"`, `"deleted": 0`, `"status": "ACTIVE"`,
@@ -44,14 +45,19 @@ func TestAColumnThatMayHoldABanIsUnderstoodOrStopsTheImport(t *testing.T) {
 			`"LockoutEnabled": true, "AccessFailedCount": 2, "TwoFactorEnabled": false, "PhoneNumberConfirmed": false`,
 			`"last_active": "2024-01-02", "newsletter_enabled": false, "settings": {"sound": {"enabled": false}}, "mfa_disabled": true`,
 			`"state": "TX", "profile": {"state": "Ohio"}, "marital_status": "single", "banner": "a.png", "clock": 24, "bank": "x", "token_expires": 1, "unlock_token": "x"`,
+			`"banned": false, "ban_reason": "an old one"`, `"IsLockedOut": 0, "LastLockoutDate": "2020-01-01"`, `"activated": true, "activated_at": "2020-01-01"`,
+			`"UnlockedAchievements": 3, "IsDeletable": true, "RefreshTokens": [{"Revoked": true}], "subscription_status": "expired"`, `"user_metadata": {"status": "student"}`,
 		},
 		unclearColumn: {
 			`"ban_reason": "spam"`, `"shadowBanned": false`, `"gdpr": {"deletion_requested": true}`, `"memberships": [{"suspended": true}]`, `"lock": 1`,
 			`"expires_at": "2020-01-01"`, `"valid_until": "2020-01-01"`, `"not_active": 1`, `"userAccountControl": 514`, `"billing_status": "banned"`, `"LOCKOUTFLAG": 1`,
+			`"is_active": 1, "banned_by_admin": 1`, `"ban_expires": null, "ban_reason": "spam"`, `"membership_status": "suspended_by_admin"`, `"account_type": "banned"`,
+			`"flags": ["banned", "new"]`, `"settings": {"isActive": false}`, `"roles": [{"name": "admin", "active": false}]`, `"prohibit_login": 1`, `"del_flag": 1`,
 		},
 		unclearValue: {
 			`"IsActive": null`, `"enabled": ""`, `"blocked": "maybe"`, `"banned": 2`, `"banned": 2024`, `"deleted_at": "N/A"`, `"banned_until": true`, `"banned_until": -1`,
 			`"banned_until": "01/12/2026"`, `"status": 0`, `"status": "pending"`, `"state": 3`, `"ban": {"until": null}`, `"flags": [{"banned": true}, {"banned": false}]`,
+			`"ban_status": "active"`, `"StatusId": 3`, `"state": "ldap_blocked"`,
 		},
 	} {
 		for _, members := range cases {
@@ -65,6 +71,8 @@ func TestAFlagMapsOrIgnoresSuchAColumn(t *testing.T) {
 	wantLock(t, `"shadowBanned": true`, mapping(Disabled, "shadow_banned"), disabled)
 	wantLock(t, `"shadowBanned": false, "lock": 1`, mapping(Disabled, "shadowBanned,lock"), disabled)
 	wantLock(t, `"shadowBanned": false, "blocked": true`, mapping(Disabled, "shadowBanned"), disabled)
+	wantLock(t, `"ban": {"until": null}`, mapping(Disabled, "ban"), disabled)
+	wantLock(t, `"approved_at": "2020-01-01"`, mapping(Active, "approved_at"), enabled)
 	wantLock(t, `"status": 1`, mapping(Active, "status"), enabled)
 	wantLock(t, `"ban": {"active": true, "reason": "spam"}`, mapping(Disabled, "ban.active"), disabled)
 	wantLock(t, `"banned_until": "2026-06-15T12:30:00Z"`, mapping(LockoutEnd, "banned_until"), disabled)
@@ -78,7 +86,7 @@ func TestAFlagMapsOrIgnoresSuchAColumn(t *testing.T) {
 }
 
 func TestALockThatIsMisspeltInTheColumnsFlagStopsTheImport(t *testing.T) {
-	for name, value := range map[string]string{"LockoutEnds": "NULL", "LokcoutEnd": "2099-01-01", "Disabeld": "1", "IsActiv": "0", "Baned": "1", "Sperre": "9999-12-31"} {
+	for name, value := range map[string]string{"LockoutEnds": "NULL", "LokcoutEnd": "2099-01-01", "Dsiabled": "1", "IsActiv": "0", "Baned": "1", "Sperre": "9999-12-31"} {
 		if _, err := tryRead("ann,=HASH,"+value, Options{Header: []string{"UserName", "PasswordHash", name}}); err == nil || !strings.Contains(err.Error(), "misspelt in --columns") {
 			t.Errorf("%s: got %v", name, err)
 		}

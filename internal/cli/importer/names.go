@@ -3,6 +3,7 @@ package importer
 // This file says what the name of a column suggests.
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,7 +16,7 @@ import (
 const (
 	// filler says nothing about what is closed, as in is_banned, AccountLocked or app_metadata.blocked.
 	filler = `(?:is|has|was|currently|soft|permanently|account|user|member|login|signin|flags?|flg|yn|ind|bit|` +
-		`raw|app|meta|data|attributes|customattributes|extra|profile|security|auth|moderation|status)*`
+		`raw|app|meta|data|attributes|customattributes|extra|profile|security|auth|moderation|status|local|public|private|details|info)*`
 	moment = `(?:at|on|since|date|time|timestamp|utc)*`
 	// closedWords are states of an account that nobody may use.
 	closedWords = `banned|blocked|locked|lockedout|suspended|disabled|deactivated|inactive|deleted|removed|archived|` +
@@ -37,7 +38,7 @@ var lockNames = []struct {
 	{closedFlag, wholeName(`(?:` + closedWords + `|ban|deletion|suspension|deactivation)` + filler + moment)},
 	{closedFlag, wholeName(`expired`)},
 	{openFlag, wholeName(`(?:` + openWords + `|nonlocked|nonexpired|canlogin|allowlogin|loginallowed)` + filler)},
-	{statusWord, wholeName(`status|state`)},
+	{statusWord, wholeName(`(?:status|state)(?:id|code|cd)?`)},
 }
 
 // lockKindOf reports false for a name that is not understood as a lock.
@@ -52,12 +53,15 @@ func lockKindOf(name string) (lockKind, bool) {
 
 var (
 	// lockWord counts wherever it stands in a name, and lockStem even within a word.
-	lockWord = regexp.MustCompile(`^(bans?|barred|block|lock|closed|removed|frozen|expelled|fired|restricted|denied|offboarded|tombstoned?)$`)
-	lockStem = regexp.MustCompile(`bann(ed|ing)|userban|locked|lockout|suspen[ds]|disable|deactiv|inactiv|delet|archived|revoked|terminat|(black|deny|block)list|trashed|discarded`)
+	lockWord = regexp.MustCompile(`^(bans?|barred|block|lock|closed|removed|frozen|expelled|fired|restricted|denied|offboarded|tombstoned?|del|deny|prohibit(ed)?|forbidden|destroyed|anonymi[sz]ed|cancell?ed|rejected)$`)
+	lockStem = regexp.MustCompile(`bann(ed|ing)|userban|locked|lockout|suspen[ds]|disable|deactiv|inactiv|delet[ei]|nologin|archived|revoked|terminat|(black|deny|block)list|trashed|discarded`)
 	// Words such as "enabled" and "expires" suggest a lock only where nothing else is named, unlike in newsletter_enabled.
-	weakLockName = wholeName(`(?:not|un)?(?:` + openWords + `|allowed|access|accessallowed|valid|expires?|expired|expiry|expiration|control)(?:until|to|through)?` + filler + moment)
-	// lockDetail describes a lock that another column holds, as ban_reason does.
-	lockDetail = regexp.MustCompile(`^(last|reason|by|count|note|message|comment)$`)
+	weakLockName = wholeName(`(?:not|un)?(?:` + openWords + `|allowed|access|accessallowed|valid|expires?|expired|expiry|expiration|enddate|control)(?:until|to|through)?` + filler + moment)
+	// otherSubject is something of the user's that can be closed, revoked or inactive while the account is not.
+	otherSubject = regexp.MustCompile(`^(subscriptions?|payments?|orders?|plan|newsletters?|notifications?|tokens?|sessions?|unlocked)$`)
+	// lockDetail describes a lock that another column holds, as ban_reason does, and lockHistory one that is over.
+	lockDetail  = regexp.MustCompile(`^(reason|by|note|message|comment)$`)
+	lockHistory = regexp.MustCompile(`^(last|count)$`)
 
 	secondFactorWord = regexp.MustCompile(`^(otp|factors?|tfa|authenticator|passkeys?)$`)
 	secondFactorStem = regexp.MustCompile(`2fa|u2f|totp|hotp|^(is|has)?mfa|mfa$|(two|second|multi)factor|twostep|webauthn|yubikey|(recovery|backup)codes|^otp`)
@@ -88,10 +92,20 @@ func hasWord(name string, word *regexp.Regexp) bool {
 func suggestsLock(name string) bool {
 	key := columnKey(name)
 	// In ASP.NET Identity this says whether wrong passwords can lock the account at all.
-	if key == "lockoutenabled" || suggestsSecondFactor(name) {
+	if key == "lockoutenabled" || suggestsSecondFactor(name) || hasWord(name, otherSubject) {
 		return false
 	}
 	return hasWord(name, lockWord) || lockStem.MatchString(key) || weakLockName.MatchString(key)
+}
+
+// lockRoot is the same for the names of one lock, such as is_banned and ban_reason.
+func lockRoot(name string) string {
+	for _, word := range wordsOf(name) {
+		if root := cmp.Or(lockWord.FindString(word), lockStem.FindString(word)); root != "" {
+			return root[:3]
+		}
+	}
+	return ""
 }
 
 func suggestsSecondFactor(name string) bool {

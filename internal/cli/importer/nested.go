@@ -44,7 +44,7 @@ func (t *table) addMembers(r *row, parent *column, container string, depth int) 
 		if container[0] == '{' {
 			c = t.addColumn(column{name: parent.name + "." + part.key, key: parent.key + "." + columnKey(part.key), parent: parent})
 			if earlier, seen := r.cells[c.key]; !seen {
-				r.cells[c.key] = value
+				r.cells[c.key], c.rows = value, append(c.rows, r)
 			} else if earlier != value {
 				r.cells[c.key] = severalValues
 			}

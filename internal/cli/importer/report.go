@@ -42,7 +42,7 @@ func (m *mapping) report() []string {
 			ignored[i] = &column{name: "the rest of " + c.name}
 		}
 	}
-	return []string{"Read as " + m.source + ".", "Columns used: " + strings.Join(used, ", "), "Columns ignored: " + listColumns(ignored)}
+	return []string{"Read as " + m.source + ".", "Columns used: " + strings.Join(used, ", "), "Columns ignored: " + listColumns(append(ignored, m.beside...))}
 }
 
 // notes are the warnings about whole columns.
@@ -52,6 +52,9 @@ func (m *mapping) notes(options Options) (notes []string) {
 	}
 	if salt := cmp.Or(m.find("Salt"), m.find("PasswordSalt")); salt != nil && !salt.ignored && m.fields[Hash] != nil && m.fields[AppendedSalt] == nil {
 		notes = append(notes, "the salt column is not used; if the app appended it to the password, name it with --appended-salt-column")
+	}
+	if roles := m.fields[Roles]; roles != nil && m.someValue(roles, hasRoleIDs) {
+		notes = append(notes, "the roles in "+roles.String()+" look like ids; export their names instead, or leave them out with --ignore-columns")
 	}
 	var roles []*column
 	for _, c := range m.columns {

@@ -15,9 +15,21 @@ const maxRoles = 1024
 // looksLikeID is a number, an ObjectId or a UUID.
 var looksLikeID = regexp.MustCompile(`^(\d+|[0-9a-fA-F]{24}|[0-9a-fA-F-]{36})$`)
 
+func hasRoleIDs(cell string) bool {
+	names, _ := splitRoles(cell)
+	return slices.ContainsFunc(names, looksLikeID.MatchString)
+}
+
+// isNoListOfNames is true for ids, and for objects, which may say that a membership is only pending.
 func isNoListOfNames(cell string) bool {
-	names, err := splitRoles(cell)
-	return err != nil || slices.ContainsFunc(names, looksLikeID.MatchString)
+	_, err := splitRoles(cell)
+	return err != nil || strings.Contains(cell, `":`) || hasRoleIDs(cell)
+}
+
+// isListOfReferences is true for the ObjectIds by which Mongoose refers to another collection.
+func isListOfReferences(cell string) bool {
+	_, err := splitRoles(cell)
+	return err != nil && strings.Contains(cell, `"$oid"`)
 }
 
 // splitRoles reads a joined list, a PostgreSQL array, or a JSON array of names or of objects with a name.

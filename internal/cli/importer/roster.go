@@ -101,7 +101,7 @@ func (r *roster) checkFree(keys []string) error {
 			if strings.HasPrefix(key, "subject:") {
 				what = "id"
 			}
-			return fmt.Errorf("duplicate: line %d has the same %s; give each user one row, with all the roles in one field", line, what)
+			return fmt.Errorf("duplicate: line %d has the same %s; keep one row for each user, and if they differ in their roles, put all of those in one field", line, what)
 		}
 	}
 	return nil

@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -36,7 +35,6 @@ type rowReader struct {
 	*row
 	mapping *mapping
 	options Options
-	now     time.Time
 }
 
 func (r rowReader) has(field Field) bool { return r.mapping.fields[field] != nil }
@@ -88,7 +86,7 @@ func (r rowReader) addNotes(read account) {
 			r.note(noteTwoFactor + " (column " + c.String() + ")")
 		}
 	}
-	if !read.user.Spec.Disabled && slices.ContainsFunc(read.roles, isClosedStatus) {
+	if !read.user.Spec.Disabled && slices.ContainsFunc(read.roles, func(role string) bool { return isClosedStatus(strings.TrimPrefix(columnKey(role), "role")) }) {
 		r.note(noteBannedRole)
 	}
 }
@@ -155,11 +153,11 @@ func checkText(text string) error {
 // disabled reads every lock, so that an unclear one is reported even beside a clear one.
 func (r rowReader) disabled() (disabled bool, err error) {
 	for _, l := range r.mapping.locks {
-		closed, err := l.shutsOut(r.cells[l.key], r.now)
+		closed, err := l.shutsOut(r.row, r.mapping.now)
 		if err != nil {
 			return false, fmt.Errorf("%s: %w", l.column, err)
 		}
-		if year, _ := yearOf(r.cells[l.key]); closed && l.kind.field() == LockoutEnd && year > 0 && year < r.now.Year()+longestPassingBanYears {
+		if year, _ := yearOf(r.cells[l.key]); closed && l.kind.field() == LockoutEnd && year > 0 && year < r.mapping.now.Year()+longestPassingBanYears {
 			r.note(noteBanWithEnd)
 		}
 		disabled = disabled || closed

@@ -113,13 +113,15 @@ func TestTheOtherShapesOfEachSource(t *testing.T) {
 		`{"_id": {"$numberLong": "7"}, "login": "ann", "password": "=HASH", "groups": [{"$oid": "64b000000000000000000001"}]}`:             {"ann 7 <> []", "are not used: groups"},
 		"config:\n  staticPasswords:\n  - {email: a@b.test, username: Ann, userID: '1', groups: [x], hash: " + base64.StdEncoding.EncodeToString([]byte(bcrypt)) + "}\n" +
 			"  - {email: c@b.test, username: ann, userID: '2', emailVerified: false, hash: " + bcrypt + "}": {"a@b.test 1 <a@b.test> [x]; c@b.test 2 <> []"},
-		`[` + djangoUser + `, {"model": "shop.profile", "pk": 1, "fields": {"user": 7, "is_banned": true}},
-		  {"model": "shop.order", "pk": 1, "fields": {"user": 7, "deleted": true}}, {"model": "otp_totp.totpdevice", "pk": 1, "fields": {"user": 7}},
+		`[` + djangoUser + `, {"model": "shop.profile", "pk": 7, "fields": {"is_banned": true}},
+		  {"model": "shop.order", "pk": 1, "fields": {"user": 7, "total": 3}}, {"model": "otp_totp.totpdevice", "pk": 1, "fields": {"user": 7}},
 		  {"model": "account.emailaddress", "pk": 1, "fields": {"user": 7, "email": "a@b.test", "verified": true}}]`: {
-			"a@b.test 7 <a@b.test> [] disabled", noteUnnamedGroups, "column totpdevice", "order (model)",
+			"a@b.test 7 <a@b.test> [] disabled", noteUnnamedGroups, "column totpdevice", ", order",
 		},
-		`{"realm": "r", "users": [{"username": "ann", "credentials": [{"type": "password", "value": "` + secret + `"}]}]}`: {ann + " disabled", "lacks the realm's own settings"},
-		`{"realm": "r", "users": [{"login": "ann", "hash": "=HASH"}]}`:                                                     {ann, "Read as JSON"},
+		`{"realm": "r", "users": [{"username": "ann", "credentials": [{"type": "password", "value": "` + secret + `"}]}]}`:                   {ann + " disabled", "lacks the realm's own settings"},
+		`{"_id": "1", "local": {"email": "a@b.test", "password": "=HASH"}, "roles": [{"$oid": "64b000000000000000000001"}]}`:                 {"a@b.test 1 <> []", "are not used: roles"},
+		`{"users": [{"login": "ann", "hash": "=HASH"}, {"login": "bob", "hash": "=HASH", "user_metadata": {"active": true}}], "links": [1]}`: {ann + "; bob bob <> []", "links"},
+		`{"realm": "r", "users": [{"login": "ann", "hash": "=HASH"}]}`:                                                                       {ann, "Read as JSON"},
 	} {
 		wantSource(t, file, file, want[0], want[1:]...)
 	}
@@ -153,11 +155,16 @@ func TestWhatCannotBeReadIsNamedWithAdviceThatFits(t *testing.T) {
 		`{"realm": "r", "clients": []}`:                                   "the admin console leaves them out",
 		`[{"realm": "r", "users": []}, {"realm": "master", "users": []}]`: "several Keycloak realms",
 		`{"realm": "r", "users": [{"username": "a", "credentials": [{"type": "password", "value": "${PASSWORD}"}]}]}`: "a placeholder",
-		`[{"model": "shop.order", "fields": {}}]`:                                  "exactly one model of users",
-		"Id UserName PasswordHash\n-- -------- ------------\n1 ann =HASH":          "line 3: the values do not line up",
-		"COPY auth.users (id, email, encrypted_password) FROM stdin;\n1\ta\t=HASH": "SQL dump",
-		"# users\n[\n {\n  \"hash\": \"=HASH\"}]":                                  "line 1: this is not valid JSON",
-		"dn: uid=ann,dc=test\nuserPassword: {SSHA}abc":                             "LDIF",
+		`[{"model": "shop.order", "fields": {}}]`:                                                         "exactly one model of users",
+		"Id UserName PasswordHash\n-- -------- ------------\n1 ann =HASH":                                 "line 3: the values do not line up",
+		"COPY auth.users (id, email, encrypted_password) FROM stdin;\n1\ta\t=HASH":                        "SQL dump",
+		"# users\n[\n {\n  \"hash\": \"=HASH\"}]":                                                         "line 1: this is not valid JSON",
+		`{"deletedUsers": [{"login": "a", "hash": "=HASH"}], "users": [{"login": "b", "hash": "=HASH"}]}`: "deletedUsers, which the file has beside the users",
+		`[{"model": "auth.user", "pk": 1, "fields": {"username": "a", "password": "=HASH"}}, {"model": "app.settings", "fields": {"user": 1, "is_banned": true}}]`: "by: settings.is_banned",
+		`[{"model": "auth.user", "pk": 1, "fields": {"username": "a", "password": "=HASH"}}, {"model": "app.ban", "fields": {"whom": 1}}]`:                         "by: ban, which",
+		"ann:=HASH:19000:0:99999:7::1:":                "/etc/shadow",
+		"AUTH=ann:$$apr1$$a$$b":                        "this sets a variable",
+		"dn: uid=ann,dc=test\nuserPassword: {SSHA}abc": "LDIF",
 	} {
 		_, err := tryRead(file, Options{})
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "--pbkdf2") || strings.Contains(err.Error(), hash[6:14]) {

@@ -18,6 +18,9 @@ func adaptSupabase(t *table) {
 		}
 		role.ignored = role.ignored || !t.someValue(role, isSet)
 	}
+	if roles := t.find("raw_app_meta_data.roles"); roles != nil && !t.someValue(roles, isNoListOfNames) {
+		t.chosen[Roles] = roles.name
+	}
 	for _, r := range t.rows {
 		anonymous, _ := parseBoolean(r.get("is_anonymous"))
 		switch {

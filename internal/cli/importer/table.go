@@ -8,6 +8,8 @@ import (
 	"unicode"
 )
 
+const maxPartsBeside = 10_000
+
 // table is what every reader makes of its file.
 type table struct {
 	// source says what the file is, as in "a Keycloak realm export".
@@ -16,6 +18,8 @@ type table struct {
 	columns []*column
 	byKey   map[string]*column
 	rows    []*row
+	// beside are the parts of the file that belong to no user's row, such as a list of bans next to the list of users.
+	beside []*column
 
 	// chosen names the columns that this source uses for some fields, in place of the usual ones.
 	chosen map[Field]string
@@ -33,6 +37,8 @@ type column struct {
 	name, key string
 	// parent is the column whose objects hold a nested one.
 	parent *column
+	// rows are those that have a nested column. There may be one such column for each of a million ids.
+	rows []*row
 	// repeated is true if the header has this name twice.
 	repeated bool
 	// ignored is true if --ignore-columns names it, or its source knows that it means nothing here.
@@ -111,6 +117,19 @@ func (t *table) find(name string) *column {
 
 func (t *table) has(name string) bool { return t.find(name) != nil }
 
+func (t *table) findBeside(name string) *column {
+	if at := slices.IndexFunc(t.beside, func(c *column) bool { return c.key == columnKey(name) }); at >= 0 {
+		return t.beside[at]
+	}
+	return nil
+}
+
+func (t *table) addBeside(name string) {
+	if len(t.beside) < maxPartsBeside && t.findBeside(name) == nil {
+		t.beside = append(t.beside, &column{name: name, key: columnKey(name)})
+	}
+}
+
 func (t *table) addRow(line int) *row {
 	r := &row{line: line, cells: map[string]string{}}
 	t.rows = append(t.rows, r)
@@ -124,12 +143,16 @@ func (t *table) set(r *row, name, value string) { r.cells[t.column(name).key] = 
 
 // someValue reports whether any row has a value in the column that fits.
 func (t *table) someValue(c *column, fits func(string) bool) bool {
-	return slices.ContainsFunc(t.rows, func(r *row) bool { return fits(r.cells[c.key]) })
+	rows := t.rows
+	if c.parent != nil {
+		rows = c.rows
+	}
+	return slices.ContainsFunc(rows, func(r *row) bool { return fits(r.cells[c.key]) })
 }
 
 func (t *table) ignore(names []string) error {
 	for _, name := range names {
-		c := t.find(name)
+		c := cmp.Or(t.findBeside(name), t.find(name))
 		if c == nil {
 			return fmt.Errorf("--ignore-columns: the file has no column %q", name)
 		}

@@ -13,6 +13,7 @@ var unsupportedFormats = []struct {
 	{"passlib's bcrypt-sha256", regexp.MustCompile(`^\$bcrypt-sha256\$`)},
 	{"Django's MD5 or SHA-1", regexp.MustCompile(`^(md5|sha1)\$`)},
 	{"Werkzeug's PBKDF2 or scrypt", regexp.MustCompile(`^(pbkdf2|scrypt):`)},
+	{"Better Auth's scrypt", regexp.MustCompile(`^[0-9a-f]{32}:[0-9a-f]{128}$`)},
 	{"a bare MD5 or SHA digest", regexp.MustCompile(`^([0-9a-fA-F]{32}|[0-9a-fA-F]{40}|[0-9a-fA-F]{64}|[0-9a-fA-F]{128})$`)},
 }
 
