@@ -26,7 +26,7 @@ func (m *mapping) findLocks(options Options) error {
 	}
 	if unclear := slices.DeleteFunc(slices.Clone(m.beside), func(c *column) bool { return c.ignored || !suggestsLock(c.name) }); len(unclear) > 0 {
 		return fmt.Errorf("cannot tell whether a user is shut out by: %s, which the file has beside the users. "+
-			"Give each user who is shut out the member disabled, and then leave it out with --ignore-columns", listColumns(unclear))
+			`Add "disabled": true to each user who is shut out, and then leave that part out with --ignore-columns`, listColumns(unclear))
 	}
 	return nil
 }
@@ -125,13 +125,13 @@ func (m *mapping) mayBeMisspeltLock(c *column) bool {
 	return c.parent == nil && (nearlyLock(c.name) || m.someValue(c, func(value string) bool { return strings.HasPrefix(value, "9999-") }))
 }
 
-// describesKnownLock is true for ban_reason beside is_banned, activated_at beside activated, and LastLockoutDate beside any lock.
+// describesKnownLock is true for ban_reason beside is_banned, activated_at beside activated, and LastLockoutDate beside IsLockedOut.
 // It is also true for a reason or an author that only those have who are shut out anyway.
 func (m *mapping) describesKnownLock(c *column) bool {
 	isDetail := hasWord(c.name, lockDetail)
 	return slices.ContainsFunc(m.locks, func(l lock) bool {
-		return hasWord(c.name, lockHistory) ||
-			(l.kind == closedFlag && isDetail && lockRoot(l.name) == lockRoot(c.name)) ||
+		sameLock := lockRoot(l.name) == lockRoot(c.name)
+		return (sameLock && (hasWord(c.name, lockHistory) || (isDetail && l.kind == closedFlag))) ||
 			(l.kind == openFlag && strings.HasPrefix(c.key, strings.TrimPrefix(l.key, "is")) && endsInMoment.MatchString(c.key))
 	}) || (isDetail && !slices.ContainsFunc(m.rows, func(r *row) bool { return !isEmpty(r.cells[c.key]) && !m.isShutOut(r) }))
 }

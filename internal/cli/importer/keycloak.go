@@ -46,8 +46,11 @@ func readKeycloak(values []jsonValue) (*table, error) {
 	if groups := parsed.find("groups"); groups != nil {
 		groups.merged = true
 	}
-	if types := parsed.find("disableableCredentialTypes"); types != nil {
-		types.ignored = true
+	// These look like locks, and say what an administrator may do.
+	for _, name := range []string{"disableableCredentialTypes", "access"} {
+		if c := parsed.find(name); c != nil {
+			c.ignored = true
+		}
 	}
 	if !values[0].member("roles").exists() && !values[0].member("clients").exists() {
 		parsed.notes = append(parsed.notes, "the file lacks the realm's own settings, so roles that come through a group or a composite role are missing, "+

@@ -51,7 +51,7 @@ func TestAColumnThatMayHoldABanIsUnderstoodOrStopsTheImport(t *testing.T) {
 		unclearColumn: {
 			`"ban_reason": "spam"`, `"shadowBanned": false`, `"gdpr": {"deletion_requested": true}`, `"memberships": [{"suspended": true}]`, `"lock": 1`,
 			`"expires_at": "2020-01-01"`, `"valid_until": "2020-01-01"`, `"not_active": 1`, `"userAccountControl": 514`, `"billing_status": "banned"`, `"LOCKOUTFLAG": 1`,
-			`"is_active": 1, "banned_by_admin": 1`, `"ban_expires": null, "ban_reason": "spam"`, `"membership_status": "suspended_by_admin"`, `"account_type": "banned"`,
+			`"is_active": 1, "banned_by_admin": 1`, `"is_active": 1, "last_banned_at": "2026-01-01"`, `"ban_expires": null, "ban_reason": "spam"`, `"membership_status": "suspended_by_admin"`, `"account_type": "banned"`,
 			`"flags": ["banned", "new"]`, `"settings": {"isActive": false}`, `"roles": [{"name": "admin", "active": false}]`, `"prohibit_login": 1`, `"del_flag": 1`,
 		},
 		unclearValue: {

@@ -146,7 +146,7 @@ func (r *roster) result() *Result {
 	result := &Result{Objects: slices.Concat(secrets, roles, users), Users: len(users), Roles: len(roles), BadRows: r.badRows}
 	result.FormatInDoubt = r.misshapen > 0 && r.misshapen >= len(users)
 	for _, note := range slices.Sorted(maps.Keys(r.notes)) {
-		result.Notes = append(result.Notes, listLines(r.notes[note])+": "+note)
+		result.Notes = append(result.Notes, listLines(slices.Compact(r.notes[note]))+": "+note)
 	}
 	return result
 }
