@@ -54,3 +54,19 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 		t.Errorf("%d, %d and %d mails from two replicas, want %d, the link alone, and 1", old, unverified, declared, mails)
 	}
 }
+
+func TestManyChangesOfOneKindAreBoundedAndSilenceNoOtherKind(t *testing.T) {
+	box := harness.NewMailbox(t)
+	k := harness.Install(t, harness.Options{ServerFlags: box.Flags})
+	address := func(i int) string { return fmt.Sprint(i, "@example.test") }
+	for i := range 13 {
+		k.ApplyReady(t, "{kind: User, metadata: {name: alice}, spec: {email: "+address(i)+"}}")
+	}
+	password := k.SecretValue(t, "alice-initial-password", "password")
+	token := harness.Bearer(k.Login(t, address(12), password).AccessToken)
+	call(t, k.Server, "POST /account/password", fields{"currentPassword": password, "newPassword": secondPhrase}, token).Want(t, http.StatusNoContent)
+	box.Wait(t, address(12), 1) // the queue is in order, so the rest is done
+	if tenth, eleventh := len(box.To(address(9))), len(box.To(address(10))); tenth != 1 || eleventh != 0 {
+		t.Errorf("the tenth and eleventh address got %d and %d mails", tenth, eleventh)
+	}
+}

@@ -2,7 +2,9 @@ package core
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
+	"sync"
 	"testing"
 
 	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
@@ -60,4 +62,24 @@ func TestAdmissionRefusesInTheConditionsWordsAndBlocksNoRepair(t *testing.T) {
 
 	k.Apply(t, "{kind: User, metadata: {name: squatter, labels: {keyturn.dev/registered: 'true'}}, spec: {username: bob}}")
 	k.Login(t, "bob", k.AddUser(t, "bob"))
+}
+
+// The API server lets a write pass unchecked if the webhook turns its review away.
+func TestReviewsThatComeAtOnceAllGetTheirWarning(t *testing.T) {
+	k := harness.Install(t, harness.Options{})
+	const review = `{"request": {"object": {"kind": "AccessPolicy", "spec": {"rules": [{"anyRoles": ["editr"]}]}}}}`
+	client := k.TLSClient(t)
+	harness.Eventually(t, func() error {
+		_, err := harness.Send(t, client, http.MethodPost, k.TLSURL+"/admission/accesspolicies", review)
+		return err
+	})
+	var running sync.WaitGroup
+	for range 10 {
+		running.Go(func() {
+			if got, err := harness.Send(t, client, http.MethodPost, k.TLSURL+"/admission/accesspolicies", review); !strings.Contains(got.Body, "editr") {
+				t.Errorf("got %s, %v", got, err)
+			}
+		})
+	}
+	running.Wait()
 }

@@ -45,7 +45,7 @@ type Result struct {
 	Users, Roles int
 	// BadRows has one error for each row that was left out, which begins with its line.
 	BadRows []error
-	// FormatInDoubt is true if so many rows have the wrong shape that the others may have been misread too.
+	// FormatInDoubt is true if more rows have the wrong shape than were read, so that those may have been misread too.
 	FormatInDoubt bool
 	// Report says what the file was taken for, and which columns were used and which ignored.
 	Report []string

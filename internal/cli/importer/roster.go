@@ -144,7 +144,7 @@ func (r *roster) result() *Result {
 		roles = append(roles, manifest.AuthRole(name, v1alpha1.AuthRoleSpec{ClaimValue: r.roles[name].text}))
 	}
 	result := &Result{Objects: slices.Concat(secrets, roles, users), Users: len(users), Roles: len(roles), BadRows: r.badRows}
-	result.FormatInDoubt = r.misshapen > 0 && r.misshapen >= len(users)
+	result.FormatInDoubt = r.misshapen > len(users)
 	for _, note := range slices.Sorted(maps.Keys(r.notes)) {
 		result.Notes = append(result.Notes, listLines(slices.Compact(r.notes[note]))+": "+note)
 	}
