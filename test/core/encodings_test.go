@@ -29,7 +29,7 @@ func TestTheRightPasswordIsRightInAnyEncodingAndAWrongOneCountsOnce(t *testing.T
 	harness.Do(t, "POST", k.PublicURL+"/account/register", `{"username":"carol","password":"`+inLatin1+`"}`, asJSON).Want(t, http.StatusCreated)
 	k.TryLogin(t, "carol", composed).Tokens(t)
 
-	// Each of these is tried in three spellings.
+	// Each of these is tried in several spellings.
 	k.TryLogin(t, "José", decomposed+"!").Want(t, http.StatusBadRequest)
 	k.Check(t, "app", "GET", "/", basic("José", inLatin1+"!")).Want(t, http.StatusUnauthorized)
 	if state := k.SecretValue(t, "jose-credentials", "state"); !strings.Contains(state, `"failures":2,`) {

@@ -19,7 +19,8 @@ func spellings(password string) []string {
 	normal := Normalize(password)
 	others := []string{password, norm.NFD.String(normal)}
 	if encoded, fits := latin1.FromUTF8(normal); fits {
-		others = append(others, encoded)
+		// In JSON, the first release read each Latin-1 letter as U+FFFD. Converting to runes does the same.
+		others = append(others, encoded, string([]rune(encoded)))
 	}
 	distinct := []string{normal}
 	for _, spelling := range others {

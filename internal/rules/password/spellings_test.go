@@ -35,12 +35,13 @@ func TestAPasswordMatchesInAnyEncodingHoweverItWasHashed(t *testing.T) {
 		}
 		want(hash, "grune-Apfel-91", false)
 	}
+	want(foreignHash("gr\ufffdne-\ufffdpfel-91"), greenApples[0], true)
 	const mixed = "gr\u00fcne-A\u0308pfel-91"
 	want(foreignHash(mixed), mixed, true)
 }
 
 func TestOnlyAPasswordOutsideASCIICostsMoreThanOneHash(t *testing.T) {
-	for password, want := range map[string]int{"plain words": 1, "密码密码": 1, greenApples[0]: 3, greenApples[1]: 3, greenApples[2]: 3, "\u00fcA\u0308": 4} {
+	for password, want := range map[string]int{"plain words": 1, "密码密码": 1, greenApples[0]: 4, greenApples[1]: 4, greenApples[2]: 4, "\u00fcA\u0308": 5} {
 		if got := spellings(password); len(got) != want {
 			t.Errorf("%+q has the spellings %+q", password, got)
 		}
