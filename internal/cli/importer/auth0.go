@@ -8,6 +8,8 @@ import (
 	"strings"
 )
 
+const auth0Source = "an Auth0 export"
+
 var auth0UserID = regexp.MustCompile(`^(auth0|email|sms|google-oauth2|github|apple|facebook|windowslive|waad|ad|samlp|oidc|oauth2)\|`)
 
 // unwrapAuth0 removes the apostrophe with which Auth0's CSV begins every text, to keep spreadsheets from running it as a formula.
@@ -21,7 +23,7 @@ func unwrapAuth0(t *table) {
 	if !slices.ContainsFunc([]string{"user_id", "id", "email"}, isGuarded) {
 		return
 	}
-	t.source = "an Auth0 export"
+	t.source = auth0Source
 	for _, r := range t.rows {
 		for key, value := range r.cells {
 			r.cells[key] = strings.TrimSpace(strings.TrimPrefix(value, "'"))
@@ -33,10 +35,10 @@ func unwrapAuth0(t *table) {
 func adaptAuth0(t *table) {
 	id := cmp.Or(t.find("user_id"), t.find("id"))
 	fromSupport := t.has("tenant") && t.has("connection") && t.has("_id")
-	if !fromSupport && t.source != "an Auth0 export" && (id == nil || !t.someValue(id, auth0UserID.MatchString)) {
+	if !fromSupport && t.source != auth0Source && (id == nil || !t.someValue(id, auth0UserID.MatchString)) {
 		return
 	}
-	t.source, t.emailIsLogin, t.mayLackHashes = "an Auth0 export", true, true
+	t.source, t.emailIsLogin, t.mayLackHashes = auth0Source, true, true
 	if !t.has("blocked") {
 		t.notes = append(t.notes, "the file has no column blocked, so any user who is blocked in Auth0 arrives enabled; "+
 			"search for blocked:true there, and add the column or disable those Users")
