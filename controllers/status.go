@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -17,6 +16,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/clip"
 )
 
 const (
@@ -115,7 +115,7 @@ func (b *base) writeStatus(ctx context.Context, before, object client.Object, st
 	}
 	set := func(kind string, value metav1.ConditionStatus, f statusText) bool {
 		return meta.SetStatusCondition(&status.Conditions, metav1.Condition{
-			Type: kind, Status: value, Reason: f.reason, Message: clip(f.message, maxMessageBytes), ObservedGeneration: object.GetGeneration(),
+			Type: kind, Status: value, Reason: f.reason, Message: clip.To(f.message, maxMessageBytes), ObservedGeneration: object.GetGeneration(),
 		})
 	}
 	status.ObservedGeneration = object.GetGeneration()
@@ -157,14 +157,7 @@ func retry(err error) (reconcile.Result, error) {
 }
 
 func (b *base) event(object client.Object, kind, reason, message string) {
-	b.events.Eventf(object, nil, kind, reason, "Reconcile", "%s", clip(message, maxEventBytes))
-}
-
-func clip(text string, limit int) string {
-	if len(text) <= limit {
-		return text
-	}
-	return strings.ToValidUTF8(text[:limit], "") + "…"
+	b.events.Eventf(object, nil, kind, reason, "Reconcile", "%s", clip.To(message, maxEventBytes))
 }
 
 func missingRoles(names []string) *statusText {

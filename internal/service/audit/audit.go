@@ -4,7 +4,8 @@ package audit
 import (
 	"context"
 	"log/slog"
-	"strings"
+
+	"keyturn.dev/keyturn/internal/rules/clip"
 )
 
 // Event names what happened.
@@ -65,11 +66,8 @@ func (l *Log) Write(ctx context.Context, r Record) {
 		{"audience", r.Audience}, {"client", r.Client}, {"policy", r.Policy}, {"method", r.Method},
 		{"path", r.Path}, {"reason", r.Reason},
 	} {
-		if len(field.value) > maxFieldBytes {
-			field.value = strings.ToValidUTF8(field.value[:maxFieldBytes], "") + "…"
-		}
 		if field.value != "" {
-			attrs = append(attrs, slog.String(field.key, field.value))
+			attrs = append(attrs, slog.String(field.key, clip.To(field.value, maxFieldBytes)))
 		}
 	}
 	l.logger.LogAttrs(ctx, slog.LevelInfo, "audit", attrs...)

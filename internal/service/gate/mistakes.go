@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"keyturn.dev/keyturn/internal/rules/allowance"
+	"keyturn.dev/keyturn/internal/rules/clip"
 	"keyturn.dev/keyturn/internal/rules/policy"
 )
 
@@ -48,7 +49,7 @@ func (m *mistakeLog) note(ctx context.Context, q *Question, answer *Answer) {
 		return
 	}
 	// If the proxy's route lacks the policy's name, the client's query can stand in its place.
-	name, _, _ := strings.Cut(clip(q.Namespace+"/"+q.Policy), "?")
+	name, _, _ := strings.Cut(clip.To(q.Namespace+"/"+q.Policy, maxLoggedBytes), "?")
 	now := m.now()
 	// The first test keeps a flood of made-up names out of the table.
 	if ofReason.TokensAt(now) < 1 || !m.perPolicy.Of(mistake{answer.Reason, name}, 1, time.Minute).AllowN(now, 1) || !ofReason.AllowN(now, 1) {
@@ -57,10 +58,10 @@ func (m *mistakeLog) note(ctx context.Context, q *Question, answer *Answer) {
 	attrs := []slog.Attr{slog.String("reason", string(answer.Reason)), slog.String("route", routeNames[q.Route]), slog.String("policy", name)}
 	// In a malformed request any field may hold any text, a query's secrets included.
 	if q.Fault() == "" {
-		attrs = append(attrs, slog.String("method", clip(q.Method)), slog.String("host", q.Host), slog.String("path", clip(hideValues(q.Path()))))
+		attrs = append(attrs, slog.String("method", clip.To(q.Method, maxLoggedBytes)), slog.String("host", q.Host), slog.String("path", clip.To(hideValues(q.Path()), maxLoggedBytes)))
 	}
 	if answer.detail != "" {
-		attrs = append(attrs, slog.String("detail", clip(hideValues(answer.detail))))
+		attrs = append(attrs, slog.String("detail", clip.To(hideValues(answer.detail), maxLoggedBytes)))
 	}
 	m.log.LogAttrs(ctx, slog.LevelWarn, "refused a request", append(attrs, slog.String("advice", wordings[answer.Reason].advice))...)
 }
@@ -69,10 +70,3 @@ var valueInPath = regexp.MustCompile(`(=|%(25)*3[dD])[^/;"]+`)
 
 // hideValues keeps an app's secret in a path, such as ;jsessionid=123, out of the log.
 func hideValues(text string) string { return valueInPath.ReplaceAllString(text, "=…") }
-
-func clip(text string) string {
-	if len(text) <= maxLoggedBytes {
-		return text
-	}
-	return strings.ToValidUTF8(text[:maxLoggedBytes], "") + "…"
-}
