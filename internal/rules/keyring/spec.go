@@ -83,14 +83,16 @@ func (s *Spec) admits(key *Key) bool {
 }
 
 // MaxAge is how long a verifier may cache a JWKS that has this SigningKey's keys.
-// The cap keeps a revoked key from lingering in those caches.
+// The cap limits how long a revoked key stays in a cache that honours Cache-Control. Many verifiers ignore that header
+// and keep keys for as long as their own setting says.
 func (s *Spec) MaxAge() time.Duration { return min(s.PublishAhead/2, 5*time.Minute) }
 
 func (s *Spec) hasExpired(key *Key, now time.Time) bool {
 	return key.State == v1alpha1.KeyRetired && !now.Before(s.dropTime(key))
 }
 
-// dropTime has a margin for a server that hears of a rotation a moment late, and signs once more.
+// dropTime is when a retired key stops verifying. It adds a margin to retainFor, because a server that hears of a
+// rotation a moment late signs with the retired key once more.
 func (s *Spec) dropTime(retired *Key) time.Time {
 	return retired.Since.Add(s.RetainFor + min(s.RetainFor/10, time.Minute))
 }
