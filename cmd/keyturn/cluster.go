@@ -28,9 +28,9 @@ type clusterFlags struct {
 
 func (f *clusterFlags) register(command *cobra.Command) {
 	flags := command.Flags()
-	flags.StringVar(&f.kubeconfig, "kubeconfig", "", "path of a kubeconfig (default: $KUBECONFIG or ~/.kube/config)")
-	flags.StringVar(&f.context, "context", "", "kubeconfig context (default: the current one)")
-	flags.StringVarP(&f.namespace, "namespace", "n", "keyturn", "Keyturn's home namespace")
+	flags.StringVar(&f.kubeconfig, "kubeconfig", "", "path to the kubeconfig file (default: $KUBECONFIG or ~/.kube/config)")
+	flags.StringVar(&f.context, "context", "", "kubeconfig context to use (default: the current context)")
+	flags.StringVarP(&f.namespace, "namespace", "n", "keyturn", "namespace that Keyturn is installed in (its home namespace)")
 	completeFlag(command, "context", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 		config, _ := f.loader().RawConfig() // With no kubeconfig there is nothing to offer.
 		return slices.Sorted(maps.Keys(config.Contexts)), cobra.ShellCompDirectiveNoFileComp

@@ -12,8 +12,9 @@ func newCompletionCommand() *cobra.Command {
 		Short: "Print the completion script for bash, zsh, fish or powershell",
 		Long: `Print the completion script for bash, zsh, fish or powershell.
 
-"kubectl keyturn" needs no script: link the binary as ` + pluginCompletionName + `
-somewhere on the PATH, and kubectl's own completion asks it.`,
+Load the script in your shell to complete commands, flags and resource names.
+To complete "kubectl keyturn" you need no script. Instead, create a link to this
+binary named ` + pluginCompletionName + ` in a directory on your PATH.`,
 		Example: `  source <(keyturn completion bash)
   keyturn completion fish > ~/.config/fish/completions/keyturn.fish`,
 		Args:      exactArgs(1),

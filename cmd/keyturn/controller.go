@@ -21,8 +21,13 @@ func newControllerCommand() *cobra.Command {
 	var daemon daemonFlags
 	var options controllers.Options
 	command := &cobra.Command{
-		Use:     "controller",
-		Short:   "Turn resources into Secrets, rotate keys and report status",
+		Use:   "controller",
+		Short: "Run the controller, which creates Secrets, rotates keys and reports status",
+		Long: `Run the controller, which creates Secrets, rotates keys and reports status.
+
+The Helm chart and the kustomize manifests run this command in a Deployment, so
+you rarely start it yourself. It does not answer logins or access checks; those
+go to "keyturn serve".`,
 		Example: "  keyturn controller --namespace keyturn --default-signing-key --first-admin admin",
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
@@ -31,15 +36,15 @@ func newControllerCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	daemon.register(flags)
-	flags.BoolVar(&options.LeaderElect, "leader-elect", false, "act only while holding the Lease keyturn-controller")
-	flags.StringVar(&options.Audience, "audience", "", "the servers' default audience, to report an HMAC key that lists it or an OAuthClient of that name")
-	flags.StringSliceVar(&options.APIAudiences, "api-audiences", []string{usualAPIAudience}, "the servers' --api-audiences, for the same reports")
-	flags.BoolVar(&options.DefaultSigningKey, "default-signing-key", false, "at start, create the SigningKey default if there is no SigningKey")
-	flags.StringVar(&options.FirstAdmin, "first-admin", "", "at start, create a User of this name with the AuthRole admin if there is no User")
-	flags.BoolVar(&options.ManageTLS, "manage-tls", true, "make and renew the certificate in --tls-secret, unless that Secret is somebody else's")
-	flags.StringVar(&options.TLSSecret, "tls-secret", secrets.TLS.Name(secrets.Install), "Secret with the certificate of the servers' TLS listener")
-	flags.StringSliceVar(&options.TLSHosts, "tls-hosts", nil, "names and addresses in that certificate (default: localhost, 127.0.0.1, ::1, keyturn-webhook.NAMESPACE.svc)")
-	flags.StringVar(&options.WebhookConfiguration, "webhook-configuration", "", "ValidatingWebhookConfiguration whose caBundle to keep set")
+	flags.BoolVar(&options.LeaderElect, "leader-elect", false, "use leader election, with the Lease keyturn-controller, so that only one replica is active")
+	flags.StringVar(&options.Audience, "audience", "", "the servers' default audience, so that the controller can report an HMAC SigningKey that lists it or an OAuthClient named after it")
+	flags.StringSliceVar(&options.APIAudiences, "api-audiences", []string{usualAPIAudience}, "the servers' --api-audiences, which the controller checks in the same way as --audience")
+	flags.BoolVar(&options.DefaultSigningKey, "default-signing-key", false, "at startup, create a SigningKey named default if no SigningKey exists")
+	flags.StringVar(&options.FirstAdmin, "first-admin", "", "at startup, create a User with this name and the AuthRole admin if no User exists")
+	flags.BoolVar(&options.ManageTLS, "manage-tls", true, "create and renew the certificate in --tls-secret, unless something else created that Secret")
+	flags.StringVar(&options.TLSSecret, "tls-secret", secrets.TLS.Name(secrets.Install), "name of the Secret that holds the certificate for the servers' --tls-addr")
+	flags.StringSliceVar(&options.TLSHosts, "tls-hosts", nil, "DNS names and IP addresses to put into the certificate in --tls-secret (default: localhost, 127.0.0.1, ::1, keyturn-webhook.NAMESPACE.svc)")
+	flags.StringVar(&options.WebhookConfiguration, "webhook-configuration", "", "name of the ValidatingWebhookConfiguration whose caBundle the controller keeps up to date")
 	return command
 }
 

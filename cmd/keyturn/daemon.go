@@ -25,12 +25,12 @@ type daemonFlags struct {
 }
 
 func (f *daemonFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.kubeconfig, "kubeconfig", "", "path of a kubeconfig (default: $KUBECONFIG, ~/.kube/config, or the pod's account)")
-	flags.StringVar(&f.namespace, "namespace", "keyturn", "the home namespace, which holds everything but AccessPolicies")
-	flags.StringVar(&f.opsAddr, "ops-addr", ":9090", "address for /healthz, /readyz and /metrics; empty is off")
-	flags.BoolVar(&f.profiling, "profiling", false, "serve Go's profiles at /debug/pprof/ on --ops-addr")
-	flags.StringVar(&f.memoryLimit, "memory-limit", "", "the container's memory limit, such as 512Mi, to stay within; 0 is none (default: $"+memoryLimitVariable+")")
-	flags.StringVar(&f.logLevel, "log-level", "info", "debug, info, warn or error; audit events are written at any level")
+	flags.StringVar(&f.kubeconfig, "kubeconfig", "", "path to the kubeconfig file (default: $KUBECONFIG, ~/.kube/config, or the pod's ServiceAccount)")
+	flags.StringVar(&f.namespace, "namespace", "keyturn", "the home namespace, which holds all of Keyturn's resources except AccessPolicies")
+	flags.StringVar(&f.opsAddr, "ops-addr", ":9090", "listen address for /healthz, /readyz and /metrics; empty disables it")
+	flags.BoolVar(&f.profiling, "profiling", false, "serve Go's pprof profiles at /debug/pprof/ on --ops-addr")
+	flags.StringVar(&f.memoryLimit, "memory-limit", "", "memory limit that the process tries to stay within, normally the container's, such as 512Mi; 0 means no limit (default: $"+memoryLimitVariable+")")
+	flags.StringVar(&f.logLevel, "log-level", "info", "log level: debug, info, warn or error; audit events are logged at every level")
 }
 
 // start sets up logging, the libraries' too, applies the memory limit, and finds the cluster.

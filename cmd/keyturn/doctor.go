@@ -13,11 +13,13 @@ func newDoctorCommand() *cobra.Command {
 	var cluster clusterFlags
 	command := &cobra.Command{
 		Use:   "doctor",
-		Short: "Check an install, and say what is wrong and how to mend it",
-		Long: `Check an install, and say what is wrong and how to mend it.
+		Short: "Check an install for problems, and say how to fix them",
+		Long: `Check an install for problems, and say how to fix them.
 
-It reads the cluster with your kubeconfig and changes nothing. What you may not
-read, it skips and says so. It exits with 1 if it finds a problem.`,
+Run it after you install Keyturn, and whenever something does not work. It reads
+the cluster with your kubeconfig and changes nothing. If you may not read
+something, it skips that check and says so. It exits with status 1 if it finds a
+problem.`,
 		Example:           "  keyturn doctor\n  keyturn doctor -n auth --context staging",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,

@@ -32,14 +32,16 @@ func newExplainCommand() *cobra.Command {
 	var f explainFlags
 	command := &cobra.Command{
 		Use:   "explain METHOD URL",
-		Short: "Say which rule of a policy decides a request, and why",
-		Long: `Say which rule of a policy decides a request, and why.
+		Short: "Show which rule of an AccessPolicy allows or refuses a request",
+		Long: `Show which rule of an AccessPolicy allows or refuses a request, and why.
 
-It runs the servers' own evaluator. With neither --user nor --roles the request
-has no login. It knows nothing of a token's audience or of rate limits.
+Use it to find out why a request was refused, or to test a policy before you
+apply it. It runs the same evaluator as the servers, but does not check a
+token's audience or rate limits. Without --user or --roles, the request is
+anonymous.
 
-It warns if a rule names a role that does not exist. For a --policy-file it looks
-at the AuthRoles in that file, or at the cluster's if you give -n or --user.`,
+It warns if a rule names a role that does not exist. With --policy-file it looks
+for AuthRoles in that file, and also in the cluster if you give -n or --user.`,
 		Example: `  keyturn explain POST https://shop.example.test/pages --policy shop/shop --user alice
   keyturn explain GET /stats --policy-file policy.yaml --roles viewer`,
 		Args:              exactArgs(2),
@@ -50,14 +52,14 @@ at the AuthRoles in that file, or at the cluster's if you give -n or --user.`,
 	}
 	f.cluster.register(command)
 	flags := command.Flags()
-	flags.StringVar(&f.policy, "policy", "", "the AccessPolicy, as NAMESPACE/NAME")
-	flags.StringVarP(&f.policyFile, "policy-file", "f", "", "read the policy from this manifest instead of the cluster; - is standard input")
-	flags.StringVar(&f.user, "user", "", "the User who asks, by object name, login name or address")
-	flags.StringSliceVar(&f.roles, "roles", nil, "instead of a User, somebody with exactly these roles and no permissions")
-	flags.BoolVar(&f.secondFactor, "second-factor", false, "the User logged in with a second factor")
-	flags.StringVar(&f.scheme, "scheme", "", strings.Join(userSchemes, ", ")+" (default: the first that the rule accepts)")
-	flags.StringArrayVarP(&f.headers, "header", "H", nil, "a request header, as 'Name: value'")
-	flags.BoolVar(&f.exitCode, "exit-code", false, "fail if the request is not allowed")
+	flags.StringVar(&f.policy, "policy", "", "the AccessPolicy to evaluate, as NAMESPACE/NAME")
+	flags.StringVarP(&f.policyFile, "policy-file", "f", "", "read the policy from this manifest instead of the cluster; use - for standard input")
+	flags.StringVar(&f.user, "user", "", "the User who makes the request, by object name, login name or email address")
+	flags.StringSliceVar(&f.roles, "roles", nil, "instead of a User, assume a caller with exactly these roles and no permissions")
+	flags.BoolVar(&f.secondFactor, "second-factor", false, "assume that the User logged in with a second factor")
+	flags.StringVar(&f.scheme, "scheme", "", "how the caller authenticates: "+strings.Join(userSchemes, ", ")+" (default: the first that the rule accepts)")
+	flags.StringArrayVarP(&f.headers, "header", "H", nil, "add a header to the request, as 'Name: value'; can be repeated")
+	flags.BoolVar(&f.exitCode, "exit-code", false, "exit with status 1 if the request is not allowed")
 	command.MarkFlagsOneRequired("policy", "policy-file")
 	command.MarkFlagsMutuallyExclusive("user", "roles")
 	completeFlag(command, "user", f.cluster.completeNames("User"))

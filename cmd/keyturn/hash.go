@@ -12,10 +12,13 @@ import (
 func newHashCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "hash",
-		Short: "Print the Argon2id hash of a password, for passwordHashSecretRef",
-		Long: `Print the Argon2id hash of a password, for passwordHashSecretRef.
+		Short: "Print the Argon2id hash of a password, for a User's passwordHashSecretRef",
+		Long: `Print the Argon2id hash of a password.
 
-The password comes from a prompt, or from standard input less one line end.`,
+Use it to set a User's password without storing the password itself: put the
+hash into a Secret, and point the User's passwordHashSecretRef at it. On a
+terminal the command prompts for the password. Otherwise it reads standard input
+and drops one trailing newline.`,
 		Example: `  keyturn hash
   keyturn hash < password.txt | kubectl create secret generic alice-hash -n keyturn --from-file=hash=/dev/stdin`,
 		Args: func(_ *cobra.Command, args []string) error {

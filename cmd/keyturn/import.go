@@ -25,18 +25,21 @@ func newImportCommand() *cobra.Command {
 	f := importFlags{columns: map[importer.Field]*string{}}
 	command := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Turn another system's users into manifests",
-		Long: `Turn another system's users into Secrets, AuthRoles and Users.
+		Short: "Convert another system's users to manifests",
+		Long: `Convert another system's users to manifests for Users, AuthRoles and Secrets.
 
-It reads CSV, JSON and htpasswd, and knows the exports of ASP.NET Identity,
-Keycloak, Django, Auth0, Supabase, MongoDB, Authelia and Dex, Kubernetes Secrets
-for Basic, and sqlcmd's output. It needs no cluster. FILE may be - for standard
-input.
+Use it to move users to Keyturn with their passwords. It needs no cluster, and
+prints the manifests for you to apply. The output contains password hashes, so
+keep it as private as the export.
 
-It says which columns it used and ignored, and stops at one that may hold a ban
-and that it does not understand. A bad row is reported by its line, and then
-nothing is printed unless --skip-bad-rows is set.
-The output holds password hashes: keep it as private as the export.`,
+FILE is a CSV, JSON or htpasswd file, or - for standard input. The command
+recognises exports from ASP.NET Identity, Keycloak, Django, Auth0, Supabase,
+MongoDB, Authelia and Dex, Kubernetes basic-auth Secrets, and sqlcmd's output.
+
+It reports which columns it used and which it ignored. It stops if a column that
+it does not understand might mark accounts as banned. It reports each bad row
+with its line number, and then prints no manifests unless you set
+--skip-bad-rows.`,
 		Example: `  keyturn import AspNetUsers.csv | kubectl apply -n keyturn -f -
   keyturn import .htpasswd > users.yaml
   keyturn import users.json --username-column handle --hash-column pw --trust-emails`,
@@ -44,19 +47,19 @@ The output holds password hashes: keep it as private as the export.`,
 		RunE: func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
 	}
 	flags := command.Flags()
-	flags.StringVar(&f.options.Format, "format", "", strings.Join(importer.Formats, ", ")+" (default: told from the content)")
-	flags.StringVar(&f.options.Encoding, "encoding", "", "encoding of a file that is not Unicode, such as windows-1252")
-	flags.StringSliceVar(&f.options.Header, "columns", nil, "all columns of a CSV file with no header, in order; - skips one")
-	flags.StringSliceVar(&f.options.Ignore, "ignore-columns", nil, "columns to leave out, even if they look like a lock; a nested one is written as app_metadata.plan")
-	flags.BoolVar(&f.options.TrustEmails, "trust-emails", false, "count addresses as verified where no column says whether they are")
-	flags.BoolVar(&f.idSalt, "pbkdf2-id-salt", false, "the hashes are bare PBKDF2 keys in base64, salted with the id as a little-endian int64")
-	flags.StringVar(&f.pbkdf2.Digest, "pbkdf2-digest", "sha256", "with --pbkdf2-id-salt: sha1, sha256 or sha512")
-	flags.IntVar(&f.pbkdf2.Rounds, "pbkdf2-rounds", 10000, "with --pbkdf2-id-salt: the number of rounds")
-	flags.BoolVar(&f.skipBadRows, "skip-bad-rows", false, "report bad rows, but print the others and succeed")
+	flags.StringVar(&f.options.Format, "format", "", "format of the file: "+strings.Join(importer.Formats, ", ")+" (default: detected from the content)")
+	flags.StringVar(&f.options.Encoding, "encoding", "", "character encoding of a file that is not Unicode, such as windows-1252")
+	flags.StringSliceVar(&f.options.Header, "columns", nil, "names of all the columns, in order, for a CSV file without a header row; use - to skip a column")
+	flags.StringSliceVar(&f.options.Ignore, "ignore-columns", nil, "columns to ignore, even if they seem to mark accounts as locked or banned; write a nested field as app_metadata.plan")
+	flags.BoolVar(&f.options.TrustEmails, "trust-emails", false, "treat email addresses as verified if no column says whether they are")
+	flags.BoolVar(&f.idSalt, "pbkdf2-id-salt", false, "read the hashes as bare PBKDF2 keys in base64, whose salt is the user's ID as a little-endian int64")
+	flags.StringVar(&f.pbkdf2.Digest, "pbkdf2-digest", "sha256", "hash function for --pbkdf2-id-salt: sha1, sha256 or sha512")
+	flags.IntVar(&f.pbkdf2.Rounds, "pbkdf2-rounds", 10000, "number of iterations for --pbkdf2-id-salt")
+	flags.BoolVar(&f.skipBadRows, "skip-bad-rows", false, "report rows that cannot be imported, but print the other users and exit with status 0")
 	for _, column := range importer.Columns {
-		usage := "column with " + column.Holds
+		usage := "name of the column that holds " + column.Holds
 		if column.Names != nil {
-			usage += " (default: " + strings.Join(column.Names[:min(len(column.Names), 3)], ", ") + ", or the like)"
+			usage += " (default: " + strings.Join(column.Names[:min(len(column.Names), 3)], ", ") + ", or a similar name)"
 		}
 		f.columns[column.Field] = flags.String(string(column.Field)+"-column", "", usage)
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 func newKeyCommand() *cobra.Command {
-	return newGroup("key", "Act on SigningKeys", "  keyturn key rotate", newKeyRotateCommand())
+	return newGroup("key", "Manage the keys that sign tokens", "  keyturn key rotate", newKeyRotateCommand())
 }
 
 func newKeyRotateCommand() *cobra.Command {
@@ -15,11 +15,13 @@ func newKeyRotateCommand() *cobra.Command {
 	var wait time.Duration
 	command := &cobra.Command{
 		Use:   "rotate [NAME]",
-		Short: "Start a rotation of a SigningKey",
-		Long: `Start a rotation of a SigningKey, by default the one called default.
+		Short: "Rotate a SigningKey ahead of its schedule",
+		Long: `Rotate a SigningKey ahead of its schedule.
 
-The new key is published at once and signs after spec.publishAhead. Nobody is
-logged out. To stop trusting a key now, list it in spec.revokedKeyIDs.`,
+Without NAME, it rotates the SigningKey named default. The new key is published
+at once, and starts to sign tokens after spec.publishAhead. Tokens signed with
+the old key stay valid, so nobody is logged out. To stop trusting a leaked key
+immediately, list its ID in spec.revokedKeyIDs.`,
 		Example:           "  keyturn key rotate\n  keyturn key rotate partners -n auth",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cluster.completeNames("SigningKey"),
@@ -50,6 +52,6 @@ logged out. To stop trusting a key now, list it in spec.revokedKeyIDs.`,
 		},
 	}
 	cluster.register(command)
-	command.Flags().DurationVar(&wait, "wait", 30*time.Second, "how long to wait until the new key is published; 0 does not wait")
+	command.Flags().DurationVar(&wait, "wait", 30*time.Second, "how long to wait for the new key to be published; 0 returns at once")
 	return command
 }

@@ -17,10 +17,13 @@ func newKubeconfigCommand() *cobra.Command {
 	var clusterCA string
 	command := &cobra.Command{
 		Use:   "kubeconfig",
-		Short: "Print the kubeconfig entry of a user who logs in through Keyturn",
-		Long: `Print the kubeconfig entry of a user who logs in through Keyturn.
+		Short: "Print a kubeconfig entry that makes kubectl log in through Keyturn",
+		Long: `Print a kubeconfig entry that makes kubectl log in through Keyturn.
 
-It holds no secret and needs no cluster. With --server it is a whole kubeconfig.`,
+Use it to give a person access to a cluster that accepts Keyturn's tokens. The
+entry tells kubectl to run "keyturn login", and contains no secret. With
+--server, the output is a complete kubeconfig with a cluster and a context. The
+command does not contact the cluster.`,
 		Example: `  keyturn kubeconfig --issuer https://auth.example.test --browser > ~/.kube/keyturn
   keyturn kubeconfig --issuer https://auth.example.test --username alice \
     --server https://cluster.example.test:6443 --cluster-certificate-authority ca.crt > alice.kubeconfig`,
@@ -50,10 +53,10 @@ It holds no secret and needs no cluster. With --server it is a whole kubeconfig.
 		program = pluginName
 	}
 	flags := command.Flags()
-	flags.StringVar(&user.Name, "name", "keyturn", "name of the user entry, and with --server of the cluster and the context")
-	flags.StringVar(&user.Command, "command", program, "name or path of this binary on the user's machine")
-	flags.StringVar(&user.Server, "server", "", "URL of the cluster's API server")
-	flags.StringVar(&clusterCA, "cluster-certificate-authority", "", "PEM file with the API server's CA")
+	flags.StringVar(&user.Name, "name", "keyturn", "name of the user entry and, with --server, of the cluster and context entries")
+	flags.StringVar(&user.Command, "command", program, "name or path of the keyturn binary on the user's machine")
+	flags.StringVar(&user.Server, "server", "", "URL of the cluster's API server; set it to print a complete kubeconfig")
+	flags.StringVar(&clusterCA, "cluster-certificate-authority", "", "path to a PEM file with the API server's CA certificate; needs --server")
 	return command
 }
 

@@ -27,12 +27,12 @@ type issuerFlags struct {
 
 func (f *issuerFlags) register(command *cobra.Command) {
 	flags := command.Flags()
-	flags.StringVar(&f.issuer, "issuer", "", "the issuer URL (required)")
-	flags.StringVar(&f.audience, "audience", v1alpha1.AudienceKubernetes, "audience of the token; empty is the issuer's default")
-	flags.StringVar(&f.username, "username", "", "login name or address (default: $KEYTURN_USERNAME at login, or asked for)")
-	flags.StringVar(&f.caFile, "certificate-authority", "", "PEM file with the issuer's CA (default: the system's)")
-	flags.BytesBase64Var(&f.ca, "certificate-authority-data", nil, "the same as `base64`")
-	flags.BoolVar(&f.allowHTTP, "insecure-allow-http", false, "send passwords and tokens over plain http to a host other than loopback")
+	flags.StringVar(&f.issuer, "issuer", "", "Keyturn's issuer URL, such as https://auth.example.test (required)")
+	flags.StringVar(&f.audience, "audience", v1alpha1.AudienceKubernetes, "audience of the token; leave it empty (--audience=) for Keyturn's default audience")
+	flags.StringVar(&f.username, "username", "", "login name or email address (default: $KEYTURN_USERNAME, or a prompt at login)")
+	flags.StringVar(&f.caFile, "certificate-authority", "", "path to a PEM file with the CA certificate to trust for the issuer URL (default: the system's CAs)")
+	flags.BytesBase64Var(&f.ca, "certificate-authority-data", nil, "like --certificate-authority, but the PEM data itself, encoded as `base64`")
+	flags.BoolVar(&f.allowHTTP, "insecure-allow-http", false, "allow sending passwords and tokens over plain http to a host other than loopback")
 	command.MarkFlagsMutuallyExclusive("certificate-authority", "certificate-authority-data")
 }
 
@@ -61,8 +61,8 @@ func readCertificates(path string) ([]byte, error) {
 type flowFlags struct{ browser, device bool }
 
 func (f *flowFlags) register(command *cobra.Command) {
-	command.Flags().BoolVar(&f.browser, "browser", false, "log in through a browser on this machine; $BROWSER names the program")
-	command.Flags().BoolVar(&f.device, "device", false, "log in by typing a code into a browser elsewhere; an administrator must turn this on")
+	command.Flags().BoolVar(&f.browser, "browser", false, "log in with a browser on this machine; set $BROWSER to choose the browser")
+	command.Flags().BoolVar(&f.device, "device", false, "log in by entering a code in a browser on another device; an administrator must enable this first")
 	command.MarkFlagsMutuallyExclusive("browser", "device")
 }
 
@@ -94,7 +94,7 @@ type pluginFlags struct {
 
 func (f *pluginFlags) register(command *cobra.Command) {
 	f.issuerFlags.register(command)
-	command.Flags().StringVar(&f.cacheDir, "cache-dir", "", "where tokens are kept (default: $KEYTURN_CACHE_DIR, or keyturn in the user's cache directory)")
+	command.Flags().StringVar(&f.cacheDir, "cache-dir", "", "directory for cached tokens (default: $KEYTURN_CACHE_DIR, or keyturn/ in the user's cache directory)")
 }
 
 func (f *pluginFlags) plugin() (*execplugin.Plugin, error) {
@@ -125,13 +125,17 @@ func newLoginCommand() *cobra.Command {
 	var f loginFlags
 	command := &cobra.Command{
 		Use:   "login",
-		Short: "Log in and print a token, as kubectl's credential plugin",
-		Long: `Log in and print a token, as kubectl's credential plugin.
+		Short: "Log in and print a token, for kubectl or another client",
+		Long: `Log in to Keyturn and print a token.
 
-Tokens are cached and refreshed, so the password is asked for once a Session.
-Without a terminal, set KEYTURN_USERNAME and KEYTURN_PASSWORD, and KEYTURN_OTP
-for an account with a second factor. With --browser or --device you log in at
-the issuer's own page instead, and this program never sees your password.`,
+Usually kubectl runs this command as a credential plugin; "keyturn kubeconfig"
+sets that up. Run it yourself with -o token to get a token for another client.
+Tokens are cached and refreshed, so you log in again only when your login ends.
+
+On a terminal it prompts for your name and password. Without a terminal, set
+KEYTURN_USERNAME and KEYTURN_PASSWORD, and KEYTURN_OTP if the account has a
+second factor. With --browser or --device you log in on Keyturn's login page
+instead, where you can use a passkey, and this command never sees your password.`,
 		Example: `  keyturn login --issuer https://auth.example.test --username alice
   keyturn login --issuer https://auth.example.test --browser
   curl -H "Authorization: Bearer $(keyturn login --issuer https://auth.example.test --audience= -o token)" https://shop.example.test/`,
@@ -141,9 +145,9 @@ the issuer's own page instead, and this program never sees your password.`,
 	f.register(command)
 	f.flows.register(command)
 	flags := command.Flags()
-	flags.StringVar(&f.passwordFile, "password-file", "", "read the password from this file, less one line end")
-	flags.BoolVar(&f.passwordStdin, "password-stdin", false, "read the password from standard input, less one line end")
-	flags.StringVarP(&f.output, "output", "o", "exec-credential", "exec-credential, or token for the bare access token")
+	flags.StringVar(&f.passwordFile, "password-file", "", "read the password from this file, dropping one trailing newline")
+	flags.BoolVar(&f.passwordStdin, "password-stdin", false, "read the password from standard input, dropping one trailing newline")
+	flags.StringVarP(&f.output, "output", "o", "exec-credential", "output format: exec-credential for kubectl, or token for just the access token")
 	command.MarkFlagsMutuallyExclusive("password-file", "password-stdin", "browser", "device")
 	completeFlag(command, "output", oneOf("exec-credential", "token"))
 	return command
@@ -195,10 +199,11 @@ func newLogoutCommand() *cobra.Command {
 	var f pluginFlags
 	command := &cobra.Command{
 		Use:   "logout",
-		Short: "End the Session that login started, and forget its tokens",
-		Long: `End the Session that login started, and forget its tokens.
+		Short: "Log out, and delete the cached tokens",
+		Long: `End the login that "keyturn login" started, and delete its cached tokens.
 
-Give it the --issuer, --audience and --username that login was given.`,
+Use it when you are done, or when kubectl keeps sending a token that has been
+revoked. Pass the same --issuer, --audience and --username as you did to log in.`,
 		Example: "  keyturn logout --issuer https://auth.example.test --username alice",
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {

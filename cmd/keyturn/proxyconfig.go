@@ -16,9 +16,16 @@ func newProxyConfigCommand() *cobra.Command {
 	var variantName string
 	command := &cobra.Command{
 		Use:   "proxy-config PROXY",
-		Short: "Print the configuration with which a proxy guards an app",
-		Long: "Print the configuration with which a proxy guards an app by one AccessPolicy.\nIt needs no cluster. " +
-			"PROXY is one of these; the first variant is the default:\n" + listProxies(),
+		Short: "Print the proxy configuration that protects an app with an AccessPolicy",
+		Long: `Print the proxy configuration that protects an app with an AccessPolicy.
+
+Use it when you put an app behind Keyturn. With this configuration, the proxy
+asks Keyturn about each request before passing it to the app. The command does
+not contact the cluster.
+
+PROXY is one of the following. Where variants are listed, choose one with
+--variant; the first is the default.
+` + listProxies(),
 		Example: `  keyturn proxy-config traefik --policy shop/shop | kubectl apply -f -
   keyturn proxy-config nginx --policy shop/shop --backend 127.0.0.1:3000 --listen :8080
   keyturn proxy-config istio --policy shop/shop --variant ambient`,
@@ -37,15 +44,15 @@ func newProxyConfigCommand() *cobra.Command {
 		},
 	}
 	flags := command.Flags()
-	flags.StringVar(&options.Policy, "policy", "", "the AccessPolicy, as NAMESPACE/NAME (required)")
-	flags.StringVar(&variantName, "variant", "", "which of the proxy's configurations to print")
-	flags.StringVarP(&options.Namespace, "namespace", "n", "keyturn", "Keyturn's home namespace")
+	flags.StringVar(&options.Policy, "policy", "", "the AccessPolicy that protects the app, as NAMESPACE/NAME (required)")
+	flags.StringVar(&variantName, "variant", "", "which variant of the configuration to print, for a proxy that has several")
+	flags.StringVarP(&options.Namespace, "namespace", "n", "keyturn", "namespace that Keyturn is installed in (its home namespace)")
 	flags.StringVar(&options.Service, "service", "", "name of the app's Service or HTTPRoute (default: the policy's name)")
-	flags.StringVar(&options.Backend, "backend", "", "host:port of the app (default: port 8080 of its Service)")
-	flags.StringVar(&options.Listen, "listen", ":80", "address on which the proxy listens")
-	flags.StringVar(&options.CheckAddr, "check-addr", "", "host:port of Keyturn's check listener (default: port 8081 of the Service keyturn-check)")
-	flags.StringVar(&options.GRPCAddr, "grpc-addr", "", "host:port of Keyturn's gRPC listener (default: port 9001 of the Service keyturn-check)")
-	flags.StringVar(&options.Issuer, "issuer", "", "for ingress-nginx, the issuer URL, to send browsers to its login page")
+	flags.StringVar(&options.Backend, "backend", "", "host:port at which the proxy reaches the app (default: port 8080 of the app's Service)")
+	flags.StringVar(&options.Listen, "listen", ":80", "listen address of the proxy")
+	flags.StringVar(&options.CheckAddr, "check-addr", "", "host:port at which the proxy reaches Keyturn for HTTP checks (default: port 8081 of the Service keyturn-check)")
+	flags.StringVar(&options.GRPCAddr, "grpc-addr", "", "host:port at which the proxy reaches Keyturn for gRPC checks (default: port 9001 of the Service keyturn-check)")
+	flags.StringVar(&options.Issuer, "issuer", "", "Keyturn's issuer URL, so that ingress-nginx can redirect browsers to the login page")
 	completeFlag(command, "variant", func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 		return proxyconfig.VariantsOf(strings.Join(args, "")), cobra.ShellCompDirectiveNoFileComp
 	})

@@ -20,6 +20,10 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "keyturn",
 		Short: "Login, tokens and access rules for Kubernetes, from manifests",
+		Long: `Keyturn gives the apps in a Kubernetes cluster login, tokens and role checks.
+
+Users, roles, signing keys and access policies are custom resources. Use these
+commands to manage users, check an install, test policies and log in.`,
 		Example: `  keyturn user add alice --roles editor
   keyturn explain GET https://shop.example.test/orders --policy shop/shop --user alice
   keyturn import AspNetUsers.csv | kubectl apply -n keyturn -f -`,

@@ -21,13 +21,13 @@ type accountFlags struct {
 }
 
 func (f *accountFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.title, "title", "Keyturn", "name on the pages, in mail and in authenticator apps")
-	flags.BoolVar(&f.registration.Open, "registration", false, "let anyone create an account")
-	flags.StringSliceVar(&f.registration.Roles, "registration-roles", nil, "AuthRoles of a new account")
-	flags.IntVar(&f.registration.MaxUsers, "max-registered-users", 10_000, "registration closes at this many accounts")
-	flags.StringVar(&f.smtpURL, "smtp-url", "", "mail server, as smtp://user@host:587 (STARTTLS, except on loopback) or smtps://user@host:465")
-	flags.StringVar(&f.smtpFrom, "smtp-from", "", "sender of the mail")
-	flags.StringVar(&f.smtpPasswordFile, "smtp-password-file", "", "file with the password of the user in --smtp-url")
+	flags.StringVar(&f.title, "title", "Keyturn", "name of this service as users see it on the pages, in email and in authenticator apps")
+	flags.BoolVar(&f.registration.Open, "registration", false, "let anyone create an account for themselves")
+	flags.StringSliceVar(&f.registration.Roles, "registration-roles", nil, "AuthRoles to give each self-registered account")
+	flags.IntVar(&f.registration.MaxUsers, "max-registered-users", 10_000, "maximum number of self-registered accounts; registration closes when it is reached")
+	flags.StringVar(&f.smtpURL, "smtp-url", "", "URL of the SMTP server for outgoing email: smtp://user@host:587 (STARTTLS, except on loopback) or smtps://user@host:465")
+	flags.StringVar(&f.smtpFrom, "smtp-from", "", "From address of the email that Keyturn sends")
+	flags.StringVar(&f.smtpPasswordFile, "smtp-password-file", "", "path to a file with the password of the user in --smtp-url")
 }
 
 func (f *accountFlags) check() error {

@@ -30,8 +30,12 @@ func newWebhookConfigCommand() *cobra.Command {
 		Short: "Print the API server's token webhook configuration",
 		Long: `Print the file for the API server's --authentication-token-webhook-config-file.
 
-An API server seldom has cluster DNS. Give it an address that it can reach with
---url, and the name in Keyturn's certificate with --tls-server-name.`,
+Use it to let people log in to the cluster with Keyturn's tokens. The file tells
+the API server where to reach Keyturn and which CA to trust.
+
+An API server usually cannot resolve cluster DNS names. In that case, pass a URL
+with the Service's IP address as --url, and the DNS name in Keyturn's
+certificate as --tls-server-name.`,
 		Example: `  address=$(kubectl get service keyturn-webhook -n keyturn -o jsonpath='{.spec.clusterIP}')
   keyturn webhook-config --url "https://$address:9443" --tls-server-name keyturn-webhook.keyturn.svc > keyturn-webhook.yaml`,
 		Args: cobra.NoArgs,
@@ -46,10 +50,10 @@ An API server seldom has cluster DNS. Give it an address that it can reach with
 	}
 	cluster.register(command)
 	flags := command.Flags()
-	flags.StringVar(&webhook.URL, "url", "", "where the API server reaches the TLS listener (default: https://keyturn-webhook.NAMESPACE.svc:9443)")
-	flags.StringVar(&webhook.ServerName, "tls-server-name", "", "name to expect in the certificate (default: the URL's host)")
-	flags.StringVar(&secret, "tls-secret", secrets.TLS.Name(secrets.Install), "Secret whose ca.crt the API server is to trust")
-	flags.StringVar(&caFile, "certificate-authority", "", "PEM file to trust instead; then no cluster is needed")
+	flags.StringVar(&webhook.URL, "url", "", "URL at which the API server reaches Keyturn's --tls-addr (default: https://keyturn-webhook.NAMESPACE.svc:9443)")
+	flags.StringVar(&webhook.ServerName, "tls-server-name", "", "DNS name that the API server expects in Keyturn's certificate (default: the host in --url)")
+	flags.StringVar(&secret, "tls-secret", secrets.TLS.Name(secrets.Install), "name of the Secret whose ca.crt the API server should trust")
+	flags.StringVar(&caFile, "certificate-authority", "", "path to a PEM file with the CA to trust, instead of reading --tls-secret from the cluster")
 	command.MarkFlagsMutuallyExclusive("tls-secret", "certificate-authority")
 	return command
 }
