@@ -81,7 +81,8 @@ func (r *userReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 }
 
 func (r *userReconciler) setCredentialStatus(status *v1alpha1.UserStatus, record *credential.Record, result *report) {
-	status.SecondFactor, status.LockedUntil = record.SecondFactor != nil, nil
+	status.SecondFactor, status.AuthenticatorApp = record.HasSecondFactor(), record.SecondFactor != nil
+	status.Passkeys, status.LockedUntil = int32(len(record.Passkeys.List())), nil
 	if record.LockedAt(r.now()) {
 		status.LockedUntil = new(metav1.NewTime(record.LockedUntil.Truncate(time.Second)))
 		result.requeueBy(record.LockedUntil)

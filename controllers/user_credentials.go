@@ -40,7 +40,7 @@ func (r *userReconciler) ensureCredentials(ctx context.Context, user *v1alpha1.U
 			return nil, damagedSecret(secret.Secret, err, "start again from the spec, without the second factor")
 		}
 	}
-	if err := r.reviewInitialPassword(ctx, user, !secret.isNew); err != nil {
+	if err := r.reviewInitialPassword(ctx, user, !secret.isNew, user.Spec.Passwordless || record.Invited); err != nil {
 		return nil, err
 	}
 	before := record
@@ -52,7 +52,7 @@ func (r *userReconciler) ensureCredentials(ctx context.Context, user *v1alpha1.U
 		}
 	case ref != nil:
 		err = r.syncPasswordSource(ctx, user, ref, &record)
-	case !record.HasPassword():
+	case !record.HasPassword() && !record.Invited:
 		err = r.generatePassword(ctx, user, secret.Secret, &record)
 	}
 	var problem *statusText

@@ -40,17 +40,17 @@ func (r *userReconciler) generatePassword(ctx context.Context, user *v1alpha1.Us
 }
 
 // reviewInitialPassword looks after an existing Secret with a generated password. It adopts a restored one along with
-// the credentials, and deletes that of a passwordless User. One that was deleted stays deleted.
-func (r *userReconciler) reviewInitialPassword(ctx context.Context, user *v1alpha1.User, hasCredentials bool) error {
+// the credentials, and deletes one whose password is void. One that was deleted stays deleted.
+func (r *userReconciler) reviewInitialPassword(ctx context.Context, user *v1alpha1.User, hasCredentials, isVoid bool) error {
 	var secret corev1.Secret
 	if err := r.client.Get(ctx, client.ObjectKey{Namespace: user.Namespace, Name: secrets.InitialPassword.Name(user.Name)}, &secret); err != nil {
 		return client.IgnoreNotFound(err)
 	}
 	switch ownership := secrets.InitialPassword.Ownership(&secret, secrets.Owner{Kind: "User", Object: user}); {
-	case ownership == secrets.Orphaned && (hasCredentials || user.Spec.Passwordless):
+	case ownership == secrets.Orphaned && (hasCredentials || isVoid):
 		_, err := r.claimSecret(ctx, r.live, secrets.InitialPassword, "User", user)
 		return err
-	case ownership == secrets.Owned && user.Spec.Passwordless:
+	case ownership == secrets.Owned && isVoid:
 		return client.IgnoreNotFound(r.client.Delete(ctx, &secret, client.Preconditions{ResourceVersion: &secret.ResourceVersion}))
 	}
 	return nil

@@ -13,14 +13,15 @@ const (
 )
 
 // LoginMethod is a way in which a person proves who they are.
-// +kubebuilder:validation:Enum=Password;OneTimeCode;RecoveryCode;Upstream;DirectoryPassword;UpstreamSecondFactor
+// +kubebuilder:validation:Enum=Password;OneTimeCode;RecoveryCode;Upstream;DirectoryPassword;UpstreamSecondFactor;Passkey
 type LoginMethod string
 
-// The methods of a login. A code from an authenticator app and a recovery code each count as a second factor.
+// The methods of a login. A code from an authenticator app, a recovery code and a passkey each count as a second factor.
 const (
 	LoginPassword     LoginMethod = "Password"
 	LoginOneTimeCode  LoginMethod = "OneTimeCode"
 	LoginRecoveryCode LoginMethod = "RecoveryCode"
+	LoginPasskey      LoginMethod = "Passkey"
 	// LoginUpstream is a login at an IdentityProvider's own page, and LoginDirectoryPassword a password that LDAP checked.
 	LoginUpstream          LoginMethod = "Upstream"
 	LoginDirectoryPassword LoginMethod = "DirectoryPassword"

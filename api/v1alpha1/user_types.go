@@ -104,9 +104,17 @@ type UserStatus struct {
 	// +optional
 	LockedUntil *metav1.Time `json:"lockedUntil,omitempty"`
 
-	// SecondFactor is true once the user has enrolled an authenticator app.
+	// SecondFactor is true once the user has an authenticator app or a passkey.
 	// +optional
 	SecondFactor bool `json:"secondFactor,omitempty"`
+
+	// AuthenticatorApp is true once the user has enrolled one (TOTP).
+	// +optional
+	AuthenticatorApp bool `json:"authenticatorApp,omitempty"`
+
+	// Passkeys is how many passkeys the user has.
+	// +optional
+	Passkeys int32 `json:"passkeys,omitempty"`
 }
 
 // User is a person who logs in.
@@ -120,6 +128,8 @@ type UserStatus struct {
 // +kubebuilder:printcolumn:name="Disabled",type=boolean,JSONPath=`.spec.disabled`
 // +kubebuilder:printcolumn:name="Locked-Until",type=string,JSONPath=`.status.lockedUntil`
 // +kubebuilder:printcolumn:name="MFA",type=boolean,priority=1,JSONPath=`.status.secondFactor`
+// +kubebuilder:printcolumn:name="TOTP",type=boolean,priority=1,JSONPath=`.status.authenticatorApp`
+// +kubebuilder:printcolumn:name="Passkeys",type=integer,priority=1,JSONPath=`.status.passkeys`
 // +kubebuilder:printcolumn:name="Warning",type=string,JSONPath=`.status.conditions[?(@.type=="Warning")].reason`
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
 // +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`

@@ -17,6 +17,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/kube"
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/password"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
@@ -125,7 +126,8 @@ func newParts(flags *serveFlags) (p parts, err error) {
 	p.metrics.MustRegister(p.view, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	p.authenticator = authn.New(authn.Config{
 		Issuer: flags.issuer, Audiences: audiences, ClockSkew: flags.clockSkew, Lockout: flags.lockout,
-		View: p.view, Store: p.store, Cluster: p.store, Hashing: p.hashing, Audit: p.audit, Log: log, Metrics: p.metrics, Now: time.Now,
+		RelyingParty: passkey.NewRelyingParty(p.site, flags.accounts.title),
+		View:         p.view, Store: p.store, Cluster: p.store, Hashing: p.hashing, Audit: p.audit, Log: log, Metrics: p.metrics, Now: time.Now,
 	})
 	p.federation = federation.New(federation.Config{
 		MaxUsers: flags.maxUsersPerProvider, Site: p.site, View: p.view, Store: p.store, Authenticator: p.authenticator,

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -17,24 +19,27 @@ import (
 )
 
 type userAddFlags struct {
-	cluster                     clusterFlags
-	spec                        v1alpha1.UserSpec
-	fromStdin, generate, dryRun bool
-	wait                        time.Duration
+	cluster                             clusterFlags
+	spec                                v1alpha1.UserSpec
+	fromStdin, generate, invite, dryRun bool
+	link                                *linkFlags
+	wait                                time.Duration
 }
 
 func newUserAddCommand() *cobra.Command {
-	var f userAddFlags
+	f := userAddFlags{link: newInvitationFlags()}
 	command := &cobra.Command{
 		Use:   "add NAME",
 		Short: "Create a User, or print its manifests",
 		Long: `Create a User, or print its manifests.
 
 NAME is the login name, in any script; the object's name is derived from it.
-On a terminal the password is asked for. Without one, and without
---password-stdin, the controller generates it and this command prints it.
-Of a password that you give, only the hash leaves this machine.`,
-		Example: `  keyturn user add alice --email alice@example.test --roles editor
+
+With --invite, it prints a single-use link on which the user sets up a passkey or
+a password. Otherwise it asks for the password on a terminal, and only its hash
+leaves this machine. Without a terminal and without --password-stdin, the
+controller generates a password and this command prints it.`,
+		Example: `  keyturn user add alice --email alice@example.test --roles editor --invite --issuer https://auth.example.test
   keyturn user add bob --password-stdin < password.txt
   keyturn user add "José Müller" --generate-password --dry-run > jose.yaml`,
 		Args:              exactArgs(1),
@@ -44,15 +49,20 @@ Of a password that you give, only the hash leaves this machine.`,
 	f.cluster.register(command)
 	flags := command.Flags()
 	flags.StringVar(&f.spec.Username, "username", "", "a login name other than NAME")
-	flags.StringVar(&f.spec.Email, "email", "", "address, which logs in too")
-	flags.StringVar(&f.spec.DisplayName, "display-name", "", "the name claim")
-	flags.StringVar(&f.spec.Subject, "subject", "", "the sub claim (default: the object's name)")
-	flags.StringSliceVar(&f.spec.Roles, "roles", nil, "names of AuthRoles")
-	flags.BoolVar(&f.fromStdin, "password-stdin", false, "read the password from standard input, less one line end")
+	flags.StringVar(&f.spec.Email, "email", "", "email address, which also works as a login name")
+	flags.StringVar(&f.spec.DisplayName, "display-name", "", "full name, which apps see in the name claim")
+	flags.StringVar(&f.spec.Subject, "subject", "", "ID by which apps know the user, in the sub claim (default: the object's name)")
+	flags.StringSliceVar(&f.spec.Roles, "roles", nil, "names of the user's AuthRoles")
+	flags.BoolVar(&f.fromStdin, "password-stdin", false, "read the password from standard input; one final line end is ignored")
 	flags.BoolVar(&f.generate, "generate-password", false, "have the controller generate the password, even on a terminal")
-	flags.BoolVar(&f.dryRun, "dry-run", false, "print the manifests and need no cluster")
+	flags.BoolVar(&f.spec.Passwordless, "passwordless", false, "give the user no password, so that only a passkey or a provider logs in")
+	flags.BoolVar(&f.invite, "invite", false, "print an invitation link instead of a password")
+	f.link.register(command)
+	flags.BoolVar(&f.dryRun, "dry-run", false, "print the manifests instead of applying them; needs no cluster")
 	flags.DurationVar(&f.wait, "wait", 30*time.Second, "how long to wait until the User is Ready; 0 does not wait")
-	command.MarkFlagsMutuallyExclusive("password-stdin", "generate-password")
+	command.MarkFlagsMutuallyExclusive("password-stdin", "generate-password", "invite")
+	command.MarkFlagsMutuallyExclusive("password-stdin", "generate-password", "passwordless")
+	command.MarkFlagsMutuallyExclusive("invite", "dry-run")
 	completeFlag(command, "roles", f.cluster.completeNames("AuthRole"))
 	return command
 }
@@ -66,11 +76,12 @@ func (f *userAddFlags) run(command *cobra.Command, name string) error {
 	if user.Spec.Username == "" && name != objectName {
 		user.Spec.Username = name
 	}
-	if err := profile.Check(user); err != nil {
+	if err := cmp.Or(profile.Check(user), f.checkInvitation(command, user)); err != nil {
 		return err
 	}
 	var source *corev1.Secret
 	switch {
+	case f.invite || user.Spec.Passwordless:
 	case f.fromStdin || (!f.generate && terminalOf(command) != nil):
 		hash, err := hashNewPassword(command, user.Username(), user.Spec.Email)
 		if err != nil {
@@ -84,6 +95,16 @@ func (f *userAddFlags) run(command *cobra.Command, name string) error {
 		return f.print(command, user, source)
 	}
 	return f.create(command, user, source)
+}
+
+func (f *userAddFlags) checkInvitation(command *cobra.Command, user *v1alpha1.User) error {
+	switch {
+	case !f.invite && (command.Flags().Changed("issuer") || command.Flags().Changed("ttl")):
+		return errors.New("--issuer and --ttl need --invite")
+	case f.invite && f.wait <= 0:
+		return errors.New("--invite must wait until the User is Ready; leave out --wait=0")
+	}
+	return f.link.checkInvitable(user)
 }
 
 func isRedirected(in io.Reader) bool {
@@ -100,7 +121,9 @@ func (f *userAddFlags) print(command *cobra.Command, user *v1alpha1.User, source
 		user.Namespace = f.cluster.namespace
 	}
 	if source == nil {
-		command.PrintErrf("Once applied, the password will be in the Secret %s.\n", secrets.InitialPassword.Name(user.Name))
+		if !user.Spec.Passwordless {
+			command.PrintErrf("Once applied, the password will be in the Secret %s.\n", secrets.InitialPassword.Name(user.Name))
+		}
 		manifests, err := manifest.YAML(user)
 		return emit(command, manifests, err)
 	}
@@ -133,7 +156,10 @@ func (f *userAddFlags) create(command *cobra.Command, user *v1alpha1.User, sourc
 		}
 	}
 	command.PrintErrf("User %s created.\n", user.Name)
-	if source != nil {
+	if f.invite {
+		return f.link.invite(command, home, user)
+	}
+	if source != nil || user.Spec.Passwordless {
 		return nil
 	}
 	command.PrintErrf("Its generated password is kept in the Secret %s.\n", secrets.InitialPassword.Name(user.Name))

@@ -62,6 +62,7 @@ func (d *demo) printThingsToTry() {
 	fmt.Printf(`
 Try it in a browser: open %[1]s/orders and log in as alice with the password %[2]s
 Then go to %[10]s, an app that speaks OpenID Connect. It knows her without a second login.
+To try a passkey, add one at %[5]s/account/settings, log out, and log in with it.
 
 Or in another terminal:
 
@@ -81,8 +82,11 @@ Or in another terminal:
   kubectl -n keyturn delete sessions -l keyturn.dev/user=alice
   curl -i -H "Authorization: Bearer $TOKEN" %[1]s/orders
 
+  # Invite somebody who will never have a password, and open the link.
+  keyturn user add carol -n keyturn --roles editor --passwordless --invite --issuer "$ISSUER"
+
 The API's own page is %[5]s/docs. Services ask %[7]s, the API server asks %[8]s,
 and the metrics are at %[9]s/metrics. The logs are in %[6]s.
 Ctrl-C stops everything and deletes that directory.
-`, d.shopURL, d.alicePassword, d.plane.Kubeconfig, d.binDir, d.server.PublicURL, d.dir, d.server.CheckURL, d.server.TLSURL, d.server.OpsURL, d.wiki.URL)
+`, d.shopURL, d.alicePassword, d.plane.Kubeconfig, d.binDir, d.server.Issuer, d.dir, d.server.CheckURL, d.server.TLSURL, d.server.OpsURL, d.wiki.URL)
 }

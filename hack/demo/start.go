@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -51,8 +52,8 @@ func (d *demo) start(ctx context.Context) error {
 	if err := d.applySamples(ctx, filepath.Join(root, "config", "samples")); err != nil {
 		return err
 	}
-	d.server = stack.NewServer(options, addrs, "")
-	fmt.Printf("Starting a server at %s.\n", d.server.PublicURL)
+	d.server = stack.NewServer(options, addrs, onLocalhost(addrs.Public))
+	fmt.Printf("Starting a server at %s.\n", d.server.Issuer)
 	if err := d.startProcess(ctx, d.server.Process); err != nil {
 		return err
 	}
@@ -60,6 +61,11 @@ func (d *demo) start(ctx context.Context) error {
 		return err
 	}
 	return d.startShop(ctx)
+}
+
+// onLocalhost is the URL of a loopback address by its name, since browsers allow no passkeys at an IP address.
+func onLocalhost(address string) string {
+	return "http://" + strings.Replace(address, "127.0.0.1", "localhost", 1)
 }
 
 func (d *demo) startProcess(ctx context.Context, p *stack.Process) error {
@@ -109,7 +115,7 @@ func (d *demo) applySamples(ctx context.Context, dir string) error {
 
 func (d *demo) startShop(ctx context.Context) error {
 	addr := stack.FreeAddr()
-	d.app, d.shopURL = stack.StartEcho(), "http://"+addr
+	d.app, d.shopURL = stack.StartEcho(), onLocalhost(addr)
 	fmt.Printf("Starting Caddy at %s, before an app that echoes each request.\n", d.shopURL)
 	options := proxyconfig.Options{Policy: "shop/shop", Listen: addr, CheckAddr: d.server.Addrs.Check, Backend: d.app.Addr}
 	caddy, err := stack.Caddy.Start(ctx, filepath.Join(d.binDir, "caddy"), d.dir, options)

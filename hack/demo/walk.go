@@ -23,7 +23,7 @@ type visit struct {
 }
 
 func (d *demo) walk(ctx context.Context) (err error) {
-	fmt.Printf("\n1. Log in at %s/token, with the passwords that the controller generated.\n", d.server.PublicURL)
+	fmt.Printf("\n1. Log in at %s/token, with the passwords that the controller generated.\n", d.server.Issuer)
 	var alice, bob string
 	if alice, d.alicePassword, err = d.login(ctx, "alice", ""); err != nil {
 		return err
@@ -62,7 +62,7 @@ func (d *demo) login(ctx context.Context, user, audience string) (token, passwor
 	if audience != "" {
 		form.Set("audience", audience)
 	}
-	response, err := client.PostForm(d.server.PublicURL+"/token", form)
+	response, err := client.PostForm(d.server.Issuer+"/token", form)
 	if err != nil {
 		return "", "", err
 	}

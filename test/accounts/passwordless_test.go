@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"encoding/base64"
 	"fmt"
 	"net/http"
 	"strings"
@@ -48,7 +47,7 @@ func TestTurningPasswordlessOnEndsThePasswordAtOnceAndForGood(t *testing.T) {
 	password := k.SecretValue(t, "alice-initial-password", "password")
 	credentials := []harness.Header{
 		harness.Bearer(k.Login(t, "alice", password).AccessToken), k.LoginByPage(t, "alice", password),
-		{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte("alice:"+password))},
+		harness.Basic("alice", password),
 	}
 	call(t, k.Server, "POST /account/password-reset", fields{"email": "alice@example.test"})
 	reset := fields{"token": tokenIn(t, box.Link(t, "alice@example.test", 1), "/account/reset"), "newPassword": secondPhrase}

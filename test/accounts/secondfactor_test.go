@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"encoding/base64"
 	"net/http"
 	"regexp"
 	"strings"
@@ -38,7 +37,7 @@ func TestOnceEnrolledThePasswordAloneOpensNothing(t *testing.T) {
 	k.ApplyReady(t, "{kind: User, metadata: {name: alice}, spec: {email: alice@example.test, roles: [admin]}}")
 	password := k.SecretValue(t, "alice-initial-password", "password")
 	token, earlier := harness.Bearer(k.Login(t, "alice", password).AccessToken), k.LoginByPage(t, "alice", password)
-	basic := harness.Header{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte("alice:"+password))}
+	basic := harness.Basic("alice", password)
 	everywhere(t, k, http.StatusOK, "/", basic)
 	everywhere(t, k, http.StatusForbidden, "/admin", token)
 

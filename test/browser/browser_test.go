@@ -107,7 +107,7 @@ func TestSignUpVerifyResetAndSettingsBelowAPath(t *testing.T) {
 	b.look("signup")
 	b.submit("/signup", "Your account is ready", "password", first)
 	b.look("registered")
-	b.open(box.Link(t, address, 1), "Verify your address")
+	b.open(box.Link(t, address, 1), "Verify your email address")
 	b.look("verify")
 	b.submit("/verify", "is verified")
 	k.Login(t, address, first)

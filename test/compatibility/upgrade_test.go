@@ -1,7 +1,6 @@
 package compatibility
 
 import (
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -69,7 +68,7 @@ func (u *upgrade) fill(t *testing.T, server *harness.Server) {
 		{harness.Bearer(withCode.AccessToken), "alice", true},
 		{harness.Bearer(server.Login(t, "bob", u.passwords["bob"]).AccessToken), "bob", false},
 		{server.LoginByPage(t, "bob", u.passwords["bob"]), "bob", false},
-		{harness.Header{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte("bob:"+u.passwords["bob"]))}, "bob", false},
+		{harness.Basic("bob", u.passwords["bob"]), "bob", false},
 		{harness.Header{"X-API-Key", key}, "apikey:ci", false},
 		{harness.Bearer(server.MachineToken(t, "ci", key)), "apikey:ci", false},
 	}

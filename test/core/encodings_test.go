@@ -24,14 +24,14 @@ func TestTheRightPasswordIsRightInAnyEncodingAndAWrongOneCountsOnce(t *testing.T
 	for name, password := range map[string]string{"Jos\u00e9": composed, "Jose\u0301": decomposed, "Jos\xe9": inLatin1} {
 		k.TryLogin(t, name, password).Tokens(t)
 		harness.Do(t, "POST", k.PublicURL+"/token", `{"username":"`+name+`","password":"`+password+`"}`, asJSON).Tokens(t)
-		k.WaitCheck(t, http.StatusOK, "app", "GET", "/", basic(name, password))
+		k.WaitCheck(t, http.StatusOK, "app", "GET", "/", harness.Basic(name, password))
 	}
 	harness.Do(t, "POST", k.PublicURL+"/account/register", `{"username":"carol","password":"`+inLatin1+`"}`, asJSON).Want(t, http.StatusCreated)
 	k.TryLogin(t, "carol", composed).Tokens(t)
 
 	// Each of these is tried in several spellings.
 	k.TryLogin(t, "José", decomposed+"!").Want(t, http.StatusBadRequest)
-	k.Check(t, "app", "GET", "/", basic("José", inLatin1+"!")).Want(t, http.StatusUnauthorized)
+	k.Check(t, "app", "GET", "/", harness.Basic("José", inLatin1+"!")).Want(t, http.StatusUnauthorized)
 	if state := k.SecretValue(t, "jose-credentials", "state"); !strings.Contains(state, `"failures":2,`) {
 		t.Errorf("two attempts left %s", state)
 	}

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"encoding/base64"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -13,10 +12,6 @@ import (
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/test/harness"
 )
-
-func basic(name, password string) harness.Header {
-	return harness.Header{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(name+":"+password))}
-}
 
 func verify(t *testing.T, server *harness.Server, name, password string) bool {
 	t.Helper()
@@ -35,7 +30,7 @@ func TestLockoutSpansReplicasRoutesAndRestartsAndSparesSessions(t *testing.T) {
 			case 0:
 				server.TryLogin(t, "alice", wrong).Want(t, http.StatusBadRequest)
 			case 1:
-				server.Check(t, "app", "GET", "/", basic("alice", wrong)).Want(t, http.StatusUnauthorized)
+				server.Check(t, "app", "GET", "/", harness.Basic("alice", wrong)).Want(t, http.StatusUnauthorized)
 			default:
 				if verify(t, server, "alice", wrong) {
 					t.Fatal("a wrong password is valid")
@@ -49,9 +44,9 @@ func TestLockoutSpansReplicasRoutesAndRestartsAndSparesSessions(t *testing.T) {
 			t.Fatal("locked after nine failures")
 		}
 	}
-	everywhere(t, k, http.StatusOK, "/", basic("alice", password))
+	everywhere(t, k, http.StatusOK, "/", harness.Basic("alice", password))
 	guess(10)
-	everywhere(t, k, http.StatusUnauthorized, "/", basic("alice", password))
+	everywhere(t, k, http.StatusUnauthorized, "/", harness.Basic("alice", password))
 	harness.Must(t, k.Restart(t.Context()))
 	if got, want := k.TryLogin(t, "alice", password), k.TryLogin(t, "nobody", password); got.Body != want.Body || verify(t, k.Server, "alice", password) {
 		t.Errorf("got %s, want %s", got, want)
@@ -115,7 +110,7 @@ func TestBasicHashesOnceAndEndsWithThePassword(t *testing.T) {
 	for range 20 {
 		burst.Go(func() {
 			for range 3 {
-				if got := server.Check(t, "app", "GET", "/", basic("alice", "first: password")); got.Status != http.StatusOK {
+				if got := server.Check(t, "app", "GET", "/", harness.Basic("alice", "first: password")); got.Status != http.StatusOK {
 					t.Error(got)
 				}
 			}
@@ -126,10 +121,10 @@ func TestBasicHashesOnceAndEndsWithThePassword(t *testing.T) {
 		t.Errorf("%v password checks, or a Session", checks)
 	}
 	putSecret(t, k, "source", "password", "second password")
-	server.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", basic("alice", "first: password"))
-	server.Check(t, "app", "GET", "/", basic("alice", "second password")).Want(t, http.StatusOK)
+	server.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", harness.Basic("alice", "first: password"))
+	server.Check(t, "app", "GET", "/", harness.Basic("alice", "second password")).Want(t, http.StatusOK)
 	patchUser(t, k, "alice", `{"disabled":true}`)
-	server.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", basic("alice", "second password"))
+	server.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", harness.Basic("alice", "second password"))
 }
 
 func TestAKnownBasicPasswordCannotBeGuessedPastTheLockout(t *testing.T) {
@@ -137,15 +132,15 @@ func TestAKnownBasicPasswordCannotBeGuessedPastTheLockout(t *testing.T) {
 	password := k.AddUser(t, "alice")
 	tap := harness.NewTap(t, k.ControlPlane)
 	server := k.AddServer(t, tap.Flag)
-	server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusOK)
+	server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusOK)
 	tap.Refuse(harness.IsWrite)
 	for i := range 10 {
-		server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusOK)
-		server.Check(t, "app", "GET", "/", basic("alice", fmt.Sprint("wrong guess ", i))).Want(t, http.StatusServiceUnavailable)
+		server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusOK)
+		server.Check(t, "app", "GET", "/", harness.Basic("alice", fmt.Sprint("wrong guess ", i))).Want(t, http.StatusServiceUnavailable)
 	}
-	server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusServiceUnavailable)
+	server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusServiceUnavailable)
 	tap.Refuse(nil)
-	server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusOK)
+	server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusOK)
 }
 
 func TestOverlongBasicPasswordsLeaveTheFastPathOn(t *testing.T) {
@@ -153,8 +148,8 @@ func TestOverlongBasicPasswordsLeaveTheFastPathOn(t *testing.T) {
 	password := k.AddUser(t, "alice")
 	server := k.AddServer(t)
 	for range 15 {
-		server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusOK)
-		server.Check(t, "app", "GET", "/", basic("alice", strings.Repeat("x", 1025))).Want(t, http.StatusUnauthorized)
+		server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusOK)
+		server.Check(t, "app", "GET", "/", harness.Basic("alice", strings.Repeat("x", 1025))).Want(t, http.StatusUnauthorized)
 	}
 	if hashes := harness.Metric(t, server.OpsURL, `keyturn_logins_total{method="basic",result="succeeded"`); hashes != 1 {
 		t.Errorf("the right password was hashed %v times", hashes)
@@ -168,10 +163,10 @@ func TestAReplicaThatMissesTheLockStillStopsBasic(t *testing.T) {
 	server := k.AddServer(t, tap.Flag)
 	tap.Lose(harness.IsWatch)
 	for i := range 10 {
-		server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusOK)
-		server.Check(t, "app", "GET", "/", basic("alice", fmt.Sprint("wrong guess ", i))).Want(t, http.StatusUnauthorized)
+		server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusOK)
+		server.Check(t, "app", "GET", "/", harness.Basic("alice", fmt.Sprint("wrong guess ", i))).Want(t, http.StatusUnauthorized)
 	}
-	server.Check(t, "app", "GET", "/", basic("alice", password)).Want(t, http.StatusUnauthorized)
+	server.Check(t, "app", "GET", "/", harness.Basic("alice", password)).Want(t, http.StatusUnauthorized)
 }
 
 func TestAnAppsOwnBasicHeaderIsNoGuessWhileAnotherCredentialPasses(t *testing.T) {
@@ -181,7 +176,7 @@ func TestAnAppsOwnBasicHeaderIsNoGuessWhileAnotherCredentialPasses(t *testing.T)
 	cookie := k.LoginByPage(t, "alice", password)
 	everywhere(t, k, http.StatusOK, "/", cookie)
 	// Even a right password is not looked at, or the holder of a cookie could guess at it without being counted.
-	for _, own := range append(slices.Repeat([]harness.Header{basic("alice", "the app's own password")}, 12), basic("bob", bobs)) {
+	for _, own := range append(slices.Repeat([]harness.Header{harness.Basic("alice", "the app's own password")}, 12), harness.Basic("bob", bobs)) {
 		if user := k.Check(t, "app", "GET", "/", own, cookie).Want(t, http.StatusOK).Header.Get("X-Auth-Request-User"); user != "alice" {
 			t.Fatalf("passed as %s", user)
 		}
@@ -189,7 +184,7 @@ func TestAnAppsOwnBasicHeaderIsNoGuessWhileAnotherCredentialPasses(t *testing.T)
 	if checks := harness.Metric(t, k.OpsURL, `keyturn_logins_total{method="basic"`); checks != 0 {
 		t.Errorf("%v passwords were checked", checks)
 	}
-	k.Check(t, "app", "GET", "/", basic("alice", password), harness.Header{"Cookie", "keyturn_session=stale"}).Want(t, http.StatusOK)
+	k.Check(t, "app", "GET", "/", harness.Basic("alice", password), harness.Header{"Cookie", "keyturn_session=stale"}).Want(t, http.StatusOK)
 }
 
 func TestLoginsAreLimitedPerClientAddress(t *testing.T) {

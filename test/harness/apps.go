@@ -22,9 +22,15 @@ func (s *Server) SignIn(t testing.TB, username, password, app, secret string) To
 		pair, _, _ := strings.Cut(line, ";")
 		cookies = append(cookies, pair)
 	}
+	return s.SignInWith(t, Header{"Cookie", strings.Join(cookies, "; ")}, app, secret)
+}
+
+// SignInWith is SignIn for a browser that is logged in.
+func (s *Server) SignInWith(t testing.TB, cookies Header, app, secret string) Tokens {
+	t.Helper()
 	return WaitStatus(t, http.StatusOK, func() Response {
 		query := url.Values{"client_id": {app}, "redirect_uri": {appCallback}, "response_type": {"code"}, "scope": {"openid"}}
-		back, err := url.Parse(Get(t, s.PublicURL+"/authorize?"+query.Encode(), Header{"Cookie", strings.Join(cookies, "; ")}).Header.Get("Location"))
+		back, err := url.Parse(Get(t, s.PublicURL+"/authorize?"+query.Encode(), cookies).Header.Get("Location"))
 		Must(t, err)
 		return PostForm(t, s.PublicURL+"/token", url.Values{
 			"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "redirect_uri": {appCallback}, "client_id": {app}, "client_secret": {secret},

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -122,4 +123,9 @@ func PostJSON(t testing.TB, target string, value any, headers ...Header) Respons
 	body, err := json.Marshal(value)
 	Must(t, err)
 	return Do(t, http.MethodPost, target, string(body), append([]Header{{"Content-Type", "application/json"}}, headers...)...)
+}
+
+// Basic is the header for a name and a password.
+func Basic(name, password string) Header {
+	return Header{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(name+":"+password))}
 }

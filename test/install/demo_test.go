@@ -71,7 +71,9 @@ func TestTheDemosSuggestionsWorkAndCtrlCLeavesNothing(t *testing.T) {
 		done += steps[n] + "\nuntil [ $(curl -s -o /dev/null -w '%{http_code}'" + request + ") = " + want + " ]; do [ $SECONDS -lt 120 ]; sleep 0.1; done\n"
 		steps[n+1] = next
 	}
-	harness.Command(t, "", []string{"KUBECACHEDIR=" + t.TempDir()}, "bash", "-euo", "pipefail", "-c", done)
+	invitation := harness.Command(t, "", []string{"KUBECACHEDIR=" + t.TempDir()}, "bash", "-euo", "pipefail", "-c", done+steps[3])
+	link := regexp.MustCompile(`http://localhost:\d+/account/invitation\S+`).FindString(invitation)
+	wantContains(t, "the invitation", harness.Get(t, link).Want(t, http.StatusOK).Body, "Add a passkey")
 
 	demo.Signal(syscall.SIGINT)
 	harness.Must(t, demo.Wait())

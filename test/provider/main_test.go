@@ -2,7 +2,6 @@
 package provider
 
 import (
-	"encoding/base64"
 	"net/http"
 	"net/url"
 	"strings"
@@ -98,7 +97,7 @@ func (p *provider) app(t *testing.T, id string) app {
 }
 
 func (a app) basic() harness.Header {
-	return harness.Header{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(a.id+":"+a.secret))}
+	return harness.Basic(a.id, a.secret)
 }
 
 // verifier is every public client's.

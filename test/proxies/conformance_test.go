@@ -1,7 +1,6 @@
 package proxies
 
 import (
-	"encoding/base64"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -71,7 +70,7 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 
 	password := k.SecretValue(t, "jose-initial-password", "password")
 	token := k.Login(t, "jose@example.test", password).AccessToken
-	jose, basic := harness.Bearer(token), harness.Header{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte("josé 密码:"+password))}
+	jose, basic := harness.Bearer(token), harness.Basic("josé 密码", password)
 	signedIn := harness.PostForm(t, k.PublicURL+"/login", url.Values{"username": {"jose@example.test"}, "password": {password}}, harness.Header{"Sec-Fetch-Site", "same-origin"})
 	pair, _, _ := strings.Cut(signedIn.Header.Get("Set-Cookie"), ";")
 	cookie := harness.Header{"Cookie", "theme=dark; keyturn_session=stale; " + pair}

@@ -60,7 +60,7 @@ func (h *Handlers) fail(w http.ResponseWriter, err error) {
 		answer = badRequest("invalid_target", "the caller may not have a token for that audience: one of its roles must list it, "+
 			"and so must its OAuthClient, if it has one; a refresh can change it only for an OAuthClient, and not once the user was asked for consent")
 	case errors.Is(err, authn.ErrCodeRequired):
-		answer = badRequest("mfa_required", "send the request again with a one-time code in otp")
+		answer = badRequest("mfa_required", "send the request again with a one-time code or a recovery code in otp; a passkey works only in a browser")
 	case errors.Is(err, token.ErrTooLarge):
 		answer = invalidRequest(token.ErrTooLarge.Error())
 	case errors.Is(err, issuer.ErrNoSession):

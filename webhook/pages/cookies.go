@@ -49,8 +49,8 @@ func (h *Handlers) browser(v *visit) (*authn.Browser, error) {
 }
 
 // renewCookie follows a change that has been made, so a failure here must not be shown as the change's.
-func (h *Handlers) renewCookie(v *visit) {
-	cookies, err := h.Accounts.RenewCookie(v.r.Context(), v.caller, h.Clients.Of(v.r))
+func (h *Handlers) renewCookie(v *visit, proved identity.Methods) {
+	cookies, err := h.Accounts.RenewCookie(v.r.Context(), v.caller, proved, h.Clients.Of(v.r))
 	if err != nil {
 		h.Outage.Log(err)
 		return
@@ -71,7 +71,7 @@ func (h *Handlers) logins(v *visit) (callers []identity.Caller, err error) {
 	return callers, nil
 }
 
-func (h *Handlers) signedIn(show view) view {
+func (h *Handlers) signedIn(show handler) handler {
 	return func(v *visit) (*page, error) {
 		callers, err := h.logins(v)
 		if err != nil {

@@ -4,50 +4,30 @@ import (
 	"bytes"
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"html/template"
 	"image/png"
+	"slices"
 
 	"github.com/pquerna/otp"
 
+	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
 const qrPixels = 376
 
-func (h *Handlers) secondFactorSection(v *visit, profile account.Profile) section {
+func authenticatorSection(c confirmer) section {
 	s := section{
-		Heading: "Second factor", Text: "Off. With an authenticator app, every login also needs a code from your phone.",
-		Forms: []form{confirmed(profile, "/totp", "Set up an authenticator app", "Continue")},
+		Heading: "Authenticator app", Text: "Off. With an authenticator app, a code from your phone is the second step of a login.",
+		Forms: c.folded("/totp", "Set up an authenticator app", "Continue"),
 	}
-	if profile.SecondFactor {
-		s.Text, s.Forms = fmt.Sprintf("On. Recovery codes left: %d.", profile.RecoveryCodes), []form{
-			confirmed(profile, "/totp", "Move to another app, with new recovery codes", "Continue"),
-			confirmed(profile, "/totp-remove", "Turn it off", "Turn off and log out everywhere"),
-		}
-	}
-	if !h.Accounts.HasPassword(v.caller, profile) {
-		h.confirmByLogin(v, &s)
+	if c.profile.SecondFactor {
+		s.Text, s.Forms = "On.", slices.Concat(
+			c.folded("/totp", "Move to another app, with new recovery codes", "Continue"),
+			c.folded("/totp-remove", "Turn it off", "Turn off and log out everywhere"),
+		)
 	}
 	return s
-}
-
-// confirmByLogin is for a user with no password. A section's forms then need a fresh login at the provider in its place.
-func (h *Handlers) confirmByLogin(v *visit, s *section) {
-	if h.Accounts.IsFresh(h.confirmation(v).Browser) {
-		for i := range s.Forms {
-			s.Forms[i].Fields = nil
-		}
-		return
-	}
-	s.Forms = nil
-	if through := v.caller.Login.Through; through != nil {
-		if provider := h.Accounts.View.Provider(through.Provider); provider != nil && provider.Spec.OIDC != nil {
-			s.Text, s.Choices = s.Text+" To change this, first confirm that it is you.", []link{freshLoginLink(provider)}
-			return
-		}
-	}
-	s.Text += " It cannot be changed here, because your provider cannot confirm that it is you. Use the second factor that it offers."
 }
 
 func enrolmentForm(enrolment account.Enrolment) (page, error) {
@@ -99,8 +79,6 @@ func (h *Handlers) finishEnrolment(v *visit) (*page, error) {
 	} else if err != nil {
 		return h.settingsWithError(v, err)
 	}
-	h.renewCookie(v)
-	p := message(0, "Save your recovery codes", "Each works once in place of a code from the app. They are not shown again.", &link{"I have saved them", settingsPath})
-	p.Notice, p.Sections[0].Codes = "Your second factor is on, and your other logins have ended.", recovery
-	return &p, nil
+	h.renewCookie(v, identity.OneTimeCode)
+	return recoveryCodesPage("Your second factor is on, and your other logins have ended.", recovery), nil
 }

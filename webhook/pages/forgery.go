@@ -27,14 +27,19 @@ func (h *Handlers) fromOurPage(v *visit) bool {
 	return want != "" && hmac.Equal([]byte(want), []byte(v.values.Get("form_token")))
 }
 
-func (h *Handlers) formToken(v *visit) string {
-	nonce, err := v.r.Cookie(site.FormCookieName)
-	if err != nil {
-		nonce = &http.Cookie{Name: site.FormCookieName, Value: rand.Text(), Path: h.Accounts.Site.Path("/"), HttpOnly: true, Secure: h.Accounts.Site.Secure(), SameSite: http.SameSiteLaxMode}
-		http.SetCookie(v.w, nonce)
+// browserKey is the random value of the browser's form cookie, which it sets if there is none.
+func (h *Handlers) browserKey(v *visit) string {
+	if held, err := v.r.Cookie(site.FormCookieName); err == nil {
+		return held.Value
 	}
-	return h.tokenFor(v, nonce.Value)
+	if s := h.Accounts.Site; v.nonce == "" {
+		v.nonce = rand.Text()
+		http.SetCookie(v.w, &http.Cookie{Name: site.FormCookieName, Value: v.nonce, Path: s.Path("/"), HttpOnly: true, Secure: s.Secure(), SameSite: http.SameSiteLaxMode})
+	}
+	return v.nonce
 }
+
+func (h *Handlers) formToken(v *visit) string { return h.tokenFor(v, h.browserKey(v)) }
 
 // tokenFor covers the login too, so that a token got with a planted nonce does not fit the victim's.
 func (h *Handlers) tokenFor(v *visit, nonce string) string {

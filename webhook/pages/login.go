@@ -6,18 +6,24 @@ import (
 	"net/http"
 	"slices"
 
+	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/authorization"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
 	"keyturn.dev/keyturn/internal/service/issuer"
 )
 
+const loginOptionsPath = loginPath + "/passkey-options"
+
 var (
 	usernameField = field{Name: "username", Label: "Name or email address", Type: "text", Autocomplete: "username"}
 	passwordField = field{Name: "password", Label: "Password", Type: "password", Autocomplete: "current-password"}
 	codeField     = field{Name: "otp", Label: "One-time code", Type: "text", Autocomplete: "one-time-code", Hint: "From your authenticator app, or a recovery code."}
+
+	recoveryCodeField = field{Name: "otp", Label: "Recovery code", Type: "text", Autocomplete: "one-time-code", Hint: "One of the codes that came with your first passkey."}
 )
 
 // loginStep is a form of the login. It posts to the page's own address, because only then does the browser keep
@@ -36,17 +42,27 @@ func (h *Handlers) loginStepPage(v *visit, heading, text string, forms ...form) 
 }
 
 func (h *Handlers) loginForm(v *visit) page {
-	fields := []field{usernameField.focused(), passwordField}
+	username := usernameField
+	if h.offersPasskeys() {
+		username.Autocomplete += " webauthn"
+	}
+	fields := []field{username.focused(), passwordField}
 	name, text := v.typed("username"), ""
 	if app, query := h.waitingApp(v); app != nil {
 		name, text = cmp.Or(name, query.Get("login_hint")), "Log in to continue to "+app.DisplayName+"."
 	}
 	if name != "" {
-		fields = []field{usernameField.with(name), passwordField.focused()}
+		fields = []field{username.with(name), passwordField.focused()}
 	}
 	p := h.loginStepPage(v, "Log in", text, h.loginStep(v, "Log in", map[string]string{}, fields...))
-	if choices := h.providerChoices(v); choices != nil {
-		p.Sections = append(p.Sections, section{Choices: choices})
+	others := section{Choices: h.providerChoices(v)}
+	if h.offersPasskeys() {
+		byPasskey := h.passkeyStep(v, map[string]string{})
+		byPasskey.Quiet, byPasskey.Passkey.Autofill = true, true
+		others.Forms, others.NeedsPasskeys = []form{byPasskey}, others.Choices == nil
+	}
+	if others.Choices != nil || others.Forms != nil {
+		p.Sections = append(p.Sections, others)
 	}
 	if h.Accounts.Outbox != nil {
 		p.Links = append(p.Links, link{"Forgot your password?", "/account/forgot"})
@@ -57,18 +73,43 @@ func (h *Handlers) loginForm(v *visit) page {
 	return p
 }
 
-func (h *Handlers) codeForm(v *visit, continuation string) page {
+func (h *Handlers) passkeyStep(v *visit, hidden map[string]string) form {
+	step := h.loginStep(v, "", hidden)
+	step.Passkey = &ceremony{Button: "Log in with a passkey", OptionsRoute: loginOptionsPath}
+	return step
+}
+
+// secondStep asks for the second factor that the account has. If that is nil, it asks for a code.
+func (h *Handlers) secondStep(v *visit, waiting *view.Account, continuation string) page {
 	restart := h.loginStep(v, "Start again", map[string]string{"step": "restart"})
 	restart.Quiet = true
-	return h.loginStepPage(v, "Enter your code", "Your account has a second factor.",
-		h.loginStep(v, "Continue", map[string]string{"continuation": continuation}, codeField.focused()), restart)
+	byCode := h.loginStep(v, "Continue", map[string]string{"continuation": continuation}, codeFieldFor(waiting).focused())
+	if waiting.Passkeys() == nil || !h.offersPasskeys() {
+		return h.loginStepPage(v, "Enter your code", "Your account has a second factor.", byCode, restart)
+	}
+	byCode.Summary, byCode.Quiet, byCode.Fields[0].Focus = "Use a code instead", true, false
+	return h.loginStepPage(v, "Use your passkey", "Your account has a second factor.",
+		h.passkeyStep(v, map[string]string{"continuation": continuation}), byCode, restart)
+}
+
+// codeFieldFor names only the recovery codes to a user who has no authenticator app.
+func codeFieldFor(account *view.Account) field {
+	if account.Passkeys() != nil && account.Credentials.SecondFactor == nil {
+		return recoveryCodeField
+	}
+	return codeField
+}
+
+// loginOptions has no limit per address: it stores nothing, and an open login page asks for it by itself.
+func (h *Handlers) loginOptions(v *visit) (passkey.RequestOptions, error) {
+	return h.Accounts.Authenticator.RequestPasskey(h.browserKey(v), h.Accounts.Federation.Waiting(v.values.Get("continuation")))
 }
 
 // loginPage never redirects by itself. A browser that is logged in and was still sent here would loop.
-// One that was sent by /authorize or /device must log in anew.
+// One that was sent by /authorize or /device must log in anew, and so must one that asks to.
 func (h *Handlers) loginPage(v *visit) (*page, error) {
 	callers, err := h.logins(v)
-	if _, forApp := h.waitingAt(v, site.AuthorizePath, site.DevicePath); len(callers) == 0 || forApp {
+	if _, forApp := h.waitingAt(v, site.AuthorizePath, site.DevicePath); len(callers) == 0 || forApp || v.values.Has(freshParam) {
 		return new(h.loginForm(v)), err
 	}
 	p := h.loginStepPage(v, "You are logged in", "You are logged in as "+callers[0].Username+".", h.loginStep(v, "Continue", map[string]string{"step": "continue"}))
@@ -91,13 +132,20 @@ func (h *Handlers) logIn(v *visit) (*page, error) {
 	attempt := authn.Attempt{LoginName: v.values.Get("username"), Password: v.values.Get("password"), Code: v.values.Get("otp"), Client: v.client, Channel: authn.ChannelPage}
 	again, wrong := h.loginForm(v), "the name or password is wrong, or the account cannot log in just now"
 	if continuation != "" {
-		again, wrong = h.codeForm(v, continuation), "the code is wrong or used, or the account cannot log in just now"
+		again, wrong = h.secondStep(v, h.Accounts.Federation.Waiting(continuation), continuation), "the code is wrong or used, or the account cannot log in just now"
+	}
+	if v.values.Get("passkey") != "" {
+		wrong = "that passkey is not accepted here, or the account cannot log in just now"
 	}
 	var proof authn.Proof
 	err := h.limited(v, func() (err error) {
-		if continuation != "" {
+		switch attempt.Passkey, err = h.postedPasskey(v); {
+		case err != nil:
+		case continuation != "":
 			proof, err = h.Accounts.Federation.Continue(ctx, continuation, attempt)
-		} else {
+		case attempt.Passkey != nil:
+			proof, err = h.Accounts.Authenticator.Passkey(ctx, attempt.Passkey, v.client)
+		default:
 			proof, err = h.Accounts.Federation.Password(ctx, attempt)
 		}
 		return err
@@ -106,7 +154,7 @@ func (h *Handlers) logIn(v *visit) (*page, error) {
 	return h.afterAttempt(v, proof, err, again, wrong)
 }
 
-// afterAttempt starts the Session, asks for the code, or shows a page again with what was wrong.
+// afterAttempt starts the Session, asks for the second factor, or shows a page again with what was wrong.
 func (h *Handlers) afterAttempt(v *visit, proof authn.Proof, err error, again page, wrong string) (*page, error) {
 	if err == nil {
 		err = h.startSession(v, proof)
@@ -114,9 +162,13 @@ func (h *Handlers) afterAttempt(v *visit, proof authn.Proof, err error, again pa
 	refusal, hasReason := errors.AsType[*federation.Refusal](err)
 	switch {
 	case errors.Is(err, authn.ErrCodeRequired):
-		return new(h.codeForm(v, proof.Continuation)), nil
+		return new(h.secondStep(v, proof.Account, proof.Continuation)), nil
 	case errors.Is(err, authn.ErrStaleToken):
 		return new(h.loginForm(v).withError(http.StatusBadRequest, loginPath, "", "that took too long; log in again")), nil
+	case errors.Is(err, passkey.ErrStaleChallenge):
+		return new(again.withError(http.StatusBadRequest, loginPath, "", "that took too long; try again")), nil
+	case errors.Is(err, authn.ErrProviderFirst):
+		return new(again.withError(http.StatusForbidden, loginPath, "", "log in through your provider first; your passkey is the step after that")), nil
 	case hasReason:
 		return new(h.loginForm(v).withError(http.StatusForbidden, loginPath, "", refusal.Text)), nil
 	case errors.Is(err, identity.ErrRefused):

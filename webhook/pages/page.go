@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"html/template"
 	"net/http"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -18,10 +19,13 @@ var (
 	pageSource string
 	//go:embed page.css
 	style string
+	//go:embed passkey.js
+	passkeyScript string
 
 	pageTemplate = template.Must(template.New("page").Parse(pageSource))
 	// The style is inline, so that a refusal looks right on an app's host too.
 	contentPolicy = "default-src 'none'; style-src " + hashSource(style) + "; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'"
+	passkeyPolicy = "; connect-src 'self'; script-src " + hashSource(passkeyScript)
 )
 
 // forwardScript moves on with the address's fragment, which a refresh by the meta element would lose.
@@ -41,6 +45,8 @@ type frame struct {
 	Title, FormToken string
 	// Base goes before each of our own routes.
 	Base string
+	// Origin is the only one at which passkeys work.
+	Origin string
 }
 
 // Resolve leaves an absolute URL as it is.
@@ -92,16 +98,22 @@ type section struct {
 	// Choices are other ways to go on than the forms.
 	Choices []link
 	Next    *link
+	// NeedsPasskeys hides the section from a browser that cannot use them.
+	NeedsPasskeys bool
 }
 
 type fact struct{ Name, Value string }
 
 type link struct{ Text, URL string }
 
+// A form with no Button has only its Passkey's, and one with no Action is only its Label and Detail.
 type form struct {
 	Action, Button string
-	Hidden         map[string]string
-	Fields         []field
+	Passkey        *ceremony
+	// Alternative is a second button, which posts the form to another route.
+	Alternative *link
+	Hidden      map[string]string
+	Fields      []field
 	// InPlace leaves out the action, so that the form posts to the page's own address.
 	InPlace bool
 	// ToApp leaves out the form token, which is no business of an app.
@@ -113,6 +125,16 @@ type form struct {
 	// Label and Detail make the form one row of a list.
 	Label, Detail string
 	Open, Quiet   bool
+}
+
+// ceremony is a button that asks the browser for a passkey before it sends its form. It is hidden until the script has
+// found that the browser can.
+type ceremony struct {
+	Button, OptionsRoute string
+	// Autofill offers the passkeys in the name field too.
+	Autofill bool
+	// Otherwise is shown in a browser that cannot.
+	Otherwise string
 }
 
 type field struct {
@@ -145,7 +167,7 @@ func (p page) withError(status int, action, fieldName, text string) page {
 	for _, s := range p.Sections {
 		for i := range s.Forms {
 			f := &s.Forms[i]
-			f.Open = f.Action == action
+			f.Open = f.Action == action || (f.Alternative != nil && f.Alternative.URL == action)
 			for j := range f.Fields {
 				if input := &f.Fields[j]; f.Open && fieldName != "" {
 					input.Invalid, input.Focus = input.Name == fieldName, input.Name == fieldName
@@ -156,6 +178,13 @@ func (p page) withError(status int, action, fieldName, text string) page {
 	return p
 }
 
+// HasCeremony reports whether the page needs the script for passkeys.
+func (p page) HasCeremony() bool {
+	return slices.ContainsFunc(p.Sections, func(s section) bool {
+		return slices.ContainsFunc(s.Forms, func(f form) bool { return f.Passkey != nil })
+	})
+}
+
 func (p page) render(header http.Header, around frame) (int, []byte) {
 	policy := contentPolicy
 	if p.leadsAway {
@@ -164,10 +193,13 @@ func (p page) render(header http.Header, around frame) (int, []byte) {
 	if p.appScheme != "" {
 		policy += " " + p.appScheme + ":"
 	}
-	if p.Forward != nil {
+	switch {
+	case p.Forward != nil:
 		policy += "; script-src " + hashSource(forwardScript)
-	} else if p.Submits {
+	case p.Submits:
 		policy += "; script-src " + hashSource(submitScript)
+	case p.HasCeremony():
+		policy += passkeyPolicy
 	}
 	header.Set("Content-Type", "text/html; charset=utf-8")
 	header.Set("Content-Security-Policy", policy)
@@ -179,9 +211,10 @@ func (p page) render(header http.Header, around frame) (int, []byte) {
 	err := pageTemplate.Execute(&out, struct {
 		page
 		frame
-		Style                       template.CSS
-		ForwardScript, SubmitScript template.JS
-	}{p, around, template.CSS(style), forwardScript, submitScript})
+		Style                                      template.CSS
+		ForwardScript, SubmitScript, PasskeyScript template.JS
+		RenewAfter                                 int64
+	}{p, around, template.CSS(style), forwardScript, submitScript, template.JS(passkeyScript), renewChallengeAfter.Milliseconds()})
 	if err != nil {
 		return http.StatusInternalServerError, []byte("The page could not be shown.")
 	}

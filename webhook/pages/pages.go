@@ -1,4 +1,4 @@
-// Package pages is what a person sees in a browser. The pages need no script and load nothing.
+// Package pages is what a person sees in a browser. The pages load nothing, and need a script only for passkeys.
 package pages
 
 import (
@@ -9,6 +9,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
+	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/issuer"
 	"keyturn.dev/keyturn/webhook/clients"
 	"keyturn.dev/keyturn/webhook/reply"
@@ -35,15 +36,17 @@ type visit struct {
 	values url.Values
 	client string
 	caller identity.Caller
+	// nonce is the value of a form cookie that this answer sets.
+	nonce string
 }
 
-// A view returns the page to show, or nil if it has redirected.
-type view func(*visit) (*page, error)
+// A handler returns the page to show, or nil if it has answered by itself.
+type handler func(*visit) (*page, error)
 
 // Register adds the pages. Mail scanners follow links, so a GET changes nothing, except where OpenID Connect
 // needs it to: at a provider's callback, at /authorize, and at /end-session with an app's ID token.
 func (h *Handlers) Register(mux *http.ServeMux) {
-	for pattern, show := range map[string]view{
+	for pattern, show := range map[string]handler{
 		"GET /{$}":                h.toSettings,
 		"GET /login":              h.loginPage,
 		"POST /login":             h.postLogin,
@@ -54,10 +57,19 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 		"POST /account/signup":    h.signUp,
 		"GET /account/forgot":     h.forgotPage,
 		"POST /account/forgot":    h.forgot,
-		"GET " + site.ResetPath:   func(v *visit) (*page, error) { return new(resetForm(v, false)), nil },
+		"GET " + site.ResetPath:   func(v *visit) (*page, error) { return new(h.resetForm(v, false)), nil },
 		"POST " + site.ResetPath:  h.reset,
 		"GET " + site.VerifyPath:  func(v *visit) (*page, error) { return new(verifyForm(v)), nil },
 		"POST " + site.VerifyPath: h.verify,
+
+		"GET " + site.InvitationPath:  h.invitationPage,
+		"POST " + site.InvitationPath: h.acceptInvitation,
+
+		"POST " + loginOptionsPath:      passkeyOptions(h, h.loginOptions),
+		"POST " + resetOptionsPath:      passkeyOptions(h, h.resetOptions),
+		"POST " + invitationOptionsPath: passkeyOptions(h, h.invitationOptions),
+		"POST " + confirmOptionsPath:    h.signedIn(passkeyOptions(h, h.confirmOptions)),
+		"POST " + addOptionsPath:        h.signedIn(passkeyOptions(h, h.addOptions)),
 
 		"GET " + site.UpstreamPath("{provider}"): h.withProvider(h.startUpstream),
 		"GET " + site.CallbackPath("{provider}"): h.withProvider(h.finishUpstream),
@@ -70,7 +82,7 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 		"POST " + confirmLogoutPath:  h.confirmEndSession,
 
 		"GET " + settingsPath:                    h.signedIn(h.settingsPage),
-		"GET " + settingsPath + "/{form}":        h.toSettings,
+		"GET " + settingsPath + "/{form...}":     h.toSettings,
 		"POST " + settingsPath + "/name":         h.setting("saved", h.saveName),
 		"POST " + settingsPath + "/email":        h.setting("saved", h.saveEmail),
 		"POST " + settingsPath + "/email-check":  h.setting("mailed", h.mailAgain),
@@ -80,6 +92,10 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 		"POST " + settingsPath + "/totp-remove":  h.setting("", h.removeSecondFactor),
 		"POST " + settingsPath + "/totp":         h.signedIn(h.startEnrolment),
 		"POST " + settingsPath + "/totp-confirm": h.signedIn(h.finishEnrolment),
+		"POST " + settingsPath + "/recovery":     h.signedIn(h.replaceRecoveryCodes),
+		"POST " + passkeysPath:                   h.signedIn(h.addPasskey),
+		"POST " + passkeysPath + "/{id}":         h.setting("saved", h.renamePasskey),
+		"POST " + passkeysPath + "/{id}/remove":  h.signedIn(h.removePasskey),
 	} {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { h.serve(w, r, show) })
 	}
@@ -91,7 +107,7 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 func (h *Handlers) toSettings(v *visit) (*page, error) { return h.redirect(v, settingsPath) }
 
 // serve refuses a form that another site has posted.
-func (h *Handlers) serve(w http.ResponseWriter, r *http.Request, show view) {
+func (h *Handlers) serve(w http.ResponseWriter, r *http.Request, show handler) {
 	h.serveAnySite(w, r, func(v *visit) (*page, error) {
 		if r.Method == http.MethodPost && !h.fromOurPage(v) {
 			return new(message(http.StatusForbidden, "The form came from another site", "Nothing was changed.", &link{"Start again", loginPath})), nil
@@ -100,7 +116,7 @@ func (h *Handlers) serve(w http.ResponseWriter, r *http.Request, show view) {
 	})
 }
 
-func (h *Handlers) serveAnySite(w http.ResponseWriter, r *http.Request, show view) {
+func (h *Handlers) serveAnySite(w http.ResponseWriter, r *http.Request, show handler) {
 	v := &visit{w: w, r: r, values: r.URL.Query(), client: h.Clients.Of(r).Address}
 	var shown *page
 	var err error
@@ -116,7 +132,7 @@ func (h *Handlers) serveAnySite(w http.ResponseWriter, r *http.Request, show vie
 		shown = h.retry(v, message(0, "That did not work", "", &link{"Start again", loginPath}), err)
 	}
 	if shown != nil {
-		status, body := shown.render(w.Header(), frame{Title: h.Accounts.Title, Base: h.Accounts.Site.Path(""), FormToken: h.formToken(v)})
+		status, body := shown.render(w.Header(), frame{Title: h.Accounts.Title, Base: h.Accounts.Site.Path(""), Origin: h.Accounts.Site.Origin(), FormToken: h.formToken(v)})
 		w.WriteHeader(status)
 		_, _ = w.Write(body) // a browser that has left needs no answer
 	}
@@ -144,6 +160,9 @@ func (h *Handlers) retry(v *visit, p page, err error) *page {
 	}
 	if errors.Is(err, errTooMany) || errors.Is(err, issuer.ErrTooManyGuesses) || errors.Is(err, issuer.ErrTooManySignIns) {
 		return new(p.withError(http.StatusTooManyRequests, v.r.URL.Path, "", err.Error()))
+	}
+	if errors.Is(err, authn.ErrNoPasskeys) {
+		return new(p.withError(http.StatusNotFound, v.r.URL.Path, "", err.Error()))
 	}
 	h.Outage.Note(v.w.Header(), err)
 	return new(p.withError(http.StatusServiceUnavailable, v.r.URL.Path, "", "this cannot be done just now; try again in a moment"))

@@ -3,11 +3,16 @@ package pages
 import (
 	"errors"
 
+	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
-const passwordHint = "At least 8 characters. A few unrelated words work well."
+const (
+	passwordHint     = "At least 8 characters. A few unrelated words work well."
+	resetOptionsPath = site.ResetPath + "/passkey-options"
+)
 
 var (
 	emailField       = field{Name: "email", Label: "Email address", Type: "email", Autocomplete: "email"}
@@ -32,36 +37,54 @@ func (h *Handlers) forgot(v *visit) (*page, error) {
 	if err := h.limited(v, func() error { return h.Accounts.RequestReset(v.r.Context(), v.values.Get("email"), v.client) }); err != nil {
 		return h.retry(v, forgotForm(v), err), nil
 	}
-	return new(message(0, "Check your mail", "If that is the verified address of an account, a link is on its way. It works once, for 30 minutes.", &backToLogin)), nil
+	return new(message(0, "Check your mail", "If that is the verified email address of an account, a link is on its way. It works once, for 30 minutes.", &backToLogin)), nil
 }
 
-func resetForm(v *visit, needsCode bool) page {
-	fields := []field{newPasswordField.focused()}
-	if needsCode {
-		fields = append(fields, codeField)
+// resetForm asks for the second factor if the token's account is known to have one, or if needsCode says so.
+func (h *Handlers) resetForm(v *visit, needsCode bool) page {
+	token := v.values.Get("token")
+	known := h.Accounts.ResetAccount(token)
+	f := form{Action: site.ResetPath, Button: "Set password", Hidden: map[string]string{"token": token}, Fields: []field{newPasswordField.focused()}}
+	code := codeFieldFor(known)
+	if known.Passkeys() != nil && h.offersPasskeys() {
+		f.Button, f.Passkey = "Confirm with the code", &ceremony{Button: "Confirm with a passkey", OptionsRoute: resetOptionsPath}
+		code.Optional, code.Hint = true, "Leave this empty if you confirm with a passkey."
 	}
-	return oneForm("Choose a new password", "This logs you out everywhere.",
-		form{Action: site.ResetPath, Button: "Set password", Hidden: map[string]string{"token": v.values.Get("token")}, Fields: fields},
-		link{"Ask for a new link", "/account/forgot"}, backToLogin)
+	if needsCode || (known != nil && known.Credentials.HasSecondFactor()) {
+		f.Fields = append(f.Fields, code)
+	}
+	return oneForm("Choose a new password", "This logs you out everywhere.", f, link{"Ask for a new link", "/account/forgot"}, backToLogin)
+}
+
+func (h *Handlers) resetOptions(v *visit) (passkey.RequestOptions, error) {
+	return h.Accounts.Authenticator.RequestPasskey(h.browserKey(v), h.Accounts.ResetAccount(v.values.Get("token")))
 }
 
 func (h *Handlers) reset(v *visit) (*page, error) {
 	given := account.Reset{Token: v.values.Get("token"), NewPassword: v.values.Get("newPassword"), Code: v.values.Get("otp"), Client: v.client}
-	if err := h.limited(v, func() error { return h.Accounts.ResetPassword(v.r.Context(), given) }); err != nil {
+	err := h.limited(v, func() (err error) {
+		if given.Passkey, err = h.postedPasskey(v); errors.Is(err, identity.ErrRefused) {
+			return account.ErrPasskeyRefused
+		} else if err != nil {
+			return err
+		}
+		return h.Accounts.ResetPassword(v.r.Context(), given)
+	})
+	if err != nil {
 		problem, ok := errors.AsType[*account.Problem](err)
-		return h.retry(v, resetForm(v, v.values.Has("otp") || (ok && problem.Field == "otp")), err), nil
+		return h.retry(v, h.resetForm(v, v.values.Has("otp") || (ok && problem.Field == "otp")), err), nil
 	}
 	return new(message(0, "Your password is set", "Log in with the new one.", &toLogin)), nil
 }
 
 func verifyForm(v *visit) page {
-	return oneForm("Verify your address", "Confirm only if you made this account, or gave it this address, yourself.",
-		form{Action: site.VerifyPath, Button: "This is my address", Hidden: map[string]string{"token": v.values.Get("token")}})
+	return oneForm("Verify your email address", "Confirm only if you made this account, or gave it this email address, yourself.",
+		form{Action: site.VerifyPath, Button: "This is my email address", Hidden: map[string]string{"token": v.values.Get("token")}})
 }
 
 func (h *Handlers) verify(v *visit) (*page, error) {
 	if err := h.limited(v, func() error { return h.Accounts.VerifyEmail(v.r.Context(), v.values.Get("token"), v.client) }); err != nil {
 		return h.retry(v, verifyForm(v), err), nil
 	}
-	return new(message(0, "Your address is verified", "You can now log in with it, and reset your password by it.", &link{"Your account", settingsPath})), nil
+	return new(message(0, "Your email address is verified", "You can now log in with it, and reset your password by it.", &link{"Your account", settingsPath})), nil
 }

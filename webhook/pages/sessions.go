@@ -1,8 +1,8 @@
 package pages
 
 import (
+	"cmp"
 	"slices"
-	"strings"
 
 	"keyturn.dev/keyturn/internal/service/account"
 )
@@ -12,18 +12,15 @@ const timeLayout = "2 Jan 2006, 15:04 MST"
 func loginsSection(logins []account.Session) section {
 	s := section{Heading: "Logins"}
 	for _, login := range slices.Backward(logins) {
-		label := "A program"
-		switch {
-		case login.App != "":
+		if login.App != "" {
 			continue
-		case login.Current:
-			label = "This browser"
-		case login.Browser:
-			label = "Another browser"
+		}
+		label, detail := cmp.Or(describeClient(login.UserAgent), "An unknown program"), login.StartedAt.Format(timeLayout)+" · "+login.ClientAddress
+		if login.Current {
+			detail = "This browser · " + detail
 		}
 		s.Forms = append(s.Forms, form{
-			Action: settingsPath + "/end-session", Hidden: map[string]string{"id": login.ID}, Button: "End", Quiet: true, Label: label,
-			Detail: strings.TrimSuffix(login.StartedAt.Format(timeLayout)+" · "+login.ClientAddress+" · "+login.UserAgent, " · "),
+			Action: settingsPath + "/end-session", Hidden: map[string]string{"id": login.ID}, Button: "End", Quiet: true, Label: label, Detail: detail,
 		})
 	}
 	return s

@@ -2,8 +2,10 @@ package pages
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
+	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
 )
@@ -16,22 +18,12 @@ var notices = map[string]string{
 	"ended":     "That login has ended.",
 	"app-ended": "You are logged out of that app.",
 
+	"invited":         "Your account is ready.",
+	"passkey-added":   "The passkey is added.",
+	"passkey-removed": "The passkey is removed, and your other logins have ended. Delete it on its device too.",
+
 	string(site.TooLong):    "You are logged in. The address that you came from was too long to bring along, so open it again.",
 	string(site.OutOfReach): "You are logged in, but the login cookie does not reach the address that you came from. Tell its administrator.",
-}
-
-func (h *Handlers) confirmation(v *visit) account.Confirmation {
-	browser, _ := h.browser(v) // without it, only a password confirms
-	return account.Confirmation{Password: v.values.Get("currentPassword"), Code: v.values.Get("otp"), Client: v.client, Browser: browser}
-}
-
-// confirmed is a folded form that asks for the password again, after its own fields.
-func confirmed(profile account.Profile, action, summary, button string, fields ...field) form {
-	fields = append(fields, field{Name: "currentPassword", Label: "Current password", Type: "password", Autocomplete: "current-password"})
-	if profile.SecondFactor {
-		fields = append(fields, codeField)
-	}
-	return form{Action: settingsPath + action, Summary: summary, Button: button, Account: profile.Username, Fields: fields}
 }
 
 func (h *Handlers) settingsPage(v *visit) (*page, error) {
@@ -39,24 +31,36 @@ func (h *Handlers) settingsPage(v *visit) (*page, error) {
 	if err != nil {
 		return nil, err
 	}
-	sections, logins := []section{h.profileSection(v, profile)}, h.Accounts.Sessions(v.caller)
-	if profile.HasPassword {
-		sections = append(sections, section{Heading: "Password", Forms: []form{confirmed(profile, "/password", "Change your password", "Change password", newPasswordField)}})
-	}
+	anyProof, local := h.confirmers(v, profile)
+	logins := h.Accounts.Sessions(v.caller)
 	return &page{
 		Heading: "Your account", Notice: notices[v.values.Get("done")], Wide: true, Links: []link{{"Log out", "/logout"}},
-		Sections: append(append(sections, h.secondFactorSection(v, profile), loginsSection(logins)), appsSections(logins)...),
+		Sections: slices.Concat(
+			[]section{h.profileSection(v, local)}, h.confirmSections(v, anyProof), passwordSections(local), h.passkeySections(v, anyProof),
+			[]section{authenticatorSection(anyProof)}, recoverySections(anyProof), []section{loginsSection(logins)}, appsSections(logins),
+		),
 	}, nil
 }
 
-func (h *Handlers) profileSection(v *visit, profile account.Profile) section {
+func passwordSections(c confirmer) []section {
+	switch {
+	case c.profile.Passwordless:
+		return nil
+	case c.profile.HasPassword:
+		return []section{{Heading: "Password", Forms: c.folded("/password", "Change your password", "Change password", newPasswordField)}}
+	}
+	return []section{{Heading: "Password", Text: "You have none.", Forms: c.folded("/password", "Set a password", "Set password", newPasswordField)}}
+}
+
+func (h *Handlers) profileSection(v *visit, c confirmer) section {
+	profile := c.profile
 	address := cmp.Or(profile.Email, "none")
 	if profile.Email != "" && !profile.EmailVerified {
 		address += " (not verified)"
 	}
 	s := section{Facts: []fact{
 		{"Login name", profile.Username}, {"Display name", cmp.Or(profile.DisplayName, "none")},
-		{"Email", address}, {"Roles", cmp.Or(strings.Join(profile.Roles, ", "), "none")},
+		{"Email address", address}, {"Roles", cmp.Or(strings.Join(profile.Roles, ", "), "none")},
 	}}
 	if !profile.Editable {
 		s.Text = "An administrator looks after these details."
@@ -71,8 +75,8 @@ func (h *Handlers) profileSection(v *visit, profile account.Profile) section {
 		{Action: settingsPath + "/name", Summary: "Change your display name", Button: "Save", Fields: []field{
 			{Name: "displayName", Label: "Display name", Type: "text", Autocomplete: "name", Value: profile.DisplayName, Optional: true},
 		}},
-		confirmed(profile, "/email", "Change your address", "Save", email),
 	}
+	s.Forms = append(s.Forms, c.folded("/email", "Change your email address", "Save", email)...)
 	if profile.Email != "" && !profile.EmailVerified && h.Accounts.Outbox != nil {
 		s.Forms = append(s.Forms, form{Action: settingsPath + "/email-check", Button: "Send the verification link again", Quiet: true})
 	}
@@ -80,7 +84,7 @@ func (h *Handlers) profileSection(v *visit, profile account.Profile) section {
 }
 
 // setting runs an action, and shows the settings again with its outcome.
-func (h *Handlers) setting(done string, action func(*visit) error) view {
+func (h *Handlers) setting(done string, action func(*visit) error) handler {
 	return h.signedIn(func(v *visit) (*page, error) {
 		if err := h.limited(v, func() error { return action(v) }); err != nil {
 			return h.settingsWithError(v, err)
@@ -115,7 +119,7 @@ func (h *Handlers) changePassword(v *visit) error {
 	if err := h.Accounts.ChangePassword(v.r.Context(), v.caller, h.confirmation(v), v.values.Get("newPassword")); err != nil {
 		return err
 	}
-	h.renewCookie(v)
+	h.renewCookie(v, identity.NoMethods)
 	return nil
 }
 

@@ -35,7 +35,7 @@ func (h *Handlers) signUp(v *visit) (*page, error) {
 	}
 	p := h.loginForm(v)
 	if p.Notice = "Your account is ready."; given.Email != "" && h.Accounts.Outbox != nil {
-		p.Notice += " We have mailed you a link to verify your address."
+		p.Notice += " We have mailed you a link to verify your email address."
 	}
 	return &p, nil
 }

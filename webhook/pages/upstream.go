@@ -34,7 +34,7 @@ func freshLoginLink(provider *upstream.Provider) link {
 }
 
 // withProvider finds the provider in the path.
-func (h *Handlers) withProvider(show func(*visit, *upstream.Provider) (*page, error)) view {
+func (h *Handlers) withProvider(show func(*visit, *upstream.Provider) (*page, error)) handler {
 	return func(v *visit) (*page, error) {
 		provider := h.Accounts.View.Provider(v.r.PathValue("provider"))
 		if provider == nil || provider.IsDirectory() {

@@ -191,6 +191,7 @@ spec:
                       - Upstream
                       - DirectoryPassword
                       - UpstreamSecondFactor
+                      - Passkey
                       type: string
                     maxItems: 16
                     minItems: 1

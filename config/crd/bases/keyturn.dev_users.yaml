@@ -36,6 +36,14 @@ spec:
       name: MFA
       priority: 1
       type: boolean
+    - jsonPath: .status.authenticatorApp
+      name: TOTP
+      priority: 1
+      type: boolean
+    - jsonPath: .status.passkeys
+      name: Passkeys
+      priority: 1
+      type: integer
     - jsonPath: .status.conditions[?(@.type=="Warning")].reason
       name: Warning
       type: string
@@ -204,6 +212,10 @@ spec:
           status:
             description: Status is written by the controller.
             properties:
+              authenticatorApp:
+                description: AuthenticatorApp is true once the user has enrolled one
+                  (TOTP).
+                type: boolean
               conditions:
                 description: Conditions hold Ready, whose message says what to fix,
                   and sometimes Warning.
@@ -275,9 +287,13 @@ spec:
                   this status describes.
                 format: int64
                 type: integer
+              passkeys:
+                description: Passkeys is how many passkeys the user has.
+                format: int32
+                type: integer
               secondFactor:
-                description: SecondFactor is true once the user has enrolled an authenticator
-                  app.
+                description: SecondFactor is true once the user has an authenticator
+                  app or a passkey.
                 type: boolean
             type: object
         type: object

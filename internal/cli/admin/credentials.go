@@ -7,6 +7,10 @@ import (
 	"slices"
 	"time"
 
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
 )
@@ -53,16 +57,48 @@ func (h *Home) StartReset(ctx context.Context, user *v1alpha1.User, now time.Tim
 	return token, err
 }
 
-// RemoveSecondFactor reports whether the User had one.
-func (h *Home) RemoveSecondFactor(ctx context.Context, user *v1alpha1.User, now time.Time) (had bool, err error) {
+// Invite returns a token with which the user can set up a passkey or a password, once.
+func (h *Home) Invite(ctx context.Context, user *v1alpha1.User, now time.Time, ttl time.Duration) (token string, err error) {
+	if !user.ActiveAt(now) {
+		return "", fmt.Errorf("the User %s is disabled or has expired, so an invitation would not work", user.Name)
+	}
+	if provider := user.Provider(); provider != "" {
+		return "", fmt.Errorf("the User %s always logs in through the IdentityProvider %s, and adds a passkey in the settings", user.Name, provider)
+	}
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-		if had = record.SecondFactor != nil; had {
-			record.Unlock() // whoever lost the device has probably been trying codes
-		}
-		record.RemoveSecondFactor(now)
+		token = record.Invite(user.Name, now, ttl)
 		return nil
 	})
-	return had, err
+	return token, err
+}
+
+// FactorReset is what RemoveSecondFactors did.
+type FactorReset struct {
+	HadOne bool
+	// Invitation is a token if the User was left with no way to log in.
+	Invitation string
+}
+
+// RemoveSecondFactors removes the authenticator app, the passkeys and the recovery codes.
+func (h *Home) RemoveSecondFactors(ctx context.Context, user *v1alpha1.User, now time.Time, invitationTTL time.Duration) (reset FactorReset, err error) {
+	var providers v1alpha1.IdentityProviderList
+	if err := h.client.List(ctx, &providers, client.InNamespace(h.namespace)); err != nil && !apierrors.IsForbidden(err) && !meta.IsNoMatchError(err) {
+		return reset, err
+	}
+	providerExists := func(name string) bool {
+		return slices.ContainsFunc(providers.Items, func(provider v1alpha1.IdentityProvider) bool { return provider.Name == name })
+	}
+	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
+		if reset = (FactorReset{HadOne: record.HasSecondFactor()}); reset.HadOne {
+			record.Unlock() // whoever lost the device has probably been trying codes
+		}
+		record.RemoveSecondFactors(now)
+		if reset.HadOne && user.Provider() == "" && !record.HasWayInBesidePasskeys(user, providerExists) {
+			reset.Invitation = record.Invite(user.Name, now, invitationTTL)
+		}
+		return nil
+	})
+	return reset, err
 }
 
 // Unlink undoes a User's links by address, and names their providers.

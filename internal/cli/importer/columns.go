@@ -42,8 +42,8 @@ type Column struct {
 var Columns = []Column{
 	{ID, "the id, kept as the subject", []string{"Id", "UserId"}},
 	{Username, "the login name", []string{"UserName", "Login", "local.username"}},
-	{Email, "the address", []string{"Email", "EmailAddress", "local.email"}},
-	{EmailConfirmed, "whether the address is verified", []string{"EmailConfirmed", "EmailVerified", "IsEmailConfirmed", "IsEmailVerified", "EmailConfirmedAt", "EmailVerifiedAt", "ConfirmedAt"}},
+	{Email, "the email address", []string{"Email", "EmailAddress", "local.email"}},
+	{EmailConfirmed, "whether the email address is verified", []string{"EmailConfirmed", "EmailVerified", "IsEmailConfirmed", "IsEmailVerified", "EmailConfirmedAt", "EmailVerifiedAt", "ConfirmedAt"}},
 	{DisplayName, "the display name", []string{"DisplayName", "FullName"}},
 	{Hash, "the password hash", []string{"PasswordHash", "Hash", "EncryptedPassword", "HashedPassword", "PasswordDigest", "Password", "local.password"}},
 	{AppendedSalt, "a salt that the app appended to the password before hashing", []string{"AppendedSalt"}},

@@ -43,6 +43,14 @@ func (a *Account) Upstream(provider string) *credential.Upstream {
 	return a.Credentials.Upstreams[provider]
 }
 
+// Passkeys is nil if the User has none. The account may be nil.
+func (a *Account) Passkeys() *credential.Passkeys {
+	if a == nil || a.Credentials == nil {
+		return nil
+	}
+	return a.Credentials.Passkeys
+}
+
 // CanLogIn reports whether the right credentials would be enough, lockout aside. The account may be nil.
 func (a *Account) CanLogIn(now time.Time) bool { return a != nil && a.valid && a.User.ActiveAt(now) }
 
@@ -265,6 +273,7 @@ func (v *View) rebuildAccount(name string) {
 }
 
 func (v *View) credentialsChanged(name string) {
+	v.indexPasskeys(name)
 	old := v.accounts[name]
 	if old == nil {
 		return

@@ -71,6 +71,7 @@ type View struct {
 	registered       int
 	usersFrom        map[string]int // by IdentityProvider
 	credentials      map[string]owned[*credential.Record]
+	passkeyOwners    passkeyOwners
 	sessions         map[string]*session.Session
 	sessionNames     map[string][]string // by User
 	roleSpecs        map[string]v1alpha1.AuthRoleSpec
@@ -103,6 +104,7 @@ func New(config Config) *View {
 		accounts:         map[string]*Account{},
 		usersByKey:       map[string][]*v1alpha1.User{},
 		credentials:      map[string]owned[*credential.Record]{},
+		passkeyOwners:    newPasskeyOwners(),
 		sessions:         map[string]*session.Session{},
 		sessionNames:     map[string][]string{},
 		roleSpecs:        map[string]v1alpha1.AuthRoleSpec{},

@@ -52,9 +52,9 @@ func TestTheVectorsOfRFC6238Pass(t *testing.T) {
 	for seconds, code := range map[int64]string{
 		59: "94287082", 1111111109: "07081804", 1111111111: "14050471", 1234567890: "89005924", 2000000000: "69279037", 20000000000: "65353130",
 	} {
-		factor := SecondFactor{Secret: base32.StdEncoding.EncodeToString([]byte("12345678901234567890"))}
+		record := Record{SecondFactor: &SecondFactor{Secret: base32.StdEncoding.EncodeToString([]byte("12345678901234567890"))}}
 		// Six digits are the last six of the RFC's eight.
-		if factor.Use(code[2:], time.Unix(seconds, 0)) != identity.OneTimeCode {
+		if record.UseCode(code[2:], time.Unix(seconds, 0)) != identity.OneTimeCode {
 			t.Errorf("%s at %d was refused", code[2:], seconds)
 		}
 	}
@@ -90,7 +90,7 @@ func TestACodeWorksOnceAndOnlyNearItsTime(t *testing.T) {
 		{codeAt(30 * time.Second), true}, {codeAt(30 * time.Second), false},
 		{strings.ToUpper(recovery[3]), true}, {recovery[3], false}, {strings.ReplaceAll(recovery[4], "-", " "), true},
 	} {
-		if ok := record.SecondFactor.Use(test.code, start).IsMultiFactor(); ok != test.want {
+		if ok := record.UseCode(test.code, start).IsMultiFactor(); ok != test.want {
 			t.Errorf("code %d: got %v", i, ok)
 		}
 	}
@@ -154,7 +154,7 @@ func TestASecondFactorEndsSessionsAndLeavesThePasswordsVersion(t *testing.T) {
 		t.Fatalf("after the enrolment: %+v", record)
 	}
 	before := record
-	if record.RemoveSecondFactor(start); record.SessionEpoch <= before.SessionEpoch || record.PasswordVersion != before.PasswordVersion {
+	if record.RemoveAuthenticatorApp(start); record.SessionEpoch <= before.SessionEpoch || record.PasswordVersion != before.PasswordVersion {
 		t.Fatalf("after the removal: %+v", record)
 	}
 	if record.SetPassword("new", "", start); record.PasswordVersion <= before.SessionEpoch {
@@ -162,11 +162,11 @@ func TestASecondFactorEndsSessionsAndLeavesThePasswordsVersion(t *testing.T) {
 	}
 }
 
-func TestOnlyCredentialsWithoutAPasswordAreFormat2(t *testing.T) {
+func TestCredentialsWithoutAPasswordAreFormat2(t *testing.T) {
 	stored := func(format, hash string) secrets.Data {
 		return secrets.Data{"format": []byte(format), hashKey: []byte(hash), stateKey: []byte(`{"version":7,"source":{"fingerprint":"f"}}`)}
 	}
-	for _, refused := range []secrets.Data{stored("1", ""), stored("2", "hash"), stored("3", ""), stored("3", "hash")} {
+	for _, refused := range []secrets.Data{stored("1", ""), stored("3", ""), stored("3", "hash")} {
 		if _, err := Decode(refused); err == nil {
 			t.Errorf("%q was read", refused)
 		}

@@ -9,6 +9,8 @@ import (
 type Notified struct {
 	// SessionEpoch marks changes of the password and the second factor.
 	SessionEpoch int64 `json:"sessionEpoch,omitzero"`
+	// FactorsVersion marks those that leave the epoch alone.
+	FactorsVersion int64 `json:"factorsVersion,omitzero"`
 	// These mark changes of the address. A restored User has a new UID, and counts its generations from the start.
 	UserUID        string `json:"userUID,omitempty"`
 	UserGeneration int64  `json:"userGeneration,omitzero"`
@@ -16,12 +18,16 @@ type Notified struct {
 	Unknown secrets.UnknownFields `json:",embed"`
 }
 
-// ClaimCredentials reports whether nobody has yet mailed about a change between these two epochs, and marks it.
-func (n *Notified) ClaimCredentials(before, after int64) bool {
-	if n.SessionEpoch > before {
+// ClaimCredentials reports whether nobody has yet mailed about a change between these two records, and marks it.
+func (n *Notified) ClaimCredentials(before, after *Record) bool {
+	mark, from, to := &n.SessionEpoch, before.SessionEpoch, after.SessionEpoch
+	if from == to {
+		mark, from, to = &n.FactorsVersion, before.FactorsVersion, after.FactorsVersion
+	}
+	if *mark > from {
 		return false
 	}
-	n.SessionEpoch = after
+	*mark = to
 	return true
 }
 
@@ -44,6 +50,9 @@ const (
 	SecondFactorAdded
 	SecondFactorReplaced
 	SecondFactorRemoved
+	PasskeyAdded
+	PasskeyRemoved
+	RecoveryCodesReplaced
 )
 
 // ChangesSince compares with an earlier record of the same User. An upgraded hash or a spent code is no change.
@@ -63,5 +72,17 @@ func (r *Record) ChangesSince(before *Record) (changes []Change) {
 	case had != nil && !equal(had.Secret, has.Secret):
 		changes = append(changes, SecondFactorReplaced)
 	}
+	if r.Passkeys.hasOneNotIn(before.Passkeys) {
+		changes = append(changes, PasskeyAdded)
+	} else if r.FactorsVersion > before.FactorsVersion {
+		changes = append(changes, RecoveryCodesReplaced)
+	}
+	if before.Passkeys.hasOneNotIn(r.Passkeys) {
+		changes = append(changes, PasskeyRemoved)
+	}
 	return changes
+}
+
+func (p *Passkeys) hasOneNotIn(others *Passkeys) bool {
+	return p.find(func(key Passkey) bool { return others.WithCredentialID(key.CredentialID) == nil }) != nil
 }

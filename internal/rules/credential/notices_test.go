@@ -17,7 +17,9 @@ func TestOnlyANewPasswordOrSecondFactorIsAChange(t *testing.T) {
 		"a spent code":          {func(r *Record) { r.SecondFactor = &SecondFactor{Secret: "app", LastStep: 7} }, nil},
 		"a new password":        {func(r *Record) { r.SetPassword("new", "", at) }, []Change{PasswordChanged}},
 		"another app":           {func(r *Record) { r.SecondFactor = &SecondFactor{Secret: "other"} }, []Change{SecondFactorReplaced}},
-		"two removals, at once": {func(r *Record) { r.RemovePassword(at); r.RemoveSecondFactor(at) }, []Change{PasswordRemoved, SecondFactorRemoved}},
+		"a passkey":             {func(r *Record) { _, _ = r.AddPasskey(nil, Passkey{}, "", at) }, []Change{PasskeyAdded}},
+		"new recovery codes":    {func(r *Record) { r.ReplaceRecoveryCodes(at) }, []Change{RecoveryCodesReplaced}},
+		"two removals, at once": {func(r *Record) { r.RemovePassword(at); r.RemoveSecondFactors(at) }, []Change{PasswordRemoved, SecondFactorRemoved}},
 	} {
 		before := Record{Hash: "old", PasswordVersion: 1, SessionEpoch: 1, SecondFactor: &SecondFactor{Secret: "app"}}
 		after := before
@@ -30,11 +32,17 @@ func TestOnlyANewPasswordOrSecondFactorIsAChange(t *testing.T) {
 
 func TestEachChangeIsClaimedOnce(t *testing.T) {
 	var n Notified
+	epochs := func(from, to int64) bool {
+		return n.ClaimCredentials(&Record{SessionEpoch: from}, &Record{SessionEpoch: to})
+	}
+	factors := func(from, to int64) bool {
+		return n.ClaimCredentials(&Record{FactorsVersion: from}, &Record{FactorsVersion: to})
+	}
 	got := []bool{
-		n.ClaimCredentials(1, 2), n.ClaimCredentials(1, 2), n.ClaimCredentials(2, 3), n.ClaimCredentials(1, 3),
+		epochs(1, 2), epochs(1, 2), epochs(2, 3), epochs(1, 3), factors(0, 1), factors(0, 1),
 		n.ClaimAddress("uid", 4, 5), n.ClaimAddress("uid", 4, 6), n.ClaimAddress("uid", 6, 7), n.ClaimAddress("restored", 1, 2),
 	}
-	if want := []bool{true, false, true, false, true, false, true, true}; !slices.Equal(got, want) {
+	if want := []bool{true, false, true, false, true, false, true, false, true, true}; !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}
 }

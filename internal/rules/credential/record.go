@@ -23,10 +23,14 @@ const InitialPasswordKey = "password"
 // Record is a User's credentials Secret. Being one object, it changes in one compare-and-swap:
 // a code cannot be spent without the lockout being checked.
 type Record struct {
-	// Hash is the password's. It is empty for a passwordless User.
+	// Hash is the password's. It is empty for a User who has none.
 	Hash string `json:"-"`
 	// PasswordVersion rises whenever a password is set or removed, but not when its hash is upgraded.
 	PasswordVersion int64 `json:"passwordVersion,omitzero"`
+	// PasswordChosen is true if the user chose the password. One that has neither this nor a Source counts as generated.
+	PasswordChosen bool `json:"passwordChosen,omitzero"`
+	// Invited is true once an invitation has been used. No password is generated after that.
+	Invited bool `json:"invited,omitzero"`
 
 	// SessionEpoch rises whenever all the user's Sessions must end. It comes from the clock,
 	// so that it does not repeat even if the Secret is deleted and made again.
@@ -41,9 +45,15 @@ type Record struct {
 
 	SecondFactor *SecondFactor `json:"secondFactor,omitempty"`
 	Enrolment    *Enrolment    `json:"enrolment,omitempty"`
-	Reset        *Ticket       `json:"reset,omitempty"`
-	EmailCheck   *Ticket       `json:"emailCheck,omitempty"`
-	Notified     Notified      `json:"notified,omitzero"`
+	Passkeys     *Passkeys     `json:"passkeys,omitempty"`
+	Recovery     *Recovery     `json:"recovery,omitempty"`
+	// FactorsVersion rises with the changes that leave the SessionEpoch alone: a further passkey, or new recovery codes.
+	FactorsVersion int64 `json:"factorsVersion,omitzero"`
+
+	Invitation *Ticket  `json:"invitation,omitempty"`
+	Reset      *Ticket  `json:"reset,omitempty"`
+	EmailCheck *Ticket  `json:"emailCheck,omitempty"`
+	Notified   Notified `json:"notified,omitzero"`
 	// Upstreams is by the name of the IdentityProvider.
 	Upstreams map[string]*Upstream `json:"upstreams,omitempty"`
 
@@ -64,12 +74,13 @@ type Source struct {
 // Decode reads a credentials Secret. Its errors quote nothing from it.
 func Decode(data secrets.Data) (Record, error) {
 	record := Record{Hash: string(data[hashKey]), unknownKeys: secrets.UnknownKeys(data, hashKey, stateKey)}
-	if record.HasPassword() {
+	if secrets.FormatOf(data) != secrets.Format2 {
 		if err := secrets.CheckVersion(data); err != nil {
 			return Record{}, err
 		}
-	} else if secrets.FormatOf(data) != secrets.Format2 {
-		return Record{}, errors.New(`its "password-hash" is empty`)
+		if !record.HasPassword() {
+			return Record{}, errors.New(`its "password-hash" is empty`)
+		}
 	}
 	if json.Unmarshal(data[stateKey], &record) != nil || record.SessionEpoch == 0 {
 		return Record{}, errors.New(`its "state" is not readable`)
@@ -86,10 +97,12 @@ func (r *Record) Encode() (secrets.Data, error) {
 		return nil, err
 	}
 	data := secrets.Overlay(r.unknownKeys, secrets.Data{stateKey: state})
-	if !r.HasPassword() {
+	if r.HasPassword() {
+		data[hashKey] = []byte(r.Hash)
+	}
+	if !r.HasPassword() || r.Passkeys != nil {
 		return secrets.WithFormat(data, secrets.Format2), nil
 	}
-	data[hashKey] = []byte(r.Hash)
 	return secrets.Versioned(data), nil
 }
 
@@ -99,21 +112,32 @@ func (r *Record) HasPassword() bool { return r.Hash != "" }
 // SetPassword stores a new password's hash and ends every Session but keptSession, which may be empty.
 // It voids all that the old password had begun, such as a change of address.
 func (r *Record) SetPassword(hash, keptSession string, now time.Time) {
-	r.Hash, r.Reset, r.EmailCheck, r.Enrolment = hash, nil, nil, nil
+	r.Hash, r.PasswordChosen = hash, false
+	r.Invitation, r.Reset, r.EmailCheck, r.Enrolment = nil, nil, nil, nil
 	r.Unlock()
 	r.endSessions(keptSession, now)
 	r.PasswordVersion = r.SessionEpoch
 }
 
+// ChoosePassword is SetPassword for a password that the user chose.
+func (r *Record) ChoosePassword(hash, keptSession string, now time.Time) {
+	r.SetPassword(hash, keptSession, now)
+	r.PasswordChosen = true
+}
+
 // RemovePassword ends every Session. It forgets the source too, so that naming it again sets the password again.
 func (r *Record) RemovePassword(now time.Time) {
 	r.SetPassword("", "", now)
-	r.Source = Source{}
+	r.Source, r.Invited = Source{}, false
 }
 
 func (r *Record) endSessions(keptSession string, now time.Time) {
 	r.SessionEpoch = max(r.SessionEpoch+1, now.UnixMilli())
 	r.KeptSession = keptSession
+}
+
+func (r *Record) raiseFactorsVersion(now time.Time) {
+	r.FactorsVersion = max(r.FactorsVersion+1, now.UnixMilli())
 }
 
 // KeepsSession reports whether a Session that began in the given epoch goes on.

@@ -3,7 +3,6 @@ package credential
 import (
 	"crypto/rand"
 	"encoding/base32"
-	"slices"
 	"strings"
 	"time"
 
@@ -14,9 +13,8 @@ import (
 )
 
 const (
-	stepSeconds   = 30
-	enrolmentTTL  = 15 * time.Minute
-	recoveryCodes = 10
+	stepSeconds  = 30
+	enrolmentTTL = 15 * time.Minute
 )
 
 // SecondFactor is an enrolled authenticator app (RFC 6238: SHA-1, six digits, 30 seconds).
@@ -66,37 +64,41 @@ func (r *Record) FinishEnrolment(session, code string, now time.Time) (recovery 
 	if !factor.useAppCode(normalizeCode(code), now) {
 		return nil, false
 	}
-	for range recoveryCodes {
-		text := strings.ToLower(rand.Text()[:16]) // 80 bits
-		recovery = append(recovery, text[:4]+"-"+text[4:8]+"-"+text[8:12]+"-"+text[12:])
-		factor.RecoveryHashes = append(factor.RecoveryHashes, factor.recoveryHash(text))
-	}
 	r.SecondFactor, r.Enrolment = factor, nil
 	r.endSessions(session, now)
-	return recovery, true
+	return r.issueRecoveryCodes(), true
 }
 
-// RemoveSecondFactor turns it off and ends every Session, since the device that had it may be in other hands.
-func (r *Record) RemoveSecondFactor(now time.Time) {
+// HasSecondFactor reports whether there is an authenticator app or a passkey, so that a password is not enough.
+func (r *Record) HasSecondFactor() bool { return r.SecondFactor != nil || r.Passkeys != nil }
+
+// RemoveAuthenticatorApp ends every Session, since the device that had it may be in other hands.
+func (r *Record) RemoveAuthenticatorApp(now time.Time) {
 	if r.SecondFactor != nil {
 		r.endSessions("", now)
 	}
-	r.SecondFactor, r.Enrolment = nil, nil
+	if r.SecondFactor, r.Enrolment = nil, nil; r.Passkeys == nil {
+		r.Recovery = nil
+	}
 }
 
-// Use spends a code from the app, or a recovery code, and says which it was. A wrong code is NoMethods.
-func (f *SecondFactor) Use(code string, now time.Time) identity.Methods {
-	code = normalizeCode(code)
-	if f.useAppCode(code, now) {
+// RemoveSecondFactors removes the authenticator app, the passkeys and the recovery codes.
+func (r *Record) RemoveSecondFactors(now time.Time) {
+	if r.HasSecondFactor() {
+		r.endSessions("", now)
+	}
+	r.SecondFactor, r.Enrolment, r.Passkeys, r.Recovery = nil, nil, nil, nil
+}
+
+// UseCode spends a code from the app, or a recovery code, and says which it was. A wrong code is NoMethods.
+func (r *Record) UseCode(code string, now time.Time) identity.Methods {
+	switch code = normalizeCode(code); {
+	case r.SecondFactor != nil && r.SecondFactor.useAppCode(code, now):
 		return identity.OneTimeCode
+	case r.useRecoveryCode(code):
+		return identity.RecoveryCode
 	}
-	hash := f.recoveryHash(code)
-	index := slices.IndexFunc(f.RecoveryHashes, func(stored string) bool { return equal(stored, hash) })
-	if index < 0 {
-		return identity.NoMethods
-	}
-	f.RecoveryHashes = slices.Delete(f.RecoveryHashes, index, index+1)
-	return identity.RecoveryCode
+	return identity.NoMethods
 }
 
 // useAppCode allows one step of clock drift each way.
@@ -110,8 +112,6 @@ func (f *SecondFactor) useAppCode(code string, now time.Time) bool {
 	}
 	return false
 }
-
-func (f *SecondFactor) recoveryHash(code string) string { return digest(f.Secret + ":" + code) }
 
 var codeSeparators = strings.NewReplacer(" ", "", "-", "")
 

@@ -15,7 +15,7 @@ import (
 
 const ticketPrefix = "ktt1."
 
-// Ticket is the stored half of a single-use token for a password reset or an address check.
+// Ticket is the stored half of a single-use token for an invitation, a password reset or the check of an email address.
 type Ticket struct {
 	Hash      string    `json:"hash"`
 	IssuedAt  time.Time `json:"issuedAt"`

@@ -17,13 +17,14 @@ const (
 	Upstream
 	DirectoryPassword
 	UpstreamSecondFactor
+	Passkey
 )
 
 // NoMethods is what a machine has.
 const NoMethods Methods = 0
 
 // OwnSecondFactors are those that Keyturn itself checks.
-const OwnSecondFactors = OneTimeCode | RecoveryCode
+const OwnSecondFactors = OneTimeCode | RecoveryCode | Passkey
 
 var methodNames = []struct {
 	method Methods
@@ -31,6 +32,7 @@ var methodNames = []struct {
 }{
 	{Password, v1alpha1.LoginPassword}, {OneTimeCode, v1alpha1.LoginOneTimeCode}, {RecoveryCode, v1alpha1.LoginRecoveryCode},
 	{Upstream, v1alpha1.LoginUpstream}, {DirectoryPassword, v1alpha1.LoginDirectoryPassword}, {UpstreamSecondFactor, v1alpha1.LoginUpstreamSecondFactor},
+	{Passkey, v1alpha1.LoginPasskey},
 }
 
 // ParseMethods reads a Session's list. A method that this release does not know counts for nothing.
@@ -63,6 +65,7 @@ func (m Methods) Has(methods Methods) bool { return m&methods != 0 }
 func (m Methods) IsMultiFactor() bool { return m.Has(OwnSecondFactors | UpstreamSecondFactor) }
 
 // AMR is the value of the amr claim, in the words of RFC 8176. That has none for another system's login, for which fed is usual.
+// A passkey is OpenID's pop: only attestation could tell the RFC's hwk from its swk.
 func (m Methods) AMR() (amr []string) {
 	if m.Has(Password | DirectoryPassword) {
 		amr = append(amr, "pwd")
@@ -72,6 +75,9 @@ func (m Methods) AMR() (amr []string) {
 	}
 	if m.Has(OneTimeCode | RecoveryCode) {
 		amr = append(amr, "otp")
+	}
+	if m.Has(Passkey) {
+		amr = append(amr, "pop")
 	}
 	if m.IsMultiFactor() {
 		amr = append(amr, "mfa")

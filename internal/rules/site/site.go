@@ -69,8 +69,9 @@ func Hostname(authority string) (string, bool) {
 
 // The pages that take a ticket.
 const (
-	ResetPath  = "/account/reset"
-	VerifyPath = "/account/verify"
+	InvitationPath = "/account/invitation"
+	ResetPath      = "/account/reset"
+	VerifyPath     = "/account/verify"
 )
 
 // The pages to which apps send a browser.

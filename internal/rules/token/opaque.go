@@ -131,7 +131,8 @@ func (s *ServerSecret) HostCookie(loginCookie string) string {
 	return "kth1." + base64.RawURLEncoding.EncodeToString(s.Sum("host cookie", loginCookie))
 }
 
-// Successor is the same on every replica, so that two refreshes with one token agree.
+// Successor is the same on every replica, so that two refreshes with one token agree. It takes the server secret,
+// so neither an old token nor a stored Session yields a newer one.
 func (s *ServerSecret) Successor(refresh Opaque) Opaque {
 	return s.seal(Refresh, refresh.Session, refresh.Refreshes+1, s.Sum("successor", refresh.Raw))
 }

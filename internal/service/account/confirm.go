@@ -9,8 +9,10 @@ import (
 	"keyturn.dev/keyturn/internal/service/authn"
 )
 
-// freshFor is how long after a login at a provider's page that login confirms a sensitive change.
+// freshFor is how long after a login by passkey, or at a provider's page, that login confirms a sensitive change.
 const freshFor = 5 * time.Minute
+
+var errNotFresh = &Problem{Refused, "", "log in again to confirm this; a login counts for five minutes"}
 
 // Confirmation is what a logged-in user gives again for a sensitive change.
 type Confirmation struct {
@@ -24,20 +26,24 @@ func (s *Service) HasPassword(caller identity.Caller, profile Profile) bool {
 	return profile.HasPassword || s.Federation.DirectoryOf(caller) != nil
 }
 
-// IsFresh reports whether a browser, which may be nil, has just logged in at a provider that says when, and with the
-// user's own second factor if there is one.
+// IsFresh reports whether a browser, which may be nil, has just logged in with a passkey. A login at a provider that
+// says when it happened counts too, if it included the user's own second factor, or there is none.
 func (s *Service) IsFresh(browser *authn.Browser) bool {
-	if browser == nil {
+	if browser == nil || s.Now().Sub(browser.Caller.Login.At) > freshFor {
 		return false
 	}
 	login := browser.Caller.Login
-	return login.Through != nil && login.Through.TimeAttested && s.Now().Sub(login.At) <= freshFor &&
-		(browser.Proof.Account.Credentials.SecondFactor == nil || login.Methods.Has(identity.OwnSecondFactors))
+	return login.Methods.Has(identity.Passkey) || (login.Through != nil && login.Through.TimeAttested &&
+		(!browser.Proof.Account.Credentials.HasSecondFactor() || login.Methods.Has(identity.OwnSecondFactors)))
+}
+
+func (s *Service) isConfirmedByLogin(caller identity.Caller, given Confirmation) bool {
+	return given.Password == "" && s.IsFresh(given.Browser) && given.Browser.Caller.Session == caller.Session
 }
 
 // confirm takes any proof that the caller can give.
 func (s *Service) confirm(ctx context.Context, caller identity.Caller, given Confirmation) (*view.Account, error) {
-	if given.Password == "" && s.IsFresh(given.Browser) && given.Browser.Caller.Session == caller.Session {
+	if s.isConfirmedByLogin(caller, given) {
 		return given.Browser.Proof.Account, nil
 	}
 	if directory := s.Federation.DirectoryOf(caller); directory != nil && given.Password != "" {
@@ -46,13 +52,19 @@ func (s *Service) confirm(ctx context.Context, caller identity.Caller, given Con
 		}
 	}
 	if given.Password == "" && caller.Login.Methods.Has(identity.Upstream) {
-		return nil, &Problem{Refused, "", "log in again to confirm this; a login counts for five minutes"}
+		return nil, errNotFresh
 	}
-	return s.confirmPassword(ctx, caller, given)
+	return s.confirmLocally(ctx, caller, given)
 }
 
-// confirmPassword takes only Keyturn's own password.
-func (s *Service) confirmPassword(ctx context.Context, caller identity.Caller, given Confirmation) (*view.Account, error) {
+// confirmLocally takes only what Keyturn itself checks: its own password, or a fresh login with a passkey.
+func (s *Service) confirmLocally(ctx context.Context, caller identity.Caller, given Confirmation) (*view.Account, error) {
+	if given.Password == "" && caller.Login.Methods.Has(identity.Passkey) {
+		if !s.isConfirmedByLogin(caller, given) {
+			return nil, errNotFresh
+		}
+		return given.Browser.Proof.Account, nil
+	}
 	if given.Password == "" {
 		return nil, &Problem{Invalid, "currentPassword", "give your current password"}
 	}

@@ -24,11 +24,14 @@ type noticeKind struct {
 }
 
 var changeTexts = map[credential.Change]string{
-	credential.PasswordChanged:      "your password was changed",
-	credential.PasswordRemoved:      "your password was removed",
-	credential.SecondFactorAdded:    "a second factor was added",
-	credential.SecondFactorReplaced: "your second factor was replaced",
-	credential.SecondFactorRemoved:  "your second factor was removed",
+	credential.PasswordChanged:       "your password was changed",
+	credential.PasswordRemoved:       "your password was removed",
+	credential.SecondFactorAdded:     "a second factor was added",
+	credential.SecondFactorReplaced:  "your second factor was replaced",
+	credential.SecondFactorRemoved:   "your second factor was removed",
+	credential.PasskeyAdded:          "a passkey was added",
+	credential.PasskeyRemoved:        "a passkey was removed",
+	credential.RecoveryCodesReplaced: "your recovery codes were replaced",
 }
 
 // noticeChange tells the verified address that an account had before its address, password or second factor changed.
@@ -52,7 +55,7 @@ func (s *Service) noticeChange(before, after *view.Account) {
 	}
 	if texts != nil && s.mayNotify(noticeKind{user.UID, false}) {
 		s.queueNotice(after, address, strings.Join(texts, " and "), func(notified *credential.Notified) bool {
-			return notified.ClaimCredentials(before.Credentials.SessionEpoch, after.Credentials.SessionEpoch)
+			return notified.ClaimCredentials(before.Credentials, after.Credentials)
 		})
 	}
 }

@@ -2,19 +2,22 @@ package account
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/loginname"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 )
 
 const resetTTL = 30 * time.Minute
+
+var errPasswordless = &Problem{Refused, "newPassword", "this account may not have a password"}
 
 // hashNewPassword checks and hashes a password. Call it before a one-time code is spent, so that a weak password
 // or a busy server does not cost the user a code.
@@ -31,12 +34,15 @@ func (s *Service) ChangePassword(ctx context.Context, caller identity.Caller, gi
 	if err != nil {
 		return err
 	}
-	account, err := s.confirmPassword(ctx, caller, given)
+	account, err := s.confirmLocally(ctx, caller, given)
 	if err != nil {
 		return err
 	}
+	if !account.User.HasLocalPassword() {
+		return errPasswordless
+	}
 	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
-		record.SetPassword(hash, caller.Session, s.Now())
+		record.ChoosePassword(hash, caller.Session, s.Now())
 		return nil
 	})
 	if err == nil {
@@ -80,15 +86,27 @@ func (s *Service) hasRecentReset(record *credential.Record) bool {
 	return last != nil && (s.Now().Sub(last.IssuedAt) < mailInterval || (last.Address == "" && s.Now().Before(last.ExpiresAt)))
 }
 
-// Reset is what someone gives to reset a password. Code is needed where a second factor is enrolled.
-type Reset struct{ Token, NewPassword, Code, Client string }
+// Reset is what someone gives to reset a password. Where there is a second factor, it needs the Code or the Passkey.
+type Reset struct {
+	Token, NewPassword, Code, Client string
+	Passkey                          *passkey.Assertion
+}
+
+func (s *Service) matchesReset(token string) ticketCheck {
+	return func(user *v1alpha1.User, record *credential.Record) bool {
+		// A mailed token is good only while its address is still the user's.
+		return user.HasLocalPassword() && record.Reset.Matches(token, s.Now()) && (record.Reset.Address == "" || record.Reset.Address == user.VerifiedEmail())
+	}
+}
+
+// ResetAccount is the account that a reset token is for, as far as this replica knows, or nil.
+func (s *Service) ResetAccount(token string) *view.Account {
+	return s.knownAccountOfTicket(token, s.matchesReset(token))
+}
 
 // ResetPassword ends every Session, and any lock.
 func (s *Service) ResetPassword(ctx context.Context, given Reset) error {
-	matches := func(user *v1alpha1.User, record *credential.Record) bool {
-		// A mailed token is good only while its address is still the user's.
-		return user.HasLocalPassword() && record.Reset.Matches(given.Token, s.Now()) && (record.Reset.Address == "" || record.Reset.Address == user.VerifiedEmail())
-	}
+	matches := s.matchesReset(given.Token)
 	account, err := s.accountOfTicket(ctx, given.Token, matches)
 	if err != nil {
 		return err
@@ -97,21 +115,14 @@ func (s *Service) ResetPassword(ctx context.Context, given Reset) error {
 	if err != nil {
 		return err
 	}
-	// Enrolling raises the session epoch, so updateCredentials notices a second factor that appears after this check.
-	if account.Credentials.SecondFactor != nil {
-		attempt := authn.Attempt{Code: given.Code, Client: given.Client, Channel: authn.ChannelAccount}
-		_, err := s.Authenticator.ProveByToken(ctx, account, attempt, func(record *credential.Record) bool { return matches(account.User, record) })
-		if errors.Is(err, authn.ErrStaleToken) {
-			return errBadTicket
-		} else if err != nil {
-			return problemOf(err, "otp", "the code is wrong, or the account is locked for now")
-		}
+	if _, err := s.proveSecondFactor(ctx, account, authn.Attempt{Code: given.Code, Passkey: given.Passkey, Client: given.Client}, matches); err != nil {
+		return err
 	}
 	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
 		if !matches(account.User, record) {
 			return errBadTicket
 		}
-		record.SetPassword(hash, "", s.Now())
+		record.ChoosePassword(hash, "", s.Now())
 		return nil
 	})
 	if err == nil {

@@ -15,33 +15,36 @@ import (
 
 // Profile is an account as its owner sees it.
 type Profile struct {
-	Subject       string   `json:"subject"`
-	Username      string   `json:"username"`
-	DisplayName   string   `json:"displayName"`
-	Email         string   `json:"email"`
-	EmailVerified bool     `json:"emailVerified"`
-	Roles         []string `json:"roles" nullable:"false" doc:"The AuthRoles that count for this login."`
-	SecondFactor  bool     `json:"secondFactor" doc:"Whether an authenticator app is enrolled."`
-	RecoveryCodes int      `json:"recoveryCodes" doc:"How many recovery codes are left."`
-	Editable      bool     `json:"editable" doc:"False for a User that comes from manifests or from a provider."`
-	HasPassword   bool     `json:"hasPassword" doc:"Whether Keyturn stores a password for the user."`
-	Provider      string   `json:"provider,omitempty" doc:"The IdentityProvider whose first login created the user."`
+	Subject       string    `json:"subject"`
+	Username      string    `json:"username"`
+	DisplayName   string    `json:"displayName"`
+	Email         string    `json:"email"`
+	EmailVerified bool      `json:"emailVerified"`
+	Roles         []string  `json:"roles" nullable:"false" doc:"The AuthRoles that count for this login."`
+	SecondFactor  bool      `json:"secondFactor" doc:"Whether an authenticator app is enrolled."`
+	Passkeys      []Passkey `json:"passkeys" nullable:"false"`
+	RecoveryCodes int       `json:"recoveryCodes" doc:"How many recovery codes are left."`
+	Editable      bool      `json:"editable" doc:"False for a User that comes from manifests or from a provider."`
+	HasPassword   bool      `json:"hasPassword" doc:"Whether Keyturn stores a password for the user."`
+	Passwordless  bool      `json:"passwordless" doc:"Whether the user may not have one."`
+	Provider      string    `json:"provider,omitempty" doc:"The IdentityProvider whose first login created the user."`
 }
+
+// HasSecondFactor reports whether the user has an authenticator app or a passkey.
+func (p Profile) HasSecondFactor() bool { return p.SecondFactor || len(p.Passkeys) > 0 }
 
 var errDeclared = &Problem{Conflict, "", "this account is declared in manifests, which would undo the change; ask an administrator to change it there"}
 
 func (s *Service) profileOf(account *view.Account, login identity.Login) Profile {
-	user := account.User
+	user, record := account.User, account.Credentials
 	p := Profile{
 		Subject: user.Subject(), Username: user.Username(), DisplayName: user.Spec.DisplayName,
 		Email: user.Spec.Email, EmailVerified: user.VerifiedEmail() != "", Editable: user.Registered(),
-		HasPassword: user.HasLocalPassword(), Provider: user.Provider(), Roles: []string{},
+		HasPassword: user.HasLocalPassword() && record.HasPassword(), Passwordless: !user.HasLocalPassword(), Provider: user.Provider(), Roles: []string{},
+		SecondFactor: record.SecondFactor != nil, Passkeys: passkeysOf(record), RecoveryCodes: record.RecoveryCodesLeft(),
 	}
 	if id, _ := s.View.LoginIdentity(account, login); id != nil {
 		p.Roles = append(p.Roles, id.Roles...)
-	}
-	if factor := account.Credentials.SecondFactor; factor != nil {
-		p.SecondFactor, p.RecoveryCodes = true, len(factor.RecoveryHashes)
 	}
 	return p
 }
@@ -81,7 +84,7 @@ func (s *Service) EditProfile(ctx context.Context, caller identity.Caller, edit 
 		if err := s.checkEmail(strings.TrimSpace(*edit.Email), caller.User); err != nil {
 			return Profile{}, err
 		}
-		if _, err := s.confirmPassword(ctx, caller, given); err != nil {
+		if _, err := s.confirmLocally(ctx, caller, given); err != nil {
 			return Profile{}, err
 		}
 	}

@@ -77,7 +77,7 @@ func (s *Service) Register(ctx context.Context, given RegistrationRequest) (Prof
 		},
 	}
 	var record credential.Record
-	record.SetPassword(hash, "", s.Now())
+	record.ChoosePassword(hash, "", s.Now())
 	if err := s.createUser(context.WithoutCancel(ctx), user, record); err != nil {
 		return Profile{}, err
 	}
@@ -115,7 +115,7 @@ func (s *Service) checkEmail(address, user string) error {
 	folded, _ := loginname.Fold(address)
 	for _, holder := range s.View.UsersWithKey(profile.LoginKey(folded)) {
 		if holder.Name != user {
-			return &Problem{Conflict, "email", "that address belongs to another account"}
+			return &Problem{Conflict, "email", "that email address belongs to another account"}
 		}
 	}
 	return nil

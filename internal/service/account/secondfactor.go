@@ -68,21 +68,41 @@ func (s *Service) FinishEnrolment(ctx context.Context, caller identity.Caller, s
 	return recovery, nil
 }
 
-// RemoveSecondFactor ends every Session, the caller's too.
+// RemoveSecondFactor removes the authenticator app, and leaves any passkeys. It ends every Session, the caller's too.
 func (s *Service) RemoveSecondFactor(ctx context.Context, caller identity.Caller, given Confirmation) error {
 	account, err := s.confirm(ctx, caller, given)
 	if err != nil {
 		return err
 	}
 	if account.Credentials.SecondFactor == nil {
-		return &Problem{Conflict, "", "no second factor is enrolled"}
+		return &Problem{Conflict, "", "no authenticator app is enrolled"}
 	}
 	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
-		record.RemoveSecondFactor(s.Now())
+		record.RemoveAuthenticatorApp(s.Now())
 		return nil
 	})
 	if err == nil {
 		s.audit(ctx, audit.SecondFactorRemoved, caller.User, given.Client)
 	}
 	return err
+}
+
+// ReplaceRecoveryCodes voids the caller's recovery codes, and returns new ones.
+func (s *Service) ReplaceRecoveryCodes(ctx context.Context, caller identity.Caller, given Confirmation) (codes []string, err error) {
+	account, err := s.confirm(ctx, caller, given)
+	if err != nil {
+		return nil, err
+	}
+	if !account.Credentials.HasSecondFactor() {
+		return nil, &Problem{Conflict, "", "recovery codes come with a passkey or an authenticator app"}
+	}
+	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+		codes = record.ReplaceRecoveryCodes(s.Now())
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.audit(ctx, audit.RecoveryCodesReplaced, caller.User, given.Client)
+	return codes, nil
 }

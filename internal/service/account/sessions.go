@@ -77,9 +77,10 @@ func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id str
 	return s.Issuer.End(ctx, caller.User, id, issuer.ReasonLogout)
 }
 
-// RenewCookie replaces the Session that has just changed the password or enrolled a second factor.
+// RenewCookie replaces the Session that has just changed the password or a second factor. The login gains
+// the method that the change has proved, if any.
 // Apps have seen its cookie, and a copy must not outlive the change or gain by it.
-func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, client issuer.Client) (issuer.Cookies, error) {
+func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client issuer.Client) (issuer.Cookies, error) {
 	account, err := s.Authenticator.ReadAccount(ctx, caller.User)
 	if err != nil {
 		return issuer.Cookies{}, err
@@ -91,8 +92,8 @@ func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, clien
 		return issuer.Cookies{}, err
 	}
 	login := caller.Login
-	if account.Credentials.SecondFactor != nil && !login.Methods.Has(identity.OwnSecondFactors) {
-		login.Methods |= identity.OneTimeCode // either change took a code
+	if !login.Methods.Has(identity.OwnSecondFactors) {
+		login.Methods |= proved
 	}
 	return s.Issuer.StartCookieSession(ctx, authn.Proof{Account: account, Login: login}, client)
 }

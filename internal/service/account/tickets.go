@@ -14,6 +14,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
+	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/mail"
 )
 
@@ -32,23 +33,50 @@ var (
 	errTooSoon   = errors.New("a mail went out a moment ago")
 )
 
-// accountOfTicket finds the account that a reset or verification token belongs to.
-func (s *Service) accountOfTicket(ctx context.Context, token string, matches func(*v1alpha1.User, *credential.Record) bool) (*view.Account, error) {
+// A ticketCheck reports whether one token is good for a User.
+type ticketCheck func(*v1alpha1.User, *credential.Record) bool
+
+// knownAccountOfTicket is accountOfTicket by the view alone. It is nil if that does not know the token.
+func (s *Service) knownAccountOfTicket(token string, matches ticketCheck) *view.Account {
+	name, _ := credential.TicketUser(token)
+	if known := s.View.Account(name); known != nil && known.Credentials != nil && matches(known.User, known.Credentials) {
+		return known
+	}
+	return nil
+}
+
+// accountOfTicket finds the account that the token in a link belongs to.
+func (s *Service) accountOfTicket(ctx context.Context, token string, matches ticketCheck) (*view.Account, error) {
 	name, wellFormed := credential.TicketUser(token)
 	if !wellFormed {
 		return nil, errBadTicket
 	}
 	// A token that the view does not know is looked up under a rate limit: it may be new, but anyone can make one up.
-	if known := s.View.Account(name); known == nil || known.Credentials == nil || !matches(known.User, known.Credentials) {
-		if !s.ticketLookups.Allow() {
-			return nil, errors.New("too many tokens are being looked up")
-		}
+	if s.knownAccountOfTicket(token, matches) == nil && !s.ticketLookups.Allow() {
+		return nil, errors.New("too many tokens are being looked up")
 	}
 	account, err := s.Authenticator.ReadAccount(ctx, name)
 	if err == nil && (!account.CanLogIn(s.Now()) || !matches(account.User, account.Credentials)) {
 		return nil, errBadTicket
 	}
 	return account, err
+}
+
+// proveSecondFactor keeps a link from bypassing a second factor, and says which one was given, if there is one.
+// A first factor raises the session epoch, so updateCredentials notices one that appears after this check.
+func (s *Service) proveSecondFactor(ctx context.Context, account *view.Account, attempt authn.Attempt, matches ticketCheck) (identity.Methods, error) {
+	if !account.Credentials.HasSecondFactor() {
+		return identity.NoMethods, nil
+	}
+	attempt.Channel = authn.ChannelAccount
+	proof, err := s.Authenticator.ProveByToken(ctx, account, attempt, func(record *credential.Record) bool { return matches(account.User, record) })
+	switch {
+	case errors.Is(err, authn.ErrStaleToken):
+		return identity.NoMethods, errBadTicket
+	case attempt.Passkey != nil && errors.Is(err, identity.ErrRefused):
+		return identity.NoMethods, ErrPasskeyRefused
+	}
+	return proof.Login.Methods & identity.OwnSecondFactors, problemOf(err, "otp", "the code is wrong, or the account is locked for now")
 }
 
 // ticketMail is a mail that carries a new ticket.
@@ -89,7 +117,7 @@ func (s *Service) mailEmailCheck(user *v1alpha1.User) {
 	if s.Outbox == nil || !user.Spec.EmailUnverified || user.Spec.Email == "" {
 		return
 	}
-	s.queueMail(user, ticketMail{"verify your address", "To confirm that this address is yours, open this link within a day:", site.VerifyPath,
+	s.queueMail(user, ticketMail{"verify your email address", "To confirm that this email address is yours, open this link within a day:", site.VerifyPath,
 		func(record *credential.Record) (string, error) {
 			last := record.EmailCheck
 			if (last != nil && last.Address == user.Spec.Email && s.Now().Sub(last.IssuedAt) < mailInterval) || !s.spendEmailCheck(user) {
@@ -121,7 +149,7 @@ func (s *Service) RequestEmailCheck(ctx context.Context, caller identity.Caller)
 	case !account.User.Registered():
 		return errDeclared
 	case !account.User.Spec.EmailUnverified:
-		return &Problem{Conflict, "email", "there is no address to verify"}
+		return &Problem{Conflict, "email", "there is no email address to verify"}
 	}
 	s.mailEmailCheck(account.User)
 	return nil

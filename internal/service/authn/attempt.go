@@ -9,10 +9,11 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
 
-// ErrCodeRequired means that the password was right, and that the user must give a one-time code too.
+// ErrCodeRequired means that the password was right, and that the user must give a one-time code or a passkey too.
 var ErrCodeRequired = errors.New("a one-time code is required")
 
 // Attempt is one try at logging in.
@@ -20,8 +21,10 @@ type Attempt struct {
 	LoginName string
 	Password  string
 	Code      string // from an authenticator app, or a recovery code
-	Client    string // the address that it came from
-	Channel   Channel
+	// Passkey, from ReadPasskey, takes the place of the code, or logs in by itself.
+	Passkey *passkey.Assertion
+	Client  string // the address that it came from
+	Channel Channel
 	// Audience is what a token will be asked for, if anything, so that no code is spent on a login that must fail.
 	Audience string
 
@@ -29,6 +32,8 @@ type Attempt struct {
 	countedAsUnsaved bool
 	// vouch is set if a provider's word stands in for the password.
 	vouch *Vouch
+	// byToken is true if a continuation or a link does.
+	byToken bool
 }
 
 // firstFactor is what the attempt has proved if its check passes.
@@ -36,7 +41,22 @@ func (a *Attempt) firstFactor() identity.Methods {
 	if a.vouch != nil {
 		return a.vouch.Methods
 	}
+	if a.Channel == ChannelPasskey {
+		return identity.Passkey
+	}
 	return identity.Password
+}
+
+// heedsLockout reports whether a lock stops the attempt. The lockout is against guessing, and only a password or a
+// code can be guessed. So a passkey passes, and so does a login at a provider's page or a link that may lead to one.
+func (a *Attempt) heedsLockout(record *credential.Record) bool {
+	switch {
+	case a.Passkey != nil:
+		return false
+	case a.byToken || a.firstFactor().Has(identity.Upstream):
+		return record.HasSecondFactor() && (a.Code != "" || record.Passkeys == nil)
+	}
+	return true
 }
 
 // Proof is the result of an Attempt that passed.
@@ -75,6 +95,9 @@ func (a *Authenticator) recordAttempt(ctx context.Context, account *view.Account
 	var stored credential.Record
 	_, err = a.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) (err error) {
 		result, err = applyAttempt(record, check, &attempt, a.config.Lockout, a.now())
+		if result.methods.Has(identity.Passkey) && !a.passkeyLimits.Of(user.UID, passkeyLoginsPerMinute, time.Minute).AllowN(a.now(), 1) {
+			return errTooManyPasskeyLogins
+		}
 		if result.passed() && attempt.vouch != nil && attempt.vouch.Record != nil {
 			err = attempt.vouch.Record(record)
 		}
@@ -106,7 +129,9 @@ func (a *Authenticator) recordAttempt(ctx context.Context, account *view.Account
 	case result.needsCode && !audiencePermitted:
 		return Proof{}, identity.ErrAudience
 	case result.needsCode:
-		return Proof{Continuation: a.continuation(proof.Account)}, ErrCodeRequired
+		return Proof{Account: proof.Account, Continuation: a.continuation(proof.Account)}, ErrCodeRequired
+	case result.passkeyRefusal != nil:
+		return Proof{}, refusePasskey(result.passkeyRefusal)
 	case !result.passed():
 		return Proof{}, identity.ErrRefused
 	}
@@ -120,16 +145,16 @@ type attemptResult struct {
 	needsCode bool
 	// counted is true if the attempt added a failure to the record.
 	counted bool
+	// passkeyRefusal says why a passkey did not pass. That is not counted, since it is no guess.
+	passkeyRefusal error
 }
 
 func (r attemptResult) passed() bool { return r.methods != identity.NoMethods }
 
 // applyAttempt changes the record as one attempt does: it spends the code, and resets or raises the count of failures.
 func applyAttempt(record *credential.Record, check passwordCheck, attempt *Attempt, lockout credential.Lockout, now time.Time) (attemptResult, error) {
-	first, code := attempt.firstFactor(), attempt.Code
-	// The lockout is against guessing. A login at a provider's own page has nothing to guess but a second factor.
-	isGuess := !first.Has(identity.Upstream) || record.SecondFactor != nil
-	if (isGuess && record.LockedAt(now)) || (first == identity.Password && !record.HasPassword()) {
+	first := attempt.firstFactor()
+	if (record.LockedAt(now) && attempt.heedsLockout(record)) || (first == identity.Password && !attempt.byToken && !record.HasPassword()) {
 		return attemptResult{}, nil
 	}
 	right, err := check(record)
@@ -137,19 +162,26 @@ func applyAttempt(record *credential.Record, check passwordCheck, attempt *Attem
 		return attemptResult{}, err
 	}
 	var second identity.Methods
-	if right && record.SecondFactor != nil {
+	switch {
+	case right && attempt.Passkey != nil:
+		if err := attempt.Passkey.Use(record.Passkeys, now); err != nil {
+			return attemptResult{passkeyRefusal: err}, nil //nolint:nilerr // a refusal is a result, and an error an outage
+		}
+		second = identity.Passkey
+	case right && record.HasSecondFactor():
 		// The password alone leaves the count as it is, or it would buy endless guesses at the code.
-		if code == "" {
+		if attempt.Code == "" {
 			return attemptResult{needsCode: true}, nil
 		}
-		second = record.SecondFactor.Use(code, now)
+		second = record.UseCode(attempt.Code, now)
 		right = second != identity.NoMethods
 	}
 	if !right {
 		record.Fail(lockout, now)
 		return attemptResult{counted: lockout.Threshold > 0}, nil
 	}
-	if isGuess {
+	// A login that had nothing to guess leaves the count alone, or each one would give a guesser new tries.
+	if (first | second).Has(identity.Password | identity.DirectoryPassword | identity.OneTimeCode | identity.RecoveryCode) {
 		record.Unlock()
 	}
 	return attemptResult{methods: first | second}, nil

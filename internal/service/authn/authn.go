@@ -16,10 +16,13 @@ import (
 	"github.com/maypok86/otter/v2"
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/singleflight"
+	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/password"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
@@ -34,6 +37,8 @@ type Config struct {
 	Audiences Audiences
 	ClockSkew time.Duration
 	Lockout   credential.Lockout
+	// RelyingParty is nil where the issuer cannot have passkeys.
+	RelyingParty *passkey.RelyingParty
 
 	View    *view.View
 	Store   *store.Store
@@ -60,6 +65,7 @@ type Authenticator struct {
 	strangers      *unsavedFailures
 	externalTokens *otter.Cache[token.Hash, *externalToken]
 	userLocks      *perUserLocks
+	passkeyLimits  *allowance.Table[types.UID]
 	logins         *prometheus.CounterVec
 }
 
@@ -74,6 +80,7 @@ func New(config Config) *Authenticator {
 		strangers:      newUnsavedFailures(config.Lockout),
 		externalTokens: newExternalTokens(),
 		userLocks:      newPerUserLocks(),
+		passkeyLimits:  allowance.NewTable[types.UID](),
 		logins:         newLoginCounter(config.Metrics),
 	}
 }

@@ -104,7 +104,7 @@ func (a *Authenticator) basicAccount(ctx context.Context, attempt Attempt) (*vie
 // and the stored and unsaved failures together stay below the lockout's threshold.
 func (a *Authenticator) rememberedPassword(account *view.Account) (hash token.Hash, usable bool) {
 	now, lockout := a.now(), a.config.Lockout
-	if !account.CanUsePassword(now) || account.Credentials == nil || account.Credentials.LockedAt(now) || account.Credentials.SecondFactor != nil {
+	if !account.CanUsePassword(now) || account.Credentials == nil || account.Credentials.LockedAt(now) || account.Credentials.HasSecondFactor() {
 		return hash, false
 	}
 	if lockout.Threshold > 0 && account.Credentials.RecentFailures(lockout, now)+a.unsaved.count(account.User.UID, now) >= lockout.Threshold {

@@ -36,27 +36,43 @@ func (a *Authenticator) signContinuation(account *view.Account, record *credenti
 	return head + base64.RawURLEncoding.EncodeToString(tag)
 }
 
-// Continue finishes a login that ended in ErrCodeRequired. It reads only the Attempt's Code, Client and Channel.
-func (a *Authenticator) Continue(ctx context.Context, continuation string, attempt Attempt) (Proof, error) {
+// openContinuation returns the account that a continuation names, and the check of its tag. The account is nil if
+// the continuation has expired, or the User can no longer log in with a password.
+func (a *Authenticator) openContinuation(continuation string) (*view.Account, func(*credential.Record) bool) {
 	name, rest, _ := strings.Cut(continuation, ":")
 	expiryText, _, _ := strings.Cut(rest, ":")
 	expiry, err := strconv.ParseInt(expiryText, 10, 64)
 	account := a.view.Account(name)
-	if err != nil || a.now().Unix() >= expiry || account == nil {
-		return Proof{}, ErrStaleToken
+	if err != nil || a.now().Unix() >= expiry || !account.CanUsePassword(a.now()) || account.Credentials == nil {
+		return nil, nil
 	}
-	return a.ProveByToken(ctx, account, attempt, func(record *credential.Record) bool {
+	return account, func(record *credential.Record) bool {
 		return hmac.Equal([]byte(a.signContinuation(account, record, expiry)), []byte(continuation))
-	})
+	}
 }
 
-// ProveByToken checks an Attempt in which a continuation or a reset token replaces the password. The second factor
+// Waiting is the account whose second factor a continuation waits for, or nil.
+func (a *Authenticator) Waiting(continuation string) *view.Account {
+	if account, matches := a.openContinuation(continuation); account != nil && matches(account.Credentials) {
+		return account
+	}
+	return nil
+}
+
+// Continue finishes a login that ended in ErrCodeRequired. It reads only the Attempt's Code, Passkey, Client and Channel.
+func (a *Authenticator) Continue(ctx context.Context, continuation string, attempt Attempt) (Proof, error) {
+	account, matches := a.openContinuation(continuation)
+	return a.ProveByToken(ctx, account, attempt, matches)
+}
+
+// ProveByToken checks an Attempt in which a continuation or a link's token replaces the password. The second factor
 // and the lockout apply as usual. A token that does not match is ErrStaleToken. That is not counted, since such a
 // token is too random to guess, and it is refused from memory without a request to the API server.
 func (a *Authenticator) ProveByToken(ctx context.Context, account *view.Account, attempt Attempt, matches func(*credential.Record) bool) (proof Proof, err error) {
-	if !account.CanUsePassword(a.now()) || account.Credentials == nil || !matches(account.Credentials) {
+	if !account.CanLogIn(a.now()) || account.Credentials == nil || !matches(account.Credentials) {
 		return Proof{}, ErrStaleToken
 	}
+	attempt.byToken = true
 	proof, err = a.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
 		if !matches(record) {
 			return false, ErrStaleToken

@@ -8,10 +8,11 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
 
-// Channel is the way by which a password came. Metrics and the audit log call it "method".
+// Channel is the way by which an attempt came. Metrics and the audit log call it "method".
 type Channel string
 
 // The channels.
@@ -23,6 +24,8 @@ const (
 	ChannelAccount Channel = "account"
 	// ChannelUpstream is a login at an IdentityProvider's own page.
 	ChannelUpstream Channel = "upstream"
+	// ChannelPasskey is a login by a passkey alone.
+	ChannelPasskey Channel = "passkey"
 )
 
 const (
@@ -34,10 +37,10 @@ const (
 
 func newLoginCounter(registry prometheus.Registerer) *prometheus.CounterVec {
 	logins := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "keyturn_logins_total", Help: "Password checks and logins through providers, by the way they came and their result.",
+		Name: "keyturn_logins_total", Help: "Password checks, and logins by passkeys and through providers, by the way they came and their result.",
 	}, []string{"method", "result"})
 	// A series that starts at zero lets rate() see its first event.
-	for _, channel := range []Channel{ChannelToken, ChannelPage, ChannelBasic, ChannelVerify, ChannelAccount, ChannelUpstream} {
+	for _, channel := range []Channel{ChannelToken, ChannelPage, ChannelBasic, ChannelVerify, ChannelAccount, ChannelUpstream, ChannelPasskey} {
 		for _, result := range []string{resultSucceeded, resultRefused, resultMFARequired, resultUnavailable} {
 			logins.WithLabelValues(string(channel), result)
 		}
@@ -63,11 +66,14 @@ func (a *Authenticator) reportAttempt(ctx context.Context, account *view.Account
 	case errors.Is(err, identity.ErrAudience):
 		record.Reason, result = "audience_not_permitted", resultRefused
 	case errors.Is(err, identity.ErrRefused):
-		record.Reason, result = a.refusalReason(account, attempt), resultRefused
+		record.Reason, result = a.refusalReason(account, attempt, err), resultRefused
 	}
 	a.logins.WithLabelValues(string(attempt.Channel), result).Inc()
 	if result != resultUnavailable {
 		a.config.Audit.Write(ctx, record)
+	}
+	if errors.Is(err, passkey.ErrCounter) {
+		a.config.Audit.Write(ctx, audit.Record{Event: audit.PasskeyCloneSuspected, User: record.User, Client: attempt.Client})
 	}
 }
 
@@ -78,13 +84,18 @@ func (a *Authenticator) ReportRefusal(ctx context.Context, attempt Attempt, prov
 }
 
 // refusalReason says why an attempt was refused. It goes into the audit log, and never to the client.
-func (a *Authenticator) refusalReason(account *view.Account, attempt Attempt) string {
+func (a *Authenticator) refusalReason(account *view.Account, attempt Attempt, refusal error) string {
+	for cause, reason := range passkeyReasons {
+		if errors.Is(refusal, cause) {
+			return reason
+		}
+	}
 	switch now := a.now(); {
 	case account == nil:
 		return "unknown_user"
 	case !account.User.ActiveAt(now):
 		return "disabled"
-	case attempt.vouch == nil && !account.User.HasLocalPassword():
+	case attempt.firstFactor() == identity.Password && !attempt.byToken && !account.User.HasLocalPassword():
 		return "passwordless"
 	case !account.CanLogIn(now) || account.Credentials == nil:
 		return "not_ready"

@@ -159,15 +159,31 @@ func (s *Service) prove(ctx context.Context, provider *upstream.Provider, accoun
 	return proof, nil
 }
 
+func (s *Service) openContinuation(continuation string) (login vouched, ok bool) {
+	secret := s.config.View.ServerSecret()
+	if secret == nil {
+		return vouched{}, false
+	}
+	plain, _ := secret.Decrypt(continuationPurpose, continuation)
+	err := json.Unmarshal(plain, &login)
+	return login, err == nil && s.config.Now().Sub(login.Entry.CheckedAt) < continuationLifetime
+}
+
+// Waiting is the account whose second factor a continuation of any kind waits for, or nil.
+func (s *Service) Waiting(continuation string) *view.Account {
+	if login, ok := s.openContinuation(continuation); ok {
+		return s.config.View.Account(login.User)
+	}
+	return s.config.Authenticator.Waiting(continuation)
+}
+
 // Continue finishes a login of any kind that ended in authn.ErrCodeRequired.
 func (s *Service) Continue(ctx context.Context, continuation string, attempt authn.Attempt) (authn.Proof, error) {
-	secret := s.config.View.ServerSecret()
-	if !token.IsSealed(continuation) || secret == nil {
+	if !token.IsSealed(continuation) {
 		return s.config.Authenticator.Continue(ctx, continuation, attempt)
 	}
-	var login vouched
-	plain, _ := secret.Decrypt(continuationPurpose, continuation)
-	if json.Unmarshal(plain, &login) != nil || s.config.Now().Sub(login.Entry.CheckedAt) >= continuationLifetime {
+	login, ok := s.openContinuation(continuation)
+	if !ok {
 		return authn.Proof{}, authn.ErrStaleToken
 	}
 	account, err := s.config.Authenticator.ReadAccount(ctx, login.User)

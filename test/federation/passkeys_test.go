@@ -1,0 +1,49 @@
+package federation
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	"keyturn.dev/keyturn/test/authenticator"
+	"keyturn.dev/keyturn/test/harness"
+)
+
+const withPasskey = "Log in with a passkey"
+
+func TestAProvidersUserHasAPasskeyOnlyAsTheSecondStep(t *testing.T) {
+	k, provider, key := install(t, "--lockout-threshold=2"), harness.NewOpenIDProvider(t, ada), authenticator.New(t, issuer)
+	k.addProvider("corp", provider.Spec(), "allow: {everyone: true}, defaultRoles: [root]")
+	b := k.NewBrowser(t)
+	b.Get(provider.Approve(t, b.Get("/login/upstream/corp?fresh=1"), "ada")).Begin("Add a passkey").Finish(key.Create).RecoveryCodes()
+	k.CatchUp(t)
+
+	alone := k.NewBrowser(t)
+	alone.Get("/login").Begin(withPasskey).Finish(key.Get).Says(http.StatusForbidden, "through your provider first")
+	k.Check(t, "app", http.MethodGet, "/", alone.CookieHeader()).Want(t, http.StatusUnauthorized)
+
+	// Wrong codes lock the codes, and not the passkey.
+	for range 3 {
+		_, second := k.tryLogin("corp", provider, "ada")
+		second.Says(http.StatusOK, "Use your passkey").Press("Continue", "otp", "1").Want(t, http.StatusBadRequest)
+	}
+	b, second := k.tryLogin("corp", provider, "ada")
+	second.Begin(withPasskey).Finish(key.Get).Says(http.StatusOK, "Your account")
+	k.wantCaller(b.CookieHeader(), "ada", ada.Email, "root")
+
+	_, err := harness.TryCommand(t, "", nil, harness.Binary(t), "user", "invite", "ada", "--kubeconfig", k.Kubeconfig, "-n", k.Namespace)
+	if err == nil || !strings.Contains(err.Error(), "always logs in through") {
+		t.Errorf("got %v, want no invitation", err)
+	}
+}
+
+func TestADirectorysUserAddsAPasskeyWithThatPassword(t *testing.T) {
+	k, directory, key := install(t), harness.NewDirectory(t), authenticator.New(t, issuer)
+	directory.AddPerson(t, "grace")
+	k.addProvider("directory", directory.Spec(directory.URL), "allow: {everyone: true}")
+	password := harness.DirectoryPassword("grace")
+	k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin("Add a passkey", "currentPassword", password).Finish(key.Create).RecoveryCodes()
+	k.CatchUp(t)
+	k.TryLogin(t, "grace", password).WantError(t, http.StatusBadRequest, "mfa_required")
+	k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Replace").RecoveryCodes()
+}

@@ -1,0 +1,86 @@
+package harness
+
+import (
+	"cmp"
+	"crypto/rand"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+var ceremonyPattern = regexp.MustCompile(`data-options="([^"]*)"[^>]*>([^<]*)</button>`)
+
+// Ceremony is a form whose button asks for a passkey, halfway through what the pages' script does with it.
+type Ceremony struct {
+	// Options is the server's answer, for an authenticator.
+	Options Response
+	Action  string
+	Values  url.Values
+
+	b *Browser
+}
+
+// Begin presses a button that asks for a passkey.
+func (s Page) Begin(button string, fields ...string) Ceremony {
+	s.b.t.Helper()
+	for _, form := range strings.SplitAfter(s.Body, "</form>") {
+		if found := ceremonyPattern.FindStringSubmatch(form); found != nil && found[2] == button {
+			action, values := Page{Response: Response{Body: form}, b: s.b}.Form(formPattern.FindStringSubmatch(form)[2])
+			values = With(values, fields...)
+			return Ceremony{s.b.Post(found[1], values).Response, cmp.Or(action, s.Path), values, s.b}
+		}
+	}
+	s.b.t.Fatalf("%s has no button %q for a passkey: %s", s.Path, button, s.Text())
+	return Ceremony{}
+}
+
+// Answer is the form with what an authenticator's Create or Get makes of the options.
+func (c Ceremony) Answer(authenticate func(testing.TB, string) string) url.Values {
+	c.b.t.Helper()
+	return With(c.Values, "passkey", authenticate(c.b.t, c.Options.Want(c.b.t, http.StatusOK).Body))
+}
+
+// Finish posts that form.
+func (c Ceremony) Finish(authenticate func(testing.TB, string) string) Page {
+	c.b.t.Helper()
+	return c.b.Post(c.Action, c.Answer(authenticate))
+}
+
+var recoveryCodePattern = regexp.MustCompile(`<code>([a-z2-7-]{19})</code>`)
+
+// RecoveryCodes ends the test unless the page shows ten.
+func (s Page) RecoveryCodes() (codes []string) {
+	s.b.t.Helper()
+	for _, found := range recoveryCodePattern.FindAllStringSubmatch(s.Body, -1) {
+		codes = append(codes, found[1])
+	}
+	if len(codes) != 10 {
+		s.b.t.Fatalf("got status %d and %s, want recovery codes", s.Status, s.Text())
+	}
+	return codes
+}
+
+// Invite runs keyturn user with the arguments, and returns the path of the link that it prints.
+func (k *Keyturn) Invite(t testing.TB, args ...string) string {
+	t.Helper()
+	link := Command(t, "", nil, Binary(t), slices.Concat([]string{"user"}, args, []string{"--issuer", k.Issuer, "--kubeconfig", k.Kubeconfig, "-n", k.Namespace})...)
+	path, ours := strings.CutPrefix(strings.TrimSpace(link), k.Issuer)
+	if !ours || strings.Contains(path, "\n") {
+		t.Fatalf("got %q, want only a link", link)
+	}
+	return path
+}
+
+// CatchUp waits until every replica has seen each User and each Secret as it is now.
+// A watch delivers in order, so that is so once a User who is added now can log in.
+func (k *Keyturn) CatchUp(t testing.TB) {
+	t.Helper()
+	name := "marker-" + strings.ToLower(rand.Text()[:8])
+	password := k.AddUser(t, name)
+	for _, server := range k.Servers {
+		server.Login(t, name, password)
+	}
+}

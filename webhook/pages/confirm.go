@@ -1,0 +1,87 @@
+package pages
+
+import (
+	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
+	"keyturn.dev/keyturn/internal/service/account"
+)
+
+// This file is how the settings ask for proof before a sensitive change.
+
+const confirmOptionsPath = settingsPath + "/confirm-options"
+
+func (h *Handlers) confirmation(v *visit) account.Confirmation {
+	browser, _ := h.browser(v) // without it, only a password confirms
+	return account.Confirmation{Password: v.values.Get("currentPassword"), Code: v.values.Get("otp"), Client: v.client, Browser: browser}
+}
+
+// confirmer builds the forms of sensitive changes.
+type confirmer struct {
+	profile account.Profile
+	// isFresh is true if the login is proof enough, and hasPassword if a password can be.
+	isFresh, hasPassword bool
+}
+
+// confirmers returns one for any proof, and one for the changes that take only what Keyturn itself checks.
+func (h *Handlers) confirmers(v *visit, profile account.Profile) (anyProof, local confirmer) {
+	isFresh := h.Accounts.IsFresh(h.confirmation(v).Browser)
+	return confirmer{profile, isFresh, h.Accounts.HasPassword(v.caller, profile)},
+		confirmer{profile, isFresh && v.caller.Login.Methods.Has(identity.Passkey), profile.HasPassword}
+}
+
+func (c confirmer) isPossible() bool { return c.isFresh || c.hasPassword }
+
+// ask adds the fields that the proof needs to a form's own.
+func (c confirmer) ask(f form) form {
+	if c.isFresh {
+		return f
+	}
+	f.Account = c.profile.Username
+	f.Fields = append(f.Fields, field{Name: "currentPassword", Label: "Current password", Type: "password", Autocomplete: "current-password"})
+	if code := recoveryCodeField; c.profile.SecondFactor {
+		f.Fields = append(f.Fields, codeField)
+	} else if c.profile.HasSecondFactor() {
+		code.Hint = "You need neither of these if you first confirm with your passkey, at the top of this page."
+		f.Fields = append(f.Fields, code)
+	}
+	return f
+}
+
+// folded is one folded form, or none if the user cannot give a proof in it.
+func (c confirmer) folded(action, summary, button string, fields ...field) []form {
+	if !c.isPossible() {
+		return nil
+	}
+	return []form{c.ask(form{Action: settingsPath + action, Summary: summary, Button: button, Fields: fields})}
+}
+
+// confirmSections is one section that offers a fresh login, or none if the user has one or has only a password to give.
+func (h *Handlers) confirmSections(v *visit, c confirmer) []section {
+	hasPasskey := len(c.profile.Passkeys) > 0 && h.offersPasskeys()
+	if c.isFresh || (c.hasPassword && !hasPasskey) {
+		return nil
+	}
+	s := section{Text: "To change how you log in, first confirm that it is you. That counts for five minutes."}
+	if hasPasskey && c.profile.Provider == "" {
+		byPasskey := &ceremony{Button: "Confirm with a passkey", OptionsRoute: confirmOptionsPath}
+		if s.NeedsPasskeys = c.hasPassword; !c.hasPassword {
+			byPasskey.Otherwise = needsPasskeys
+		}
+		s.Forms = []form{{Action: loginPath, Quiet: true, Passkey: byPasskey}}
+	} else if hasPasskey && c.hasPassword {
+		s.Choices = []link{{"Log in again", loginPath + "?" + freshParam + "=1"}}
+	}
+	if through := v.caller.Login.Through; through != nil && !c.hasPassword {
+		if provider := h.Accounts.View.Provider(through.Provider); provider != nil && provider.Spec.OIDC != nil {
+			s.Choices = []link{freshLoginLink(provider)}
+		}
+	}
+	if s.Forms == nil && s.Choices == nil {
+		s.Text = "How you log in cannot be changed here, because your provider cannot confirm that it is you. Use the second factor that it offers."
+	}
+	return []section{s}
+}
+
+func (h *Handlers) confirmOptions(v *visit) (passkey.RequestOptions, error) {
+	return h.Accounts.Authenticator.RequestPasskey(h.browserKey(v), h.Accounts.View.Account(v.caller.User))
+}

@@ -1,0 +1,91 @@
+package pages
+
+import (
+	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/passkey"
+	"keyturn.dev/keyturn/internal/rules/site"
+	"keyturn.dev/keyturn/internal/service/account"
+	"keyturn.dev/keyturn/internal/service/authn"
+)
+
+const (
+	invitationOptionsPath = site.InvitationPath + "/passkey-options"
+	invitationHeading     = "Set up your account"
+)
+
+func (v *visit) invitation() account.Invitation {
+	return account.Invitation{Token: v.values.Get("token"), Code: v.values.Get("otp"), Client: v.client}
+}
+
+func (h *Handlers) invitationForm(v *visit, invited *view.Account) page {
+	hidden, user := map[string]string{"token": v.values.Get("token")}, invited.User
+	p := page{Heading: invitationHeading, Sections: []section{{Text: "Choose how you will log in.", Facts: []fact{{"Login name", user.Username()}}}}}
+	var code []field
+	if invited.Credentials.HasSecondFactor() {
+		code, p.Notice = []field{codeFieldFor(invited)}, "This account has a second factor, so you need a code as well as this link."
+	}
+	if h.offersPasskeys() {
+		byPasskey := &ceremony{Button: addPasskey, OptionsRoute: invitationOptionsPath}
+		if !user.HasLocalPassword() {
+			byPasskey.Otherwise = needsPasskeys
+		}
+		p.Sections = append(p.Sections, section{
+			Heading: "With a passkey", Text: aboutPasskeys, NeedsPasskeys: user.HasLocalPassword(),
+			Forms: []form{{Action: site.InvitationPath, Hidden: hidden, Fields: code, Passkey: byPasskey}},
+		})
+	}
+	if user.HasLocalPassword() {
+		p.Sections = append(p.Sections, section{Heading: "With a password", Forms: []form{{
+			Action: site.InvitationPath, Button: "Set password", Quiet: h.offersPasskeys(), Hidden: hidden, Account: user.Username(),
+			Fields: append([]field{newPasswordField}, code...),
+		}}})
+	} else if !h.offersPasskeys() {
+		p.Warning = "This account may not have a password, and this server cannot have passkeys. Tell an administrator."
+	}
+	return p
+}
+
+func (h *Handlers) invitationPage(v *visit) (*page, error) {
+	var invited *view.Account
+	err := h.limited(v, func() (err error) {
+		invited, err = h.Accounts.InvitedAccount(v.r.Context(), v.values.Get("token"))
+		return err
+	})
+	if err != nil {
+		return h.retry(v, message(0, invitationHeading, "", &toLogin), err), nil
+	}
+	return new(h.invitationForm(v, invited)), nil
+}
+
+func (h *Handlers) invitationOptions(v *visit) (options passkey.CreationOptions, err error) {
+	err = h.limited(v, func() (err error) {
+		options, err = h.Accounts.BeginInvitedPasskey(v.r.Context(), v.invitation())
+		return err
+	})
+	return options, err
+}
+
+func (h *Handlers) acceptInvitation(v *visit) (*page, error) {
+	var proof authn.Proof
+	var recovery []string
+	err := h.limited(v, func() (err error) {
+		if v.values.Has("passkey") {
+			proof, recovery, err = h.Accounts.AcceptWithPasskey(v.r.Context(), v.values.Get("token"), v.newPasskey())
+		} else {
+			proof, err = h.Accounts.AcceptWithPassword(v.r.Context(), v.invitation(), v.values.Get("newPassword"))
+		}
+		return err
+	})
+	if err != nil {
+		again, _ := h.invitationPage(v)
+		return h.retry(v, *again, err), nil
+	}
+	// The invitation is spent, so the user must see the recovery codes even if the login fails.
+	if err := h.startSession(v, proof); err != nil {
+		h.Outage.Log(err)
+	}
+	if recovery != nil {
+		return recoveryCodesPage("Your passkey is added, and your account is ready.", recovery), nil
+	}
+	return h.redirect(v, settingsPath+"?done=invited")
+}
