@@ -104,7 +104,7 @@ func (b *Browser) Authorize(query url.Values) Page {
 }
 
 var (
-	formPattern   = regexp.MustCompile(`(?s)<form method="post"(?: action="([^"]*)")?.*?<button[^>]*>([^<]*)</button>`)
+	formPattern   = regexp.MustCompile(`<form method="post"(?: action="([^"]*)")?(?s:.*?)</form>`)
 	hiddenPattern = regexp.MustCompile(`type="hidden" name="([^"]*)" value="([^"]*)"`)
 )
 
@@ -112,7 +112,7 @@ var (
 func (s Page) Form(button string) (action string, values url.Values) {
 	s.b.t.Helper()
 	for _, form := range formPattern.FindAllStringSubmatch(s.Body, -1) {
-		if form[2] == button {
+		if strings.Contains(form[0], ">"+html.EscapeString(button)+"</button>") {
 			values = url.Values{}
 			for _, input := range hiddenPattern.FindAllStringSubmatch(form[0], -1) {
 				values.Set(input[1], html.UnescapeString(input[2]))

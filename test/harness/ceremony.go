@@ -11,8 +11,6 @@ import (
 	"testing"
 )
 
-var ceremonyPattern = regexp.MustCompile(`data-options="([^"]*)"[^>]*>([^<]*)</button>`)
-
 // Ceremony is a form whose button asks for a passkey, halfway through what the pages' script does with it.
 type Ceremony struct {
 	// Options is the server's answer, for an authenticator.
@@ -26,15 +24,13 @@ type Ceremony struct {
 // Begin presses a button that asks for a passkey.
 func (s Page) Begin(button string, fields ...string) Ceremony {
 	s.b.t.Helper()
-	for _, form := range strings.SplitAfter(s.Body, "</form>") {
-		if found := ceremonyPattern.FindStringSubmatch(form); found != nil && found[2] == button {
-			action, values := Page{Response: Response{Body: form}, b: s.b}.Form(formPattern.FindStringSubmatch(form)[2])
-			values = With(values, fields...)
-			return Ceremony{s.b.Post(found[1], values).Response, cmp.Or(action, s.Path), values, s.b}
-		}
+	action, values := s.Form(button)
+	route := regexp.MustCompile(`data-options="([^"]*)"[^>]*>` + regexp.QuoteMeta(button) + "<").FindStringSubmatch(s.Body)
+	if route == nil {
+		s.b.t.Fatalf("the button %q asks for no passkey", button)
 	}
-	s.b.t.Fatalf("%s has no button %q for a passkey: %s", s.Path, button, s.Text())
-	return Ceremony{}
+	values = With(values, fields...)
+	return Ceremony{s.b.Post(route[1], values).Response, cmp.Or(action, s.Path), values, s.b}
 }
 
 // Answer is the form with what an authenticator's Create or Get makes of the options.

@@ -19,7 +19,7 @@ func (v *visit) invitation() account.Invitation {
 
 func (h *Handlers) invitationForm(v *visit, invited *view.Account) page {
 	hidden, user := map[string]string{"token": v.values.Get("token")}, invited.User
-	p := page{Heading: invitationHeading, Sections: []section{{Text: "Choose how you will log in.", Facts: []fact{{"Login name", user.Username()}}}}}
+	p := page{Heading: invitationHeading, Sections: []section{{Facts: []fact{{"Login name", user.Username()}}}}}
 	var code []field
 	if invited.Credentials.HasSecondFactor() {
 		code, p.Notice = []field{codeFieldFor(invited)}, "This account has a second factor, so you need a code as well as this link."

@@ -23,7 +23,7 @@ var (
 	passwordField = field{Name: "password", Label: "Password", Type: "password", Autocomplete: "current-password"}
 	codeField     = field{Name: "otp", Label: "One-time code", Type: "text", Autocomplete: "one-time-code", Hint: "From your authenticator app, or a recovery code."}
 
-	recoveryCodeField = field{Name: "otp", Label: "Recovery code", Type: "text", Autocomplete: "one-time-code", Hint: "One of the codes that came with your first passkey."}
+	recoveryCodeField = field{Name: "otp", Label: "Recovery code", Type: "text", Autocomplete: "one-time-code", Hint: "One of the codes that you saved for when a device is lost."}
 )
 
 // loginStep is a form of the login. It posts to the page's own address, because only then does the browser keep

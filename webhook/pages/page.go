@@ -106,7 +106,7 @@ type fact struct{ Name, Value string }
 
 type link struct{ Text, URL string }
 
-// A form with no Button has only its Passkey's, and one with no Action is only its Label and Detail.
+// A form's Passkey comes before its Button, which it may then lack. One with no Action is only its Label and Detail.
 type form struct {
 	Action, Button string
 	Passkey        *ceremony

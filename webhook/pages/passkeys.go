@@ -42,7 +42,7 @@ func (h *Handlers) passkeySections(v *visit, c confirmer) []section {
 		name.Label, name.Optional = "Name of the new passkey (optional)", true
 		add := c.ask(form{Action: passkeysPath, Fields: []field{name.with(v.typed("name"))}, Passkey: &ceremony{Button: addPasskey, OptionsRoute: addOptionsPath}})
 		if len(passkeys) > 0 && !c.isFresh {
-			add.Summary = "Add another one"
+			add.Summary = "Add another passkey"
 		}
 		s.Forms = append(s.Forms, add)
 	}
