@@ -126,15 +126,8 @@ func TestDeletingAProviderEndsItsLogins(t *testing.T) {
 func TestNobodyEscapesTheRecheckByEditingTheLoginsAddress(t *testing.T) {
 	k, corp := install(t), harness.NewOpenIDProvider(t, ada, bob)
 	k.addProvider("corp", corp.Spec(), everyone, everySecond)
-	withoutRefreshToken := func(login string) harness.Header {
-		b := k.NewBrowser(t)
-		sent := b.Get("/login/upstream/corp")
-		sent.Header.Set("Location", strings.Replace(sent.Header.Get("Location"), "+offline_access", "", 1))
-		b.Get(corp.Approve(t, sent, login))
-		return b.CookieHeader()
-	}
-	first, second := k.logIn("corp", corp, "ada"), withoutRefreshToken("ada")
-	bobs := withoutRefreshToken("bob")
+	first, second := k.logIn("corp", corp, "ada"), k.logInWithoutRefreshToken(corp, "ada")
+	bobs := k.logInWithoutRefreshToken(corp, "bob")
 	k.waitForAudit("no_refresh_token")
 	k.waitEverywhere(http.StatusUnauthorized, "/", bobs)
 
@@ -144,4 +137,27 @@ func TestNobodyEscapesTheRecheckByEditingTheLoginsAddress(t *testing.T) {
 	corp.Remove(ada.ID)
 	k.waitEverywhere(http.StatusUnauthorized, "/", first)
 	k.waitEverywhere(http.StatusUnauthorized, "/", second)
+}
+
+func (k keyturn) logInWithoutRefreshToken(corp approver, login string) harness.Header {
+	b := k.NewBrowser(k.t)
+	sent := b.Get("/login/upstream/corp")
+	sent.Header.Set("Location", strings.Replace(sent.Header.Get("Location"), "+offline_access", "", 1))
+	b.Get(corp.Approve(k.t, sent, login))
+	return b.CookieHeader()
+}
+
+func TestAnEarlierLoginsRefreshTokenBringsBackNoneOfItsGroups(t *testing.T) {
+	k, corp := install(t), harness.NewOpenIDProvider(t, ada)
+	k.addProvider("corp", strings.Replace(corp.Spec(), "oidc: {", "oidc: {groupsClaim: teams, ", 1), everyone, everySecond, "roleMappings: [{group: platform, roles: [admin]}]")
+	corp.WithholdLaterIDTokens()
+	corp.ChangeIDTokens(harness.Claims{"teams": []string{"platform"}})
+	k.wantCaller(k.logIn("corp", corp, "ada"), "ada", ada.Email, "admin")
+
+	corp.ChangeIDTokens(harness.Claims{"teams": []string{"staff"}})
+	later := k.logInWithoutRefreshToken(corp, "ada")
+	k.waitForRechecks("corp", "answered", 3)
+	if got := k.whoIs(later); got.roles != "" {
+		t.Errorf("the roles are %q", got.roles)
+	}
 }

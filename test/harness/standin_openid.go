@@ -27,6 +27,8 @@ type OpenIDProvider struct {
 	key            jose.JSONWebKey
 	idTokenChanges Claims
 	withoutRefresh bool
+	// idTokenOnlyAtLogin leaves it out of a refresh.
+	idTokenOnlyAtLogin bool
 }
 
 // NewOpenIDProvider starts one.
@@ -73,6 +75,9 @@ func (p *OpenIDProvider) ChangeIDTokens(changes Claims) {
 // WithholdRefreshTokens makes it give only access tokens, of a second.
 func (p *OpenIDProvider) WithholdRefreshTokens() { p.locked(func() { p.withoutRefresh = true }) }
 
+// WithholdLaterIDTokens makes it give an ID token only at a login.
+func (p *OpenIDProvider) WithholdLaterIDTokens() { p.locked(func() { p.idTokenOnlyAtLogin = true }) }
+
 // Sign makes a JWT, which is its own and lasts an hour unless the claims say otherwise.
 func (p *OpenIDProvider) Sign(t testing.TB, claims Claims) (token string) {
 	var err error
@@ -108,6 +113,9 @@ func (p *OpenIDProvider) token(w http.ResponseWriter, r *http.Request) {
 	maps.Copy(claims, p.idTokenChanges)
 	idToken, _ := p.sign(claims) // a failure leaves it out, which Keyturn refuses
 	answer := Claims{"token_type": "Bearer", "access_token": p.newToken(account), "expires_in": 1, "id_token": idToken}
+	if p.idTokenOnlyAtLogin && request == nil {
+		delete(answer, "id_token")
+	}
 	if !p.withoutRefresh && (request == nil || strings.Contains(request.Get("scope"), "offline_access")) {
 		answer["refresh_token"], answer["expires_in"] = p.newToken(account), 3600
 	}

@@ -41,14 +41,16 @@ type Upstream struct {
 	CheckedAllow      string `json:"checkedAllow"`
 	// NotBefore holds back the next re-check, while a replica makes one and after one has failed.
 	NotBefore time.Time `json:"notBefore,omitzero"`
-	// WithheldSince is set while the provider is up, and will not answer about this account.
-	WithheldSince time.Time `json:"withheldSince,omitzero"`
+	// WithheldMillis adds up the time since the last answer for which the provider was up, and would not answer about this account.
+	WithheldMillis int64 `json:"withheldMillis,omitzero"`
 
 	// Tokens are the provider's own, encrypted. They are erased at KeepUntil, when the last Session must have ended.
 	Tokens    string    `json:"tokens,omitempty"`
 	KeepUntil time.Time `json:"keepUntil"`
 	// Renewable is true if the login brought a refresh token.
 	Renewable bool `json:"renewable,omitzero"`
+	// LaterTokens are those of a later login that brought no refresh token. The next re-check takes that login's claims from them.
+	LaterTokens string `json:"laterTokens,omitempty"`
 
 	Unknown secrets.UnknownFields `json:",embed"`
 }
@@ -58,9 +60,13 @@ func (u *Upstream) Is(issuer, subject string) bool {
 	return u != nil && u.Issuer == issuer && u.Subject == subject
 }
 
+// SetTokens replaces all that is kept of the provider's tokens.
+func (u *Upstream) SetTokens(sealed string) { u.Tokens, u.LaterTokens = sealed, "" }
+
 // EndSessions ends all the Sessions that have come from this account so far, and erases its tokens.
 func (u *Upstream) EndSessions() {
-	u.EndedThrough, u.Tokens, u.Groups, u.NotBefore = u.Login, "", nil, time.Time{}
+	u.EndedThrough, u.Groups, u.NotBefore = u.Login, nil, time.Time{}
+	u.SetTokens("")
 }
 
 // RecordUpstreamLogin stores what a login has shown. Earlier Sessions go on only if they came from the same account,
@@ -73,7 +79,7 @@ func (r *Record) RecordUpstreamLogin(provider string, next Upstream, now time.Ti
 		if last.Is(next.Issuer, next.Subject) && last.PasswordStamp == next.PasswordStamp {
 			next.EndedThrough = last.EndedThrough
 			if next.Tokens == "" || (last.Tokens != "" && last.Renewable && !next.Renewable) {
-				next.Tokens, next.Renewable = last.Tokens, last.Renewable
+				next.Tokens, next.LaterTokens, next.Renewable = last.Tokens, next.Tokens, last.Renewable
 			}
 		}
 	}
@@ -101,7 +107,7 @@ func (r *Record) HasOldTokens(now time.Time) bool {
 func (r *Record) EraseOldTokens(now time.Time) {
 	for _, entry := range r.Upstreams {
 		if entry.hasOldTokens(now) {
-			entry.Tokens = ""
+			entry.SetTokens("")
 		}
 	}
 }

@@ -42,6 +42,12 @@ type Connector interface {
 	Recheck(ctx context.Context, subject string, tokens []byte) (Answer, error)
 }
 
+// ClaimKeeper is a Connector whose Tokens also hold what a login said about the person.
+type ClaimKeeper interface {
+	// WithClaimsOf returns the tokens with the claims of a later login's. It is nil if either cannot be read.
+	WithClaimsOf(tokens, later []byte) []byte
+}
+
 // Trip is one visit of a browser to a system's own login page.
 type Trip struct {
 	Callback, Nonce, Verifier string

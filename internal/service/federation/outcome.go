@@ -30,20 +30,22 @@ func (o outcome) isOutage() bool {
 // applyTo updates a User's entry. If that ends their Sessions, it says why.
 func (o outcome) applyTo(entry *credential.Upstream, now time.Time) (endedFor string) {
 	if o.answer.Tokens != nil {
-		entry.Tokens = o.sealed
+		entry.SetTokens(o.sealed)
 	}
-	if !errors.Is(o.err, connector.ErrWithheld) {
-		entry.WithheldSince = time.Time{}
-	} else if entry.WithheldSince.IsZero() {
-		entry.WithheldSince = now.UTC()
+	// Another kind of outage neither counts as withheld time nor forgives any.
+	untilRetry := min(o.provider.RecheckEvery/2, retryAfterOutage)
+	if o.err == nil {
+		entry.WithheldMillis = 0
+	} else if errors.Is(o.err, connector.ErrWithheld) {
+		entry.WithheldMillis += untilRetry.Milliseconds()
 	}
 	switch person := o.answer.Person; {
 	case len(o.answer.Tokens) > maxTokenBytes:
 		endedFor = errTooLarge.Reason
-	case !entry.WithheldSince.IsZero() && now.Sub(entry.WithheldSince) > maxWithheld:
+	case entry.WithheldMillis > maxWithheld.Milliseconds():
 		endedFor = "answer_withheld"
 	case o.isOutage():
-		entry.NotBefore = now.Add(min(o.provider.RecheckEvery/2, retryAfterOutage)).UTC()
+		entry.NotBefore = now.Add(untilRetry).UTC()
 	case errors.Is(o.err, connector.ErrRefused):
 		endedFor = "upstream_refused"
 	case o.err != nil && entry.CheckedAllow != o.provider.AllowDigest:
@@ -51,7 +53,8 @@ func (o outcome) applyTo(entry *credential.Upstream, now time.Time) (endedFor st
 	case o.err != nil && o.othersRenew:
 		endedFor = "no_refresh_token" // a person can take offline_access out of the login's address, to escape the re-check
 	case o.err != nil:
-		entry.Tokens, entry.CheckedGeneration, entry.NotBefore = "", o.provider.Generation, time.Time{}
+		entry.CheckedGeneration, entry.NotBefore = o.provider.Generation, time.Time{}
+		entry.SetTokens("")
 	case o.provider.Admit(person) != nil:
 		endedFor = reasonOf(o.provider.Admit(person))
 	case person.PasswordStamp != entry.PasswordStamp:

@@ -31,6 +31,8 @@ const (
 	maxOutagesPerRound = 8
 	saveTries          = 3
 	eraseEvery         = time.Minute
+	// renewalsRememberedFor lets a provider stop giving refresh tokens, although a dormant User once got one.
+	renewalsRememberedFor = 7 * 24 * time.Hour
 )
 
 var errNotDue = errors.New("another replica has the re-check")
@@ -100,6 +102,10 @@ func (s *Service) recheck(ctx context.Context, provider *upstream.Provider, acco
 		return err
 	}
 	tokens, _ := secret.Decrypt(tokensPurpose(provider, account), claimed.Tokens) // what cannot be read is no token
+	if keeper, keepsClaims := to.Connector.(connector.ClaimKeeper); keepsClaims && claimed.LaterTokens != "" {
+		later, _ := secret.Decrypt(tokensPurpose(provider, account), claimed.LaterTokens)
+		tokens = keeper.WithClaimsOf(tokens, later)
+	}
 	calling, cancel := context.WithTimeout(ctx, recheckTimeout)
 	defer cancel()
 	answer, err := to.Recheck(calling, claimed.Subject, tokens)
@@ -120,9 +126,10 @@ func (s *Service) recheck(ctx context.Context, provider *upstream.Provider, acco
 }
 
 func (s *Service) givesRefreshTokens(provider *upstream.Provider) bool {
+	now := s.config.Now()
 	return len(s.config.View.AccountsWhere(func(account *view.Account) bool {
 		entry := account.Upstream(provider.Name)
-		return entry != nil && entry.Renewable && entry.Issuer == provider.Issuer
+		return entry != nil && entry.Renewable && entry.Issuer == provider.Issuer && now.Sub(entry.CheckedAt) < renewalsRememberedFor
 	})) > 0
 }
 

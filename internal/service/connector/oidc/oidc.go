@@ -63,6 +63,16 @@ func (k kept) encode() []byte {
 	return encoded
 }
 
+// WithClaimsOf implements connector.ClaimKeeper.
+func (*Connector) WithClaimsOf(tokens, later []byte) []byte {
+	var older, newer kept
+	if json.Unmarshal(tokens, &older) != nil || json.Unmarshal(later, &newer) != nil {
+		return nil
+	}
+	older.FromIDToken = newer.FromIDToken
+	return older.encode()
+}
+
 // LoginURL implements connector.Redirector.
 func (c *Connector) LoginURL(ctx context.Context, trip connector.Trip, state string) (string, error) {
 	found, err := c.discovered(ctx)
