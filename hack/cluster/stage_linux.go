@@ -76,6 +76,9 @@ func stage(ctx context.Context, dir, testPackage string) error {
 		},
 		func() error { return errors.Join(saveImage(dir, "sample"), saveImage(dir, "caddy")) },
 	}
+	if _, err := stack.LookPath("traefik"); err == nil {
+		steps = append(steps, func() error { return saveImage(dir, "traefik") })
+	}
 	if testPackage != "" {
 		steps = append(steps, func() error { return inRoot("go", "test", "-trimpath", "-c", "-o", in(testProgram), testPackage) })
 	}
@@ -94,8 +97,8 @@ func stagePrograms(bin string) error {
 		return err
 	}
 	paths := map[string]string{"cluster": self}
-	for _, program := range slices.Concat(builtTools, runtimePrograms, []string{"envoy"}) {
-		// Only Envoy can be missing by now, and a test that needs it says so.
+	for _, program := range slices.Concat(builtTools, runtimePrograms, []string{"envoy", "traefik"}) {
+		// Only Envoy and Traefik can be missing by now, and a test that needs one says so.
 		if path, err := stack.LookPath(program); err == nil {
 			paths[program] = path
 		}

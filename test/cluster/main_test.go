@@ -50,7 +50,7 @@ func (c *cluster) describe(t *testing.T) {
 // empty removes all that a test can have made.
 func (c *cluster) empty(ctx context.Context) error {
 	for _, args := range []string{
-		"validatingwebhookconfigurations,clusterroles,clusterrolebindings -l app.kubernetes.io/name=keyturn", "namespaces keyturn shop", "crds --all",
+		"validatingwebhookconfigurations,clusterroles,clusterrolebindings -l app.kubernetes.io/name=keyturn", "namespaces keyturn shop traefik", "crds --all",
 	} {
 		if _, err := c.ControlPlane.Kubectl(ctx, "", strings.Fields("delete --ignore-not-found --timeout=3m "+args)...); err != nil {
 			return err
@@ -62,10 +62,18 @@ func (c *cluster) empty(ctx context.Context) error {
 // shell runs a script as a user would, in a folder that has the chart as charts/keyturn.
 func (c *cluster) shell(t *testing.T, script string) string {
 	t.Helper()
+	output, err := c.tryShell(t, script)
+	harness.Must(t, err)
+	return output
+}
+
+// tryShell is shell, but returns the script's failure.
+func (c *cluster) tryShell(t *testing.T, script string) (string, error) {
+	t.Helper()
 	if _, err := os.Lstat(c.dir + "/charts"); err != nil {
 		harness.Must(t, os.Symlink(harness.Path(t, "charts"), c.dir+"/charts"))
 	}
-	return harness.Command(t, c.dir, c.Env(), "bash", "-euo", "pipefail", "-c", script)
+	return harness.TryCommand(t, c.dir, c.Env(), "bash", "-euo", "pipefail", "-c", script)
 }
 
 func (c *cluster) serviceIP(t *testing.T, namespace, name string) string {

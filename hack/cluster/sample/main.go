@@ -1,7 +1,8 @@
-// Command sample is every program that the test cluster's pods need, beside Keyturn and Caddy.
+// Command sample is every program that the test cluster's pods need, beside Keyturn and the proxies.
 //
 //	sample                      waits, as a pod's sandbox does
 //	sample app                  answers on port 8080 with the request's headers, as JSON
+//	sample whoami               answers on port 8080 with the request as text, as the tutorial's app does
 //	sample call URL TOKEN-FILE  calls the URL with that bearer token, and prints the answer's status and body
 package main
 
@@ -21,7 +22,9 @@ import (
 func main() {
 	switch args := os.Args[1:]; {
 	case len(args) == 1 && args[0] == "app":
-		log.Fatal((&http.Server{Addr: ":8080", Handler: http.HandlerFunc(echo), ReadTimeout: time.Minute}).ListenAndServe())
+		log.Fatal(serve(echo))
+	case len(args) == 1 && args[0] == "whoami":
+		log.Fatal(serve(printRequest))
 	case len(args) == 3 && args[0] == "call":
 		if err := call(args[1], args[2]); err != nil {
 			log.Fatal(err)
@@ -31,6 +34,14 @@ func main() {
 		defer stop()
 		<-ctx.Done()
 	}
+}
+
+func serve(handler http.HandlerFunc) error {
+	return (&http.Server{Addr: ":8080", Handler: handler, ReadTimeout: time.Minute}).ListenAndServe()
+}
+
+func printRequest(w http.ResponseWriter, r *http.Request) {
+	_ = r.Write(w) // a client that has left needs no answer
 }
 
 func echo(w http.ResponseWriter, r *http.Request) {
