@@ -75,7 +75,7 @@ func NewManager(ctx context.Context, config *rest.Config, options Options) (mana
 	protected, notices := append([]string{options.Audience}, options.APIAudiences...), newLogoutNotifier(shared, options.Namespace)
 	return mgr, errors.Join(
 		mgr.Add(notices),
-		(&userReconciler{shared}).setup(ctx, mgr),
+		newUserReconciler(shared).setup(ctx, mgr),
 		(&authRoleReconciler{shared}).setup(mgr),
 		(&signingKeyReconciler{shared, protected}).setup(ctx, mgr),
 		(&apiKeyReconciler{shared}).setup(ctx, mgr),

@@ -54,7 +54,7 @@ func (r *sessionReconciler) setup(ctx context.Context, mgr manager.Manager) erro
 	}
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.Session{}).
-		Watches(&v1alpha1.User{}, r.enqueueDependants(sessions, byName(onUser))).
+		Watches(&v1alpha1.User{}, r.enqueueDependants(sessions, byName(onUser)), userChanges).
 		Watches(&corev1.Secret{}, r.enqueueDependants(sessions, ownerOfCredentials)).
 		Watches(&v1alpha1.Session{}, r.enqueueDependants(sessions, byName(onSession)), deletions).
 		Watches(&v1alpha1.OAuthClient{}, r.enqueueDependants(sessions, byName(onClient)), specChanges).

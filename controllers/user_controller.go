@@ -22,10 +22,30 @@ import (
 	"keyturn.dev/keyturn/internal/rules/secrets"
 )
 
-// userWorkers is how many Users are reconciled at once. It is low because each may hold the memory of a slow hash.
-const userWorkers = 2
+const (
+	// userWorkers is how many Users are reconciled at once. They mostly wait for the API server.
+	userWorkers = 8
+	// maxHashes is how many of them may hold the memory of a slow hash.
+	maxHashes = 2
+)
 
-type userReconciler struct{ base }
+// userChanges leaves out a change of a User's status alone, which concerns no other object.
+var userChanges = builder.WithPredicates(predicate.Or[client.Object](predicate.GenerationChangedPredicate{}, predicate.LabelChangedPredicate{}))
+
+type userReconciler struct {
+	base
+	hashing chan struct{}
+}
+
+func newUserReconciler(shared base) *userReconciler {
+	return &userReconciler{shared, make(chan struct{}, maxHashes)}
+}
+
+// awaitHashing waits for a turn at a slow hash.
+func (r *userReconciler) awaitHashing() (done func()) {
+	r.hashing <- struct{}{}
+	return func() { <-r.hashing }
+}
 
 func (r *userReconciler) setup(ctx context.Context, mgr manager.Manager) error {
 	err := index(ctx, mgr, &v1alpha1.User{}, func(user *v1alpha1.User) []string {
@@ -38,7 +58,7 @@ func (r *userReconciler) setup(ctx context.Context, mgr manager.Manager) error {
 	sameKeys := r.enqueueDependants(users, func(user client.Object) []string { return profile.Keys(user.(*v1alpha1.User)) })
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.User{}).
-		Watches(&v1alpha1.User{}, sameKeys).
+		Watches(&v1alpha1.User{}, sameKeys, userChanges).
 		Watches(&corev1.Secret{}, r.enqueueDependants(users, byName(onSecret))).
 		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(users, byName(onRole)), builder.WithPredicates(predicate.GenerationChangedPredicate{})).
 		WithOptions(controller.Options{MaxConcurrentReconciles: userWorkers}).
@@ -86,6 +106,9 @@ func (r *userReconciler) setCredentialStatus(status *v1alpha1.UserStatus, record
 	if record.LockedAt(r.now()) {
 		status.LockedUntil = new(metav1.NewTime(record.LockedUntil.Truncate(time.Second)))
 		result.requeueBy(record.LockedUntil)
+		if result.ready.reason == "Ready" {
+			result.ready.message = "Too many failed logins have locked the password and the codes until status.lockedUntil."
+		}
 	}
 }
 

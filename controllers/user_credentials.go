@@ -112,6 +112,7 @@ func (r *userReconciler) syncPasswordSource(ctx context.Context, user *v1alpha1.
 		return nil
 	}
 	record.Source.Revision = revision
+	defer r.awaitHashing()()
 	if same, _ := password.Verify(record.Source.Fingerprint, value); !same { // no fingerprint is no match
 		record.Source.Fingerprint = password.Hash(value)
 		if !isHash {

@@ -35,6 +35,7 @@ func (r *userReconciler) generatePassword(ctx context.Context, user *v1alpha1.Us
 			return err
 		}
 	}
+	defer r.awaitHashing()()
 	record.SetPassword(password.Hash(plain), "", r.now())
 	return nil
 }

@@ -22,6 +22,7 @@ sessionTTL: ""
 logLevel: info
 
 # Create a User of this name, with the AuthRole admin and a generated password, if there is no User.
+# That role grants nothing until one of your policies asks for it.
 firstAdmin: ""
 # Create the SigningKey default if there is no SigningKey.
 defaultSigningKey: true

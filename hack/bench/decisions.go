@@ -12,6 +12,10 @@ import (
 )
 
 func (b *bench) decisions(ctx context.Context) error {
+	externalTokens, err := b.usual.addFeatures(ctx)
+	if err != nil {
+		return err
+	}
 	server, err := b.serve(ctx, b.usual, onServerCore)
 	if err != nil {
 		return err
@@ -28,8 +32,10 @@ func (b *bench) decisions(ctx context.Context) error {
 	tokens, cel := b.usual.bearer(server.CheckURL, rolePath), b.usual.bearer(server.CheckURL, celPath)
 	cookies := question{url: tokens.url, path: rolePath, header: "Cookie", prefix: site.DefaultCookieName + "=", values: b.usual.cookies}
 	apiKey := question{url: tokens.url, path: rolePath, header: "X-API-Key", values: []string{b.usual.apiKey}}
+	asserted, external := tokens.under(assertionPolicy), tokens.under(externalPolicy)
+	external.values = externalTokens
 	err = b.usual.bearer(server.CheckURL, forbiddenPath).expect(ctx, b.usual.tokens[0], http.StatusForbidden)
-	for _, q := range []question{tokens, cel, cookies, apiKey} {
+	for _, q := range []question{tokens, cel, cookies, apiKey, asserted, external} {
 		err = errors.Join(err, q.checkAnswers(ctx, http.StatusOK))
 	}
 	if err != nil {
@@ -39,11 +45,17 @@ func (b *bench) decisions(ctx context.Context) error {
 	bare := b.wrk("bare handler", bareProcess, b.usual.bearer("http://"+address, rolePath), *duration)
 	withToken, withCEL := b.wrk("5,000 tokens", server.Process, tokens, *duration), b.wrk("a rule with CEL", server.Process, cel, *duration)
 	withCookie, withKey := b.wrk("cookie", server.Process, cookies, *duration), b.wrk("API key", server.Process, apiKey, *duration)
-	if err := race(ctx, bare, withToken, withCEL, withCookie, withKey, proxy); err != nil {
+	withAssertion, withExternal := b.wrk("with an assertion", server.Process, asserted, *duration), b.wrk("5,000 outside tokens", server.Process, external, *duration)
+	if err := b.showEveryToken(ctx, server, asserted); err != nil {
 		return err
 	}
-	atLeast("tokens ÷ bare handler", withToken.rate/bare.rate, 0.85)
-	atLeast("tokens ÷ oauth2-proxy", withToken.rate/proxy.rate, 4.5)
+	if err := race(ctx, bare, withToken, withAssertion, withExternal, withCEL, withCookie, withKey, proxy); err != nil {
+		return err
+	}
+	atLeast("tokens ÷ bare handler", withToken.rate/bare.rate, 0.9)
+	atLeast("tokens ÷ oauth2-proxy", withToken.rate/proxy.rate, 5)
+	atLeast("assertion ÷ bare handler", withAssertion.rate/bare.rate, 0.8)
+	atLeast("outside tokens ÷ bare handler", withExternal.rate/bare.rate, 0.8)
 	atMost("p99 of tokens ÷ bare handler's", withToken.p99Micros/bare.p99Micros, 2)
 	atLeast("cookie ÷ bare handler", withCookie.rate/bare.rate, 0.8)
 	atLeast("API key ÷ bare handler", withKey.rate/bare.rate, 0.8)

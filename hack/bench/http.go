@@ -33,7 +33,17 @@ func (in *install) bearer(base, path string) question {
 	return question{url: base + "/check/forward/" + in.namespace + "/app-0", path: path, header: "Authorization", prefix: "Bearer ", values: in.tokens}
 }
 
+// under asks about another policy.
+func (q question) under(policy string) question {
+	q.url = strings.TrimSuffix(q.url, "app-0") + policy
+	return q
+}
+
+// headers describe the request to Keyturn. A question with no path goes to a proxy, which adds its own.
 func (q question) headers() map[string]string {
+	if q.path == "" {
+		return nil
+	}
 	return map[string]string{"X-Forwarded-Method": "GET", "X-Forwarded-Proto": "http", "X-Forwarded-Host": "app.example.test", "X-Forwarded-Uri": q.path}
 }
 

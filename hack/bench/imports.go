@@ -1,6 +1,12 @@
 package main
 
 import (
+	"slices"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/hack/stack"
 )
 
@@ -72,4 +79,15 @@ func (b *bench) applyImport(ctx context.Context, export, script string) error {
 	}
 	fmt.Printf("%s\n  converted in %.1f s, applied in %.0f s, every User Ready after %.0f s\n", script, converted.Seconds(), applied.Seconds(), time.Since(started).Seconds())
 	return nil
+}
+
+func (in *install) waitUntilUsersAreReady(ctx context.Context) error {
+	notReady := func(user v1alpha1.User) bool {
+		return !meta.IsStatusConditionTrue(user.Status.Conditions, v1alpha1.ConditionReady)
+	}
+	return wait.PollUntilContextTimeout(ctx, 5*time.Second, 10*time.Minute, false, func(ctx context.Context) (bool, error) {
+		var users v1alpha1.UserList
+		err := in.plane.Client.List(ctx, &users, client.InNamespace(in.namespace))
+		return !slices.ContainsFunc(users.Items, notReady), err
+	})
 }

@@ -20,12 +20,15 @@ import (
 )
 
 var (
-	only     = flag.String("only", "check,first,grpc,logins,sign-ins,revocation,guessing,scale,burst", "the parts to run")
+	only     = flag.String("only", "check,first,grpc,proxies,logins,sign-ins,revocation,guessing,scale,burst", "the parts to run")
 	runs     = flag.Int("runs", 5, "runs of each load, taken in turn; the median counts")
 	duration = flag.Duration("duration", 3*time.Second, "length of one run, in whole seconds")
 	rivals   = flag.String("rivals", "", "for the part paired: paths of other builds of keyturn, joined by commas")
-	profiles = flag.String("profiles", "", "save the server's CPU and heap profiles of the parts check and scale in this directory")
+	profiles = flag.String("profiles", "", "save CPU and heap profiles of the parts check and scale in this directory")
 )
+
+// longWait bounds what takes minutes in the largest install.
+const longWait = 20 * time.Minute
 
 // Servers get one core, and the load gets the other.
 var (
@@ -63,8 +66,8 @@ func run(ctx context.Context) (err error) {
 		name string
 		run  func(context.Context) error
 	}{
-		{"check", b.decisions}, {"first", b.firstSight}, {"grpc", b.grpc}, {"logins", b.logins}, {"sign-ins", b.signIns},
-		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"paired", b.paired}, {"import", b.imports},
+		{"check", b.decisions}, {"first", b.firstSight}, {"grpc", b.grpc}, {"proxies", b.proxies}, {"logins", b.logins}, {"sign-ins", b.signIns},
+		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"paired", b.paired}, {"import", b.imports}, {"ceiling", b.ceiling},
 	}
 	if b.self, err = os.Executable(); err != nil {
 		return err

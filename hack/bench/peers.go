@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -52,7 +51,11 @@ func (b *bench) child(args ...string) []string {
 
 // startPeer runs a server on the server's core, and waits until it listens.
 func (b *bench) startPeer(ctx context.Context, name, address string, command ...string) (*stack.Process, error) {
-	process := &stack.Process{Name: name, Command: slices.Concat(onServerCore, command), LogFile: filepath.Join(b.dir, name+".log")}
+	return b.startProcess(ctx, name, address, slices.Concat(onServerCore, command))
+}
+
+func (b *bench) startProcess(ctx context.Context, name, address string, command []string) (*stack.Process, error) {
+	process := stack.NewProcess(b.dir, name, command...)
 	process.Ready = func(ctx context.Context) error {
 		connection, err := (&net.Dialer{Timeout: time.Second}).DialContext(ctx, "tcp", address)
 		if err != nil {

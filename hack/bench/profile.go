@@ -25,17 +25,22 @@ func (b *bench) saveProfiles(ctx context.Context, in *install) error {
 	if _, err := load(ctx); err != nil { // every token is seen once before
 		return err
 	}
-	save := func(route, kind string) error {
-		response, err := httpClient.Get(server.OpsURL + "/debug/pprof/" + route)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		content, err := io.ReadAll(response.Body)
-		return errors.Join(err, os.MkdirAll(*profiles, 0o750), os.WriteFile(filepath.Join(*profiles, in.namespace+"-"+kind+".prof"), content, 0o600))
-	}
 	var group errgroup.Group
-	group.Go(func() error { return save("profile?seconds=10", "cpu") })
+	group.Go(func() error { return saveProfile(server.OpsURL, "profile?seconds=10", in.namespace+"-cpu") })
 	_, err = load(ctx)
-	return errors.Join(err, group.Wait(), save("heap?gc=1", "heap"))
+	return errors.Join(err, group.Wait(), saveProfile(server.OpsURL, "heap?gc=1", in.namespace+"-heap"))
+}
+
+// saveProfile does nothing without -profiles.
+func saveProfile(opsURL, route, name string) error {
+	if *profiles == "" {
+		return nil
+	}
+	response, err := httpClient.Get(opsURL + "/debug/pprof/" + route)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	content, err := io.ReadAll(response.Body)
+	return errors.Join(err, os.MkdirAll(*profiles, 0o750), os.WriteFile(filepath.Join(*profiles, name+".prof"), content, 0o600))
 }

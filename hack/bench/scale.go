@@ -4,13 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
-	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
@@ -22,18 +19,19 @@ func (b *bench) scale(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	started := time.Now()
-	largeServer, err := b.serve(ctx, large, onServerCore)
+	largeServer, ready, err := b.timeServer(ctx, large)
 	if err != nil {
 		return err
 	}
-	ready := time.Since(started)
 	usualServer, err := b.serve(ctx, b.usual, onServerCore)
 	if err != nil {
 		return err
 	}
 	usual := b.wrk("the usual install", usualServer.Process, b.usual.bearer(usualServer.CheckURL, rolePath), *duration)
 	tenfold := b.wrk("ten times, 50,000 tokens", largeServer.Process, large.bearer(largeServer.CheckURL, rolePath), *duration)
+	if err := b.showEveryToken(ctx, largeServer, large.bearer(largeServer.CheckURL, rolePath)); err != nil {
+		return err
+	}
 	if err := race(ctx, usual, tenfold); err != nil {
 		return err
 	}
@@ -42,9 +40,44 @@ func (b *bench) scale(ctx context.Context) error {
 	peak, err := peakMiB(largeServer.Process)
 	fmt.Printf("CPU for one change to a User: %v in the usual install, %v at ten times\n", usualCost, largeCost)
 	atLeast("ten times ÷ usual", tenfold.rate/usual.rate, 0.9)
-	atMost("peak MiB resident", peak, 300)
-	atMost("seconds until ready", ready.Seconds(), 10)
-	return errors.Join(usualErr, largeErr, err, b.saveProfiles(ctx, large), b.firstReconcile(ctx, b.usual), b.firstReconcile(ctx, large))
+	atMost("peak MiB resident", peak, 200)
+	atMost("seconds until ready", ready.Seconds(), 3)
+	return errors.Join(usualErr, largeErr, err, b.saveProfiles(ctx, large), b.controllerAtScale(ctx, large))
+}
+
+func (b *bench) controllerAtScale(ctx context.Context, in *install) error {
+	took, peak, err := b.timeController(ctx, in, in.users)
+	if err != nil {
+		return err
+	}
+	atMost("the controller's peak MiB resident", peak, 200)
+	atMost("seconds until every User is Ready", took.Seconds(), 30)
+	return nil
+}
+
+// ceiling is ten times the large install. The API server needs about 15 GiB for it. Only a tenth of the Users
+// are waited for, as many as the large install has.
+func (b *bench) ceiling(ctx context.Context) error {
+	in, err := b.seed(ctx, "ceiling", 100)
+	if err != nil {
+		return err
+	}
+	defer in.plane.Close()
+	server, _, err := b.timeServer(ctx, in)
+	if err != nil {
+		return err
+	}
+	tokens := in.bearer(server.CheckURL, rolePath)
+	if err := b.showEveryToken(ctx, server, tokens); err != nil {
+		return err
+	}
+	if err := race(ctx, b.wrk("50,000 tokens", server.Process, tokens, *duration)); err != nil {
+		return err
+	}
+	peak, err := peakMiB(server.Process)
+	fmt.Printf("The server: %.0f MiB at the peak\n", peak)
+	_, _, controllerErr := b.timeController(ctx, in, in.users/10)
+	return errors.Join(err, controllerErr)
 }
 
 func (b *bench) costOfAChange(ctx context.Context, in *install, server *stack.Server) (time.Duration, error) {
@@ -56,30 +89,4 @@ func (b *bench) costOfAChange(ctx context.Context, in *install, server *stack.Se
 		}
 	}
 	return (cpuTime(server.Process) - before) / usualUsers, nil
-}
-
-// firstReconcile times a controller that meets an install with no status yet.
-func (b *bench) firstReconcile(ctx context.Context, in *install) error {
-	b.stopAll()
-	controller, started := stack.NewController(b.options(in, nil)), time.Now()
-	if err := b.start(ctx, controller.Process); err != nil {
-		return err
-	}
-	if err := in.waitUntilUsersAreReady(ctx); err != nil {
-		return err
-	}
-	peak, err := peakMiB(controller.Process)
-	fmt.Printf("The controller of the %s install: every User Ready after %.0f s, %.0f MiB at the peak\n", in.namespace, time.Since(started).Seconds(), peak)
-	return err
-}
-
-func (in *install) waitUntilUsersAreReady(ctx context.Context) error {
-	notReady := func(user v1alpha1.User) bool {
-		return !meta.IsStatusConditionTrue(user.Status.Conditions, v1alpha1.ConditionReady)
-	}
-	return wait.PollUntilContextTimeout(ctx, 5*time.Second, 10*time.Minute, false, func(ctx context.Context) (bool, error) {
-		var users v1alpha1.UserList
-		err := in.plane.Client.List(ctx, &users, client.InNamespace(in.namespace))
-		return !slices.ContainsFunc(users.Items, notReady), err
-	})
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
@@ -32,12 +33,15 @@ const (
 	sessionsPerUser = 5
 	// One user in this many also has a cookie.
 	usersPerCookie = 10
+	// maxTokens bounds the time that signing takes.
+	maxTokens = 50_000
 )
 
-// install is written straight to the API server: 50,000 real logins would take an hour.
+// install is written straight to etcd: 50,000 real logins would take an hour.
 // Each has a control plane of its own, since a server loads the policies of every namespace.
 type install struct {
 	namespace, password, apiKey string
+	users                       int
 	plane                       *stack.ControlPlane
 	key                         *keyring.Key
 	serverSecret                *token.ServerSecret
@@ -51,14 +55,14 @@ func (b *bench) seed(ctx context.Context, namespace string, scale int) (_ *insta
 	users := usualUsers * scale
 	fmt.Printf("Storing %d users, %d sessions and %d policies.\n", users, users*sessionsPerUser, usualPolicies*scale)
 	in := &install{
-		namespace: namespace, password: password.Generate(),
+		namespace: namespace, password: password.Generate(), users: users,
 		callers: make([]identity.Caller, users*sessionsPerUser), cookies: make([]string, users/usersPerCookie),
 	}
 	dir, err := os.MkdirTemp(b.dir, namespace)
 	if err != nil {
 		return nil, err
 	}
-	if in.plane, err = stack.StartControlPlane(ctx, dir, stack.ControlPlaneOptions{}); err != nil {
+	if in.plane, err = stack.StartControlPlane(ctx, dir, stack.ControlPlaneOptions{Prefix: []string{"env", "ETCD_QUOTA_BACKEND_BYTES=8589934592"}}); err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -74,19 +78,34 @@ func (b *bench) seed(ctx context.Context, namespace string, scale int) (_ *insta
 	if err != nil {
 		return nil, err
 	}
-	group, groupCtx := errgroup.WithContext(ctx)
-	group.SetLimit(16)
+	writer := newBulkWriter(in.plane)
 	for i := range users {
-		group.Go(func() error { return b.seedUser(groupCtx, in, i, credentials) })
+		if err := in.seedUser(ctx, writer, i, credentials); err != nil {
+			return nil, err
+		}
 	}
 	for i := range usualPolicies * scale {
-		group.Go(func() error { return in.plane.Client.Create(groupCtx, policy(namespace, i)) })
+		if err := writer.create(ctx, policy(namespace, fmt.Sprint("app-", i))); err != nil {
+			return nil, err
+		}
 	}
-	if err := group.Wait(); err != nil {
+	if err := writer.flush(ctx); err != nil {
 		return nil, err
 	}
-	in.tokens, err = in.sign(len(in.callers))
-	return in, err
+	if in.tokens, err = in.sign(min(len(in.callers), maxTokens)); err != nil {
+		return nil, err
+	}
+	return in, in.waitUntilIdle(ctx)
+}
+
+// waitUntilIdle waits until the API server has read all that is in etcd.
+func (in *install) waitUntilIdle(ctx context.Context) error {
+	var last time.Duration
+	return wait.PollUntilContextTimeout(ctx, time.Second, longWait, false, func(context.Context) (bool, error) {
+		before := last
+		last = in.planeCPU()
+		return last-before < 100*time.Millisecond, nil
+	})
 }
 
 // seedKeys has the real controller make the keys.
@@ -121,13 +140,13 @@ func (b *bench) seedKeys(ctx context.Context, in *install) (*token.ServerSecret,
 	return secret, errors.Join(err, ringErr, secretErr)
 }
 
-func (b *bench) seedUser(ctx context.Context, in *install, index int, credentials secrets.Data) error {
+func (in *install) seedUser(ctx context.Context, writer *bulkWriter, index int, credentials secrets.Data) error {
 	name := userName(index)
 	user := &v1alpha1.User{
 		ObjectMeta: metav1.ObjectMeta{Namespace: in.namespace, Name: name},
 		Spec:       v1alpha1.UserSpec{Email: name + "@example.test", Roles: []string{"viewer"}},
 	}
-	if err := in.plane.Client.Create(ctx, user); err != nil {
+	if err := writer.create(ctx, user); err != nil {
 		return err
 	}
 	owner := secrets.Owner{Kind: "User", Object: user}
@@ -160,7 +179,7 @@ func (b *bench) seedUser(ctx context.Context, in *install, index int, credential
 		in.cookies[index/usersPerCookie] = addSession(token.Cookie, v1alpha1.SessionSpec{Type: v1alpha1.SessionCookie, IdleSeconds: 43200}).Raw
 	}
 	for _, object := range objects {
-		if err := in.plane.Client.Create(ctx, object); err != nil {
+		if err := writer.create(ctx, object); err != nil {
 			return err
 		}
 	}
@@ -174,7 +193,7 @@ const (
 	forbiddenPath = "/api/section-0/x"
 )
 
-func policy(namespace string, index int) *v1alpha1.AccessPolicy {
+func policy(namespace, name string) *v1alpha1.AccessPolicy {
 	var rules []v1alpha1.Rule
 	for i := range 18 {
 		rules = append(rules, v1alpha1.Rule{Paths: []string{fmt.Sprintf("/api/section-%d/{rest...}", i)}, AnyRoles: []string{"admin"}})
@@ -184,18 +203,25 @@ func policy(namespace string, index int) *v1alpha1.AccessPolicy {
 		v1alpha1.Rule{Paths: []string{"/api/orders/{id}"}, Methods: []string{"GET"}, AnyRoles: []string{"admin", "viewer"}},
 	)
 	return &v1alpha1.AccessPolicy{
-		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprint("app-", index)}, Spec: v1alpha1.AccessPolicySpec{Rules: rules},
+		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name}, Spec: v1alpha1.AccessPolicySpec{Rules: rules},
 	}
 }
 
 // sign makes that many different tokens, of each Session in turn.
 func (in *install) sign(count int) ([]string, error) {
-	tokens, now := make([]string, count), time.Now()
+	now := time.Now()
+	return signAll(count, func(i int) (string, error) {
+		return token.Sign(in.key, issuer, issuer, in.callers[i%len(in.callers)], now, now.Add(2*time.Hour))
+	})
+}
+
+func signAll(count int, sign func(int) (string, error)) ([]string, error) {
+	tokens := make([]string, count)
 	var group errgroup.Group
 	group.SetLimit(runtime.NumCPU())
 	for i := range count {
 		group.Go(func() (err error) {
-			tokens[i], err = token.Sign(in.key, issuer, issuer, in.callers[i%len(in.callers)], now, now.Add(2*time.Hour))
+			tokens[i], err = sign(i)
 			return err
 		})
 	}

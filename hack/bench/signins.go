@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -23,8 +24,9 @@ import (
 )
 
 const (
-	appName     = "wiki"
-	appCallback = "https://wiki.example.test/callback"
+	appName       = "wiki"
+	appCallback   = "https://wiki.example.test/callback"
+	signInClients = 8
 )
 
 // signIn is one pass of a logged-in browser through /authorize, and the app's redemption of the code.
@@ -33,36 +35,42 @@ type signIn struct {
 	secret string
 }
 
-func (s signIn) run(ctx context.Context, cookies string) error {
+func (s signIn) run(ctx context.Context, cookies string) (refreshToken string, err error) {
 	query := url.Values{"client_id": {appName}, "redirect_uri": {appCallback}, "response_type": {"code"}, "scope": {"openid profile email groups"}}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.server.PublicURL+site.AuthorizePath+"?"+query.Encode(), nil)
 	if err != nil {
-		return err
+		return "", err
 	}
 	request.Header.Set("Cookie", cookies)
 	response, err := httpClient.Transport.RoundTrip(request)
 	if err != nil {
-		return err
+		return "", err
 	}
 	response.Body.Close()
 	back, err := response.Location()
 	if err != nil {
-		return err
+		return "", err
 	}
-	response, err = httpClient.PostForm(s.server.PublicURL+"/token", url.Values{
-		"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "redirect_uri": {appCallback}, "client_id": {appName}, "client_secret": {s.secret},
-	})
+	return s.askForTokens(url.Values{"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "redirect_uri": {appCallback}})
+}
+
+// askForTokens returns the refresh token.
+func (s signIn) askForTokens(grant url.Values) (string, error) {
+	grant.Set("client_id", appName)
+	grant.Set("client_secret", s.secret)
+	response, err := httpClient.PostForm(s.server.PublicURL+"/token", grant)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer response.Body.Close()
 	var tokens struct {
-		ID string `json:"id_token"`
+		ID      string `json:"id_token"`
+		Refresh string `json:"refresh_token"`
 	}
 	if json.NewDecoder(response.Body).Decode(&tokens) != nil || tokens.ID == "" {
-		return fmt.Errorf("got %s", response.Status)
+		return "", fmt.Errorf("got %s", response.Status)
 	}
-	return nil
+	return tokens.Refresh, nil
 }
 
 // signIns raises the cap on the apps' Sessions, since past it each sign-in would also delete an old one.
@@ -72,31 +80,54 @@ func (b *bench) signIns(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	server, err := b.serve(ctx, in, onServerCore, "--max-app-sessions-per-user=1000")
+	server, err := b.serve(ctx, in, nil, "--max-app-sessions-per-user=1000")
 	if err != nil {
+		return err
+	}
+	app, bare := signIn{server, secret}, newBareIssuer(in)
+	refreshTokens := make(chan string, len(in.cookies)) // of the first sign-ins, one for each user
+	var total atomic.Int64
+	signInOnce := func(int) error {
+		cookie := in.cookies[int(total.Add(1))%len(in.cookies)]
+		refreshToken, err := app.run(ctx, site.DefaultCookieName+"="+cookie+"; "+site.DefaultCookieName+"_host="+in.serverSecret.HostCookie(cookie))
+		select {
+		case refreshTokens <- refreshToken:
+		default:
+		}
 		return err
 	}
 	writesBefore, err := sessionWrites(ctx, in)
-	if err != nil {
-		return err
-	}
-	var total atomic.Int64
-	second := &contender{name: "sign-ins to a second app", server: server.Process, load: func(ctx context.Context) (sample, error) {
-		return repeat(ctx, 8, *duration, func(int) error {
-			cookie := in.cookies[int(total.Add(1))%len(in.cookies)]
-			return signIn{server, secret}.run(ctx, site.DefaultCookieName+"="+cookie+"; "+site.DefaultCookieName+"_host="+in.serverSecret.HostCookie(cookie))
-		}), nil
-	}}
-	if err := race(ctx, second); err != nil {
-		return err
+	for range in.cookies {
+		err = cmp.Or(err, signInOnce(0))
 	}
 	writes, writesErr := sessionWrites(ctx, in)
-	hashes, hashesErr := sumMetric(ctx, httpClient, server.OpsURL, "keyturn_logins_total")
+	if err := errors.Join(err, writesErr, bare.copyAnAppSession(ctx)); err != nil {
+		return err
+	}
 	atMost("writes to the API server for each sign-in", (writes-writesBefore)/float64(total.Load()), 2)
+
+	load := func(name string, process *stack.Process, request func(int) error) *contender {
+		return &contender{name: name, server: process, load: func(ctx context.Context) (sample, error) { return repeat(ctx, signInClients, *duration, request), nil }}
+	}
+	refreshes := load("refreshes", server.Process, func(int) error {
+		next, err := app.askForTokens(url.Values{"grant_type": {"refresh_token"}, "refresh_token": {<-refreshTokens}})
+		refreshTokens <- next
+		return err
+	})
+	signIns := load("sign-ins to a second app", server.Process, signInOnce)
+	// The server hears of the bare writes too, as every other replica hears of its own.
+	bareSignIns := load("2 signatures and 2 writes", nil, func(int) error { return bare.signIn(ctx) })
+	bareRefreshes := load("2 signatures and 1 write", nil, func(int) error { return bare.refresh(ctx) })
+	if err := race(ctx, bareSignIns, signIns, bareRefreshes, refreshes); err != nil {
+		return err
+	}
+	atLeast("sign-ins ÷ their bare signatures and writes", signIns.rate/bareSignIns.rate, 0.7)
+	atLeast("refreshes ÷ their bare signatures and write", refreshes.rate/bareRefreshes.rate, 0.7)
+	hashes, hashesErr := sumMetric(ctx, httpClient, server.OpsURL, "keyturn_logins_total")
 	atMost("passwords checked", hashes, 0)
 	// Later parts must find the install as it was.
 	_, err = in.plane.Kubectl(ctx, "", "--namespace="+in.namespace, "delete", "oauthclient", appName)
-	return errors.Join(writesErr, hashesErr, err, b.dropAppSessions(ctx, in))
+	return errors.Join(hashesErr, err, b.dropAppSessions(ctx, in))
 }
 
 // addApp has the real controller make the client's secret.

@@ -48,40 +48,40 @@ func load(t *testing.T, c *harness.Cluster, path string) (names map[string][]str
 	return names, c.SecretValue(t, "keyturn-ca", "tls.crt")
 }
 
-func TestWhatEveryFormatStoredStillOpensAndLogsIn(t *testing.T) {
-	folders, _ := filepath.Glob("testdata/format-*")
-	if len(folders) == 0 {
-		t.Fatal("no testdata")
-	}
-	for _, folder := range folders {
-		t.Run(filepath.Base(folder), func(t *testing.T) {
-			var h held
-			text, err := os.ReadFile(filepath.Join(folder, "held.json"))
-			harness.Must(t, err)
-			harness.Must(t, json.Unmarshal(text, &h))
-			c := harness.NewNamespace(t, harness.SharedControlPlane(t))
-			names, ca := load(t, c, filepath.Join(folder, "stored.yaml"))
-
-			controller := stack.NewController(c.ProcessOptions(t))
-			server := &harness.Server{Server: stack.NewServer(c.ProcessOptions(t), stack.FreeAddrs(), issuer), Home: c.Namespace}
-			for _, process := range []*stack.Process{controller.Process, server.Process} {
-				harness.Supervise(t, process)
-				harness.Must(t, process.Start(t.Context()))
-			}
-			for _, kind := range []string{"User", "AuthRole", "SigningKey", "APIKey", "AccessPolicy"} {
-				for _, name := range names[kind] {
-					c.WaitReady(t, kind, name)
-				}
-			}
-			useAll(t, server, h)
-			if c.SecretValue(t, "keyturn-tls", "ca.crt") != ca || strings.Contains(controller.Logs(), "needs a repair") {
-				t.Error("the CA or the server secret was not read")
-			}
-		})
-	}
+// install is a folder of testdata, loaded and running.
+type install struct {
+	*harness.Cluster
+	*harness.Server
 }
 
-func useAll(t *testing.T, server *harness.Server, h held) {
+// open starts the current controller and server on what a folder stores, and reads what its users hold.
+func open[Held any](t *testing.T, folder string) (install, Held) {
+	var h Held
+	text, err := os.ReadFile(filepath.Join("testdata", folder, "held.json"))
+	harness.Must(t, err)
+	harness.Must(t, json.Unmarshal(text, &h))
+	c := harness.NewNamespace(t, harness.SharedControlPlane(t))
+	names, ca := load(t, c, filepath.Join("testdata", folder, "stored.yaml"))
+
+	controller := stack.NewController(c.ProcessOptions(t))
+	server := &harness.Server{Server: stack.NewServer(c.ProcessOptions(t), stack.FreeAddrs(), issuer), Home: c.Namespace}
+	for _, process := range []*stack.Process{controller.Process, server.Process} {
+		harness.Supervise(t, process)
+		harness.Must(t, process.Start(t.Context()))
+	}
+	for _, kind := range []string{"User", "AuthRole", "SigningKey", "APIKey", "AccessPolicy", "OAuthClient"} {
+		for _, name := range names[kind] {
+			c.WaitReady(t, kind, name)
+		}
+	}
+	if c.SecretValue(t, "keyturn-tls", "ca.crt") != ca || strings.Contains(controller.Logs(), "needs a repair") {
+		t.Error("the CA or the server secret was not read")
+	}
+	return install{c, server}, h
+}
+
+func TestWhatFormat1StoredStillOpensAndLogsIn(t *testing.T) {
+	server, h := open[held](t, "format-1")
 	for subject, credentials := range map[string][]harness.Header{
 		"42":        {harness.Bearer(h.AccessToken), {"Cookie", "keyturn_session=" + h.Cookie}},
 		"apikey:ci": {harness.Bearer(h.MachineToken), {"X-API-Key", h.APIKey}},

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/hack/stack"
+	"keyturn.dev/keyturn/test/authenticator"
 	"keyturn.dev/keyturn/test/harness"
 )
 
@@ -19,7 +20,7 @@ type upgrade struct {
 	*harness.Cluster
 	passwords   map[string]string
 	factor      harness.SecondFactor
-	credentials []credential
+	credentials []pass
 
 	mu      sync.Mutex // held during a round of traffic
 	servers []*harness.Server
@@ -28,8 +29,8 @@ type upgrade struct {
 	failure error
 }
 
-// credential must pass as that subject, and must open /admin only if admin is set.
-type credential struct {
+// pass is a credential that must pass as that subject, and must open /admin only if admin is set.
+type pass struct {
 	header  harness.Header
 	subject string
 	admin   bool
@@ -64,7 +65,7 @@ func (u *upgrade) fill(t *testing.T, server *harness.Server) {
 	u.passwords = map[string]string{"alice": u.AddUser(t, "alice", "admin"), "bob": u.AddUser(t, "bob", "admin"), "carol": u.AddUser(t, "carol")}
 	u.factor = server.Enrol(t, harness.Bearer(server.Login(t, "alice", u.passwords["alice"]).AccessToken), u.passwords["alice"])
 	withCode, key := server.Login(t, "alice", u.passwords["alice"], "otp", u.factor.RecoveryCodes[0]), u.SecretValue(t, "ci-api-key", "api-key")
-	u.refresh, u.credentials = withCode.RefreshToken, []credential{
+	u.refresh, u.credentials = withCode.RefreshToken, []pass{
 		{harness.Bearer(withCode.AccessToken), "alice", true},
 		{harness.Bearer(server.Login(t, "bob", u.passwords["bob"]).AccessToken), "bob", false},
 		{server.LoginByPage(t, "bob", u.passwords["bob"]), "bob", false},
@@ -128,7 +129,7 @@ func (u *upgrade) serveBy(t *testing.T, servers ...*harness.Server) {
 	})
 }
 
-func (u *upgrade) hold(c credential) {
+func (u *upgrade) hold(c pass) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.credentials = append(u.credentials, c)
@@ -162,6 +163,12 @@ func TestAnUpgradeFromTheReleaseUnderTrafficFailsNoRequestAndLosesNothing(t *tes
 	u.ApplyReady(t, "{kind: User, metadata: {name: carol}, spec: {passwordless: true}}")
 	old.TryLogin(t, "carol", u.passwords["carol"]).WantError(t, http.StatusBadRequest, "invalid_grant")
 
+	// It would let the password of a user with a passkey log in alone, so it must refuse that User too.
+	password, b := u.AddUser(t, "dave"), first.NewBrowser(t)
+	first.Login(t, "dave", password)
+	b.Get("/login").LogIn("dave", password).Begin("Add a passkey", "currentPassword", password).Finish(authenticator.New(t, issuer).Create).RecoveryCodes()
+	old.TryLogin(t, "dave", password).WantError(t, http.StatusBadRequest, "invalid_grant")
+
 	// Nor does it know of apps, and must not refresh an app's Session without the app's secret.
 	u.ApplyReady(t, harness.App("wiki"))
 	secret := u.SecretValue(t, "wiki-client-secret", "client-secret")
@@ -194,14 +201,14 @@ func (u *upgrade) workSideBySide(t *testing.T, from, to *harness.Server, turn in
 	sameOrigin := harness.Header{"Sec-Fetch-Site", "same-origin"}
 	page := harness.PostForm(t, from.PublicURL+"/login", url.Values{"username": {"alice"}, "password": {u.passwords["alice"]}}, sameOrigin).Want(t, http.StatusOK)
 	form := url.Values{"continuation": {continuation.FindStringSubmatch(page.Body)[1]}, "otp": {u.factor.RecoveryCodes[turn]}}
-	u.hold(credential{harness.PostForm(t, to.PublicURL+"/login", form, sameOrigin).Want(t, http.StatusSeeOther).Cookie(), "alice", true})
+	u.hold(pass{harness.PostForm(t, to.PublicURL+"/login", form, sameOrigin).Want(t, http.StatusSeeOther).Cookie(), "alice", true})
 
 	tokens := to.Refresh(t, from.TryLogin(t, "alice", u.passwords["alice"], "otp", u.factor.RecoveryCodes[turn+2]).Tokens(t).RefreshToken).Tokens(t)
 	tokens = from.Refresh(t, tokens.RefreshToken).Tokens(t)
 	if amr := harness.Claim(t, tokens.AccessToken, "amr"); amr != `["pwd","otp","mfa"]` {
 		t.Errorf("after a refresh on each release, amr is %s", amr)
 	}
-	u.hold(credential{harness.Bearer(tokens.AccessToken), "alice", true})
+	u.hold(pass{harness.Bearer(tokens.AccessToken), "alice", true})
 
 	// A failed login writes the credentials, and must end no Session. A new password must end them all.
 	for _, server := range []*harness.Server{from, to} {

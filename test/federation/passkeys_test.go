@@ -47,3 +47,15 @@ func TestADirectorysUserAddsAPasskeyWithThatPassword(t *testing.T) {
 	k.TryLogin(t, "grace", password).WantError(t, http.StatusBadRequest, "mfa_required")
 	k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Replace").RecoveryCodes()
 }
+
+func TestALoginThroughAProviderIsConfirmedThereAndKeepsItsRoles(t *testing.T) {
+	k, github, key := install(t), harness.NewGitHub(t, ada), authenticator.New(t, issuer)
+	k.addProvider("github", github.Spec(), "allow: {everyone: true}, defaultRoles: [admin]")
+	k.ApplyReady(t, `{kind: User, metadata: {name: ada}, spec: {passwordless: true, identities: [{provider: github, subject: "1001"}]}}`)
+	codes := k.NewBrowser(t).Get(k.Invite(t, "invite", "ada")).Begin("Add a passkey").Finish(key.Create).RecoveryCodes()
+	k.CatchUp(t)
+	b, second := k.tryLogin("github", github, "ada")
+	again := second.Press("Continue", "otp", codes[0]).Click("Log in with github again")
+	b.Get(github.Approve(t, again, "ada")).Begin(withPasskey).Finish(key.Get).Press("Rename", "name", "Phone").Says(http.StatusOK, "Saved")
+	k.wantCaller(b.CookieHeader(), "ada", "", "admin")
+}

@@ -3,6 +3,7 @@ package pages
 import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
+	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
@@ -41,7 +42,7 @@ func (c confirmer) ask(f form) form {
 	if code := recoveryCodeField; c.profile.SecondFactor {
 		f.Fields = append(f.Fields, codeField)
 	} else if c.profile.HasSecondFactor() {
-		code.Hint = "You need neither of these if you first confirm with your passkey, at the top of this page."
+		code.Hint = "You need neither of these if you first confirm that it is you, at the top of this page."
 		f.Fields = append(f.Fields, code)
 	}
 	return f
@@ -62,21 +63,25 @@ func (h *Handlers) confirmSections(v *visit, c confirmer) []section {
 		return nil
 	}
 	s := section{Text: "To change how you log in, first confirm that it is you. That counts for five minutes."}
-	if hasPasskey && c.profile.Provider == "" {
+	// A login through a provider is repeated there, since one by passkey alone would lose the provider's roles.
+	var provider *upstream.Provider
+	if through := v.caller.Login.Through; through != nil {
+		provider = h.Accounts.View.Provider(through.Provider)
+	}
+	switch {
+	case provider == nil && hasPasskey:
 		byPasskey := &ceremony{Button: "Confirm with a passkey", OptionsRoute: confirmOptionsPath}
 		if s.NeedsPasskeys = c.hasPassword; !c.hasPassword {
 			byPasskey.Otherwise = needsPasskeys
 		}
 		s.Forms = []form{{Action: loginPath, Quiet: true, Passkey: byPasskey}}
-	} else if hasPasskey && c.hasPassword {
+	case provider == nil:
+		s.Text = "Nothing here can confirm that it is you. To change how you log in, ask an administrator for an invitation."
+	case provider.IsDirectory():
 		s.Choices = []link{{"Log in again", loginPath + "?" + freshParam + "=1"}}
-	}
-	if through := v.caller.Login.Through; through != nil && !c.hasPassword {
-		if provider := h.Accounts.View.Provider(through.Provider); provider != nil && provider.Spec.OIDC != nil {
-			s.Choices = []link{freshLoginLink(provider)}
-		}
-	}
-	if s.Forms == nil && s.Choices == nil {
+	case provider.Spec.OIDC != nil || hasPasskey:
+		s.Choices = []link{freshLoginLink(provider)}
+	default:
 		s.Text = "How you log in cannot be changed here, because your provider cannot confirm that it is you. Use the second factor that it offers."
 	}
 	return []section{s}

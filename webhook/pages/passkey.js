@@ -64,18 +64,28 @@
     }
   }
 
-  // The options for a new passkey may have cost a one-time code, so a second try uses them again.
-  let kept = {};
+  // The options for a new passkey may have cost a one-time code, so a second click or a second try uses them again.
+  const kept = new Map();
+  async function optionsFor(button) {
+    if (!kept.has(button) || isOld(kept.get(button).since)) kept.set(button, { since: Date.now(), pending: fetchOptions(button) });
+    let options;
+    try {
+      return (options = await kept.get(button).pending);
+    } finally {
+      if (!options?.user) kept.delete(button);
+    }
+  }
+
   document.addEventListener("submit", async (event) => {
-    const button = event.submitter;
-    if (!button?.dataset.options) return;
+    const button = event.submitter, code = event.target.elements.otp;
+    // Where a code can take the passkey's place, somebody who has typed one and pressed Enter means that.
+    if (!button?.dataset.options || (code?.value && !code.required)) return;
     event.preventDefault();
     document.getElementById("passkey-error")?.remove();
     const signal = takeTurn();
     try {
-      if (kept.button !== button || !kept.options.user || isOld(kept.since)) kept = { button, since: Date.now(), options: await fetchOptions(button) };
-      const request = { publicKey: kept.options, signal };
-      send(button.form, await (kept.options.user ? navigator.credentials.create(request) : navigator.credentials.get(request)));
+      const publicKey = await optionsFor(button);
+      send(button.form, await navigator.credentials[publicKey.user ? "create" : "get"]({ publicKey, signal }));
     } catch (error) {
       if (signal.aborted) return;
       showError(button, error);

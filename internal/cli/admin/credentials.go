@@ -13,6 +13,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
 // Logout ends a User's Sessions and counts them.
@@ -85,15 +86,18 @@ func (h *Home) RemoveSecondFactors(ctx context.Context, user *v1alpha1.User, now
 	if err := h.client.List(ctx, &providers, client.InNamespace(h.namespace)); err != nil && !apierrors.IsForbidden(err) && !meta.IsNoMatchError(err) {
 		return reset, err
 	}
-	providerExists := func(name string) bool {
-		return slices.ContainsFunc(providers.Items, func(provider v1alpha1.IdentityProvider) bool { return provider.Name == name })
+	issuers := map[string]string{}
+	for i := range providers.Items {
+		if provider, _ := upstream.Compile(&providers.Items[i]); provider != nil {
+			issuers[provider.Name] = provider.Issuer
+		}
 	}
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
 		if reset = (FactorReset{HadOne: record.HasSecondFactor()}); reset.HadOne {
 			record.Unlock() // whoever lost the device has probably been trying codes
 		}
 		record.RemoveSecondFactors(now)
-		if reset.HadOne && user.Provider() == "" && !record.HasWayInBesidePasskeys(user, providerExists) {
+		if reset.HadOne && user.Provider() == "" && !record.HasWayInBesidePasskeys(user, func(name string) string { return issuers[name] }) {
 			reset.Invitation = record.Invite(user.Name, now, invitationTTL)
 		}
 		return nil

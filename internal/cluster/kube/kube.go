@@ -2,6 +2,7 @@
 package kube
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 
@@ -29,6 +30,8 @@ func Config(kubeconfig string) (*rest.Config, error) {
 	}
 	// Each caller has its own cap. A shared client-side limit would let one kind of request starve the rest.
 	config.QPS = -1
+	// Compressing a large listing takes the API server longer than sending it does, inside a cluster.
+	config.DisableCompression = true
 	return config, nil
 }
 
@@ -64,5 +67,15 @@ func NewClient(config *rest.Config) (client.WithWatch, error) {
 	mapper.Add(corev1.SchemeGroupVersion.WithKind("Secret"), meta.RESTScopeNamespace)
 	mapper.Add(authenticationv1.SchemeGroupVersion.WithKind("TokenReview"), meta.RESTScopeRoot)
 	mapper.Add(authorizationv1.SchemeGroupVersion.WithKind("SelfSubjectAccessReview"), meta.RESTScopeRoot)
-	return client.NewWithWatch(WithDepthLimit(config), client.Options{Scheme: Scheme(), Mapper: mapper})
+	config = WithDepthLimit(config)
+	config.UserAgent = cmp.Or(config.UserAgent, rest.DefaultKubernetesUserAgent())
+	httpClient, err := rest.HTTPClientFor(config)
+	if err != nil {
+		return nil, err
+	}
+	usual, err := client.NewWithWatch(config, client.Options{Scheme: Scheme(), Mapper: mapper, HTTPClient: httpClient})
+	if err != nil {
+		return nil, err
+	}
+	return newStreamingClient(usual, config, httpClient)
 }

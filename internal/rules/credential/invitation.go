@@ -23,19 +23,14 @@ func (r *Record) AcceptInvitation(now time.Time) {
 	r.endSessions("", now)
 }
 
-// HasWayInBesidePasskeys reports whether the User has a password, or an account at a provider for which isUsable is true.
-func (r *Record) HasWayInBesidePasskeys(user *v1alpha1.User, isUsable func(provider string) bool) bool {
-	var providers []string
-	if user.Provider() != "" {
-		providers = append(providers, user.Provider())
-	}
-	for _, account := range user.Spec.Identities {
-		providers = append(providers, account.Provider)
-	}
+// HasWayInBesidePasskeys reports whether the User has a password, or an account at a provider.
+// issuerOf is empty for a provider that is missing or invalid.
+func (r *Record) HasWayInBesidePasskeys(user *v1alpha1.User, issuerOf func(provider string) string) bool {
 	for provider, entry := range r.Upstreams {
-		if entry != nil && entry.Tie == TieLinked {
-			providers = append(providers, provider)
+		if entry != nil && (entry.Tie == TieLinked || entry.Tie == TieCreated) && entry.Issuer == issuerOf(provider) {
+			return true
 		}
 	}
-	return (user.HasLocalPassword() && r.HasPassword()) || slices.ContainsFunc(providers, isUsable)
+	return (user.HasLocalPassword() && r.HasPassword()) ||
+		slices.ContainsFunc(user.Spec.Identities, func(account v1alpha1.UpstreamIdentity) bool { return issuerOf(account.Provider) != "" })
 }

@@ -118,7 +118,7 @@ func (r *Record) AddPasskey(userHandle []byte, key Passkey, keptSession string, 
 }
 
 // RemovePasskey ends the Sessions, since the device that had it may be in other hands. keptSession goes on only if
-// a second factor remains, because it counts as having one.
+// a second factor remains.
 func (r *Record) RemovePasskey(id, keptSession string, now time.Time) {
 	if r.Passkeys.Find(id) == nil {
 		return
@@ -126,8 +126,5 @@ func (r *Record) RemovePasskey(id, keptSession string, now time.Time) {
 	if r.Passkeys.Keys = slices.DeleteFunc(r.Passkeys.Keys, func(key Passkey) bool { return key.ID() == id }); len(r.Passkeys.Keys) == 0 {
 		r.Passkeys = nil
 	}
-	if !r.HasSecondFactor() {
-		r.Recovery, keptSession = nil, ""
-	}
-	r.endSessions(keptSession, now)
+	r.afterRemoval(keptSession, now)
 }

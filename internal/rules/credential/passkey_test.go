@@ -62,8 +62,12 @@ func TestOneSetOfRecoveryCodesLastsWhileAnyFactorDoes(t *testing.T) {
 		if removals[0](&record, id); record.UseCode(codes[1], start) != identity.RecoveryCode || record.RecoveryCodesLeft() != 8 || record.KeepsSession("other", epoch) {
 			t.Errorf("%s: after one removal: %+v", name, record)
 		}
+		wantFormat(t, record, "2")
 		epoch = record.SessionEpoch
-		if removals[1](&record, id); record.UseCode(codes[2], start) != identity.NoMethods || record.HasSecondFactor() || record.KeepsSession("mine", epoch) {
+		record.Invite("alice", start, time.Hour)
+		record.StartReset("alice", start, time.Hour)
+		if removals[1](&record, id); record.UseCode(codes[2], start) != identity.NoMethods || record.HasSecondFactor() || record.KeepsSession("mine", epoch) ||
+			record.Invitation != nil || record.Reset != nil {
 			t.Errorf("%s: after both: %+v", name, record)
 		}
 		wantFormat(t, record, "1")
@@ -96,15 +100,15 @@ func TestAnInvitationVoidsOnlyAGeneratedPassword(t *testing.T) {
 	}
 }
 
-func TestAProviderIsAWayInOnlyWhileItExists(t *testing.T) {
+func TestAProviderIsAWayInOnlyWhileItCanLogTheUserIn(t *testing.T) {
 	declared := &v1alpha1.User{Spec: v1alpha1.UserSpec{Identities: []v1alpha1.UpstreamIdentity{{Provider: "corp"}}}}
-	linked := Record{Upstreams: map[string]*Upstream{"corp": {Tie: TieLinked}, "null": nil}}
-	undeclared := Record{Hash: "not yet removed", Upstreams: map[string]*Upstream{"corp": {Tie: TieDeclared}}}
-	for _, exists := range []bool{true, false} {
-		isUsable := func(string) bool { return exists }
-		if new(Record).HasWayInBesidePasskeys(declared, isUsable) != exists || linked.HasWayInBesidePasskeys(&v1alpha1.User{}, isUsable) != exists ||
-			undeclared.HasWayInBesidePasskeys(&v1alpha1.User{Spec: v1alpha1.UserSpec{Passwordless: true}}, isUsable) {
-			t.Errorf("wrong where the provider's existence is %t", exists)
+	linked := Record{Upstreams: map[string]*Upstream{"corp": {Tie: TieLinked, Issuer: "first"}, "null": nil}}
+	undeclared := Record{Hash: "not yet removed", Upstreams: map[string]*Upstream{"corp": {Tie: TieDeclared, Issuer: "first"}}}
+	for _, issuer := range []string{"first", "another", ""} {
+		issuerOf := func(string) string { return issuer }
+		if new(Record).HasWayInBesidePasskeys(declared, issuerOf) != (issuer != "") || linked.HasWayInBesidePasskeys(&v1alpha1.User{}, issuerOf) != (issuer == "first") ||
+			undeclared.HasWayInBesidePasskeys(&v1alpha1.User{Spec: v1alpha1.UserSpec{Passwordless: true}}, issuerOf) {
+			t.Errorf("wrong where the provider's issuer is %q", issuer)
 		}
 	}
 }

@@ -100,7 +100,7 @@ func (r *Record) Encode() (secrets.Data, error) {
 	if r.HasPassword() {
 		data[hashKey] = []byte(r.Hash)
 	}
-	if !r.HasPassword() || r.Passkeys != nil {
+	if !r.HasPassword() || r.Passkeys != nil || r.Recovery != nil {
 		return secrets.WithFormat(data, secrets.Format2), nil
 	}
 	return secrets.Versioned(data), nil

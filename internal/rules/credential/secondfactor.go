@@ -74,20 +74,27 @@ func (r *Record) HasSecondFactor() bool { return r.SecondFactor != nil || r.Pass
 
 // RemoveAuthenticatorApp ends every Session, since the device that had it may be in other hands.
 func (r *Record) RemoveAuthenticatorApp(now time.Time) {
-	if r.SecondFactor != nil {
-		r.endSessions("", now)
-	}
-	if r.SecondFactor, r.Enrolment = nil, nil; r.Passkeys == nil {
-		r.Recovery = nil
+	if r.Enrolment = nil; r.SecondFactor != nil {
+		r.SecondFactor = nil
+		r.afterRemoval("", now)
 	}
 }
 
 // RemoveSecondFactors removes the authenticator app, the passkeys and the recovery codes.
 func (r *Record) RemoveSecondFactors(now time.Time) {
-	if r.HasSecondFactor() {
-		r.endSessions("", now)
+	if r.Enrolment = nil; r.HasSecondFactor() {
+		r.SecondFactor, r.Passkeys = nil, nil
+		r.afterRemoval("", now)
 	}
-	r.SecondFactor, r.Enrolment, r.Passkeys, r.Recovery = nil, nil, nil, nil
+}
+
+// afterRemoval ends the Sessions. With the last factor go the recovery codes, keptSession, which counts as having one,
+// and any links, which would now be enough by themselves and may be on the lost device.
+func (r *Record) afterRemoval(keptSession string, now time.Time) {
+	if !r.HasSecondFactor() {
+		r.Recovery, r.Invitation, r.Reset, keptSession = nil, nil, nil, ""
+	}
+	r.endSessions(keptSession, now)
 }
 
 // UseCode spends a code from the app, or a recovery code, and says which it was. A wrong code is NoMethods.

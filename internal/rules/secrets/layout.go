@@ -16,7 +16,7 @@ const formatKey = "format"
 // The versions of a Secret's layout. A Secret has the lowest that fits it, so that older releases can read it too.
 const (
 	Format1 = "1"
-	// Format2 is for credentials that have passkeys or no password. A release that reads only format 1 refuses them.
+	// Format2 is for credentials that have passkeys, their recovery codes, or no password. A release that reads only format 1 refuses them.
 	Format2 = "2"
 )
 

@@ -158,8 +158,7 @@ func (s *Service) RenamePasskey(ctx context.Context, caller identity.Caller, id,
 // RemovePasskey ends the other Sessions, and the caller's too if no second factor remains.
 func (s *Service) RemovePasskey(ctx context.Context, caller identity.Caller, id string, given Confirmation) (staysLoggedIn bool, err error) {
 	err = s.changePasskey(ctx, caller, id, given, audit.PasskeyRemoved, func(account *view.Account, record *credential.Record) error {
-		providerExists := func(name string) bool { return s.View.Provider(name) != nil }
-		if len(record.Passkeys.Keys) == 1 && !record.HasWayInBesidePasskeys(account.User, providerExists) {
+		if len(record.Passkeys.Keys) == 1 && !record.HasWayInBesidePasskeys(account.User, s.issuerOf) {
 			return errLastWayIn
 		}
 		record.RemovePasskey(id, caller.Session, s.Now())
@@ -167,6 +166,13 @@ func (s *Service) RemovePasskey(ctx context.Context, caller identity.Caller, id 
 		return nil
 	})
 	return staysLoggedIn, err
+}
+
+func (s *Service) issuerOf(name string) string {
+	if provider := s.View.Provider(name); provider != nil {
+		return provider.Issuer
+	}
+	return ""
 }
 
 func (s *Service) changePasskey(

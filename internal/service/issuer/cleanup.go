@@ -8,6 +8,7 @@ import (
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/client-go/util/workqueue"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
@@ -32,6 +33,9 @@ func newUserQueue() userQueue {
 // Run cleans up Sessions until ctx ends. It deletes those that are over a User's cap, that began before the User
 // was disabled, or whose app no longer admits the User, and stores the last use of cookies.
 func (i *Issuer) Run(ctx context.Context) {
+	if wait.PollUntilContextCancel(ctx, cleanupDelay, true, func(context.Context) (bool, error) { return i.config.View.Loaded(), nil }) != nil {
+		return
+	}
 	var workers sync.WaitGroup
 	for range cleanupWorkers {
 		workers.Go(func() { i.work(ctx, i.needsCleanup, i.cleanUp) })
@@ -43,7 +47,7 @@ func (i *Issuer) Run(ctx context.Context) {
 func (i *Issuer) work(ctx context.Context, queue userQueue, handle func(ctx context.Context, user string) error) {
 	context.AfterFunc(ctx, queue.ShutDown)
 	for user, stop := queue.Get(); !stop; user, stop = queue.Get() {
-		if i.config.View.Loaded() && handle(ctx, user) == nil {
+		if handle(ctx, user) == nil {
 			queue.Forget(user)
 		} else {
 			queue.AddRateLimited(user)

@@ -1,0 +1,76 @@
+package main
+
+import (
+	"context"
+	"crypto"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/token"
+)
+
+// bareIssuer does only what a sign-in and a refresh cannot do without: it signs two tokens, and writes an app's Session.
+// It reads nothing, checks nothing and serves no HTTP.
+type bareIssuer struct {
+	in     *install
+	sample *v1alpha1.Session
+	// stored holds some Sessions at their latest version, for refreshes.
+	stored chan *v1alpha1.Session
+}
+
+func newBareIssuer(in *install) *bareIssuer {
+	return &bareIssuer{in: in, stored: make(chan *v1alpha1.Session, signInClients)}
+}
+
+func (b *bareIssuer) copyAnAppSession(ctx context.Context) error {
+	var list v1alpha1.SessionList
+	if err := b.in.plane.Client.List(ctx, &list, client.InNamespace(b.in.namespace)); err != nil {
+		return err
+	}
+	i := slices.IndexFunc(list.Items, func(s v1alpha1.Session) bool { return s.Spec.App != nil })
+	if i < 0 {
+		return errors.New("no app has a Session")
+	}
+	b.sample = &list.Items[i]
+	b.sample.ResourceVersion, b.sample.ManagedFields = "", nil
+	return nil
+}
+
+func (b *bareIssuer) signIn(ctx context.Context) error {
+	session := b.sample.DeepCopy()
+	session.Name = token.NewSessionName()
+	session.Spec.User = session.Name // so that no server evicts it for being past a User's cap
+	if err := b.in.plane.Client.Create(ctx, session); err != nil {
+		return err
+	}
+	err := b.signAndUpdate(ctx, session)
+	select {
+	case b.stored <- session:
+	default:
+	}
+	return err
+}
+
+func (b *bareIssuer) refresh(ctx context.Context) error {
+	session := <-b.stored
+	defer func() { b.stored <- session }()
+	return b.signAndUpdate(ctx, session)
+}
+
+func (b *bareIssuer) signAndUpdate(ctx context.Context, session *v1alpha1.Session) error {
+	digest := sha256.Sum256([]byte(session.Name))
+	for range 2 {
+		if _, err := b.in.key.Private().Sign(rand.Reader, digest[:], crypto.SHA256); err != nil {
+			return err
+		}
+	}
+	session.Spec.Refreshes++
+	session.Spec.LastUsedAt = metav1.NowMicro()
+	return b.in.plane.Client.Update(ctx, session)
+}
