@@ -25,9 +25,12 @@ func (s *Server) NewBrowser(t *testing.T) *Browser {
 }
 
 // NewBrowser starts with no cookie. Each of its requests goes to the next replica.
-func (k *Keyturn) NewBrowser(t *testing.T) *Browser {
+func (k *Keyturn) NewBrowser(t *testing.T) *Browser { return k.NewBrowserVia(t, k.NextURL) }
+
+// NewBrowserVia starts with no cookie. Before each request, a redirect's too, it asks next for a replica's public URL.
+func (k *Keyturn) NewBrowserVia(t *testing.T, next func() string) *Browser {
 	b := k.Server.NewBrowser(t)
-	b.next = k.NextURL
+	b.next = next
 	return b
 }
 
