@@ -1,6 +1,9 @@
 package pages
 
-import "testing"
+import (
+	"regexp"
+	"testing"
+)
 
 func TestAClientIsNamedByItsBrowserAndSystem(t *testing.T) {
 	for userAgent, want := range map[string]string{
@@ -19,4 +22,16 @@ func TestAClientIsNamedByItsBrowserAndSystem(t *testing.T) {
 			t.Errorf("%q: got %q, want %q", userAgent, got, want)
 		}
 	}
+}
+
+func FuzzAClientsNameIsAFewPlainWords(f *testing.F) {
+	f.Add("Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0")
+	f.Add("Call this number now/1.0 (Linux; Android 10; <b>)")
+	f.Add("curl/8.5.0")
+	fewWords := regexp.MustCompile(`^([\w.-]{1,20}( [A-Za-z]{1,13}){0,4})?$`)
+	f.Fuzz(func(t *testing.T, userAgent string) {
+		if got := describeClient(userAgent); !fewWords.MatchString(got) {
+			t.Fatalf("got %q", got)
+		}
+	})
 }

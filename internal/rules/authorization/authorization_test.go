@@ -2,6 +2,7 @@ package authorization
 
 import (
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -65,6 +66,36 @@ func FuzzAnAnswerKeepsTheAddressAndTheState(f *testing.F) {
 		parsed, err := url.Parse(WithQuery(request.RedirectURI+"?own=1", request.Code("issuer", "code")))
 		if err != nil || parsed.Host != "wiki.example.test" || parsed.Query().Get("own") != "1" || parsed.Query().Get("state") != request.State || len(parsed.Query()["code"]) != 1 {
 			t.Errorf("got %v, %v", parsed, err)
+		}
+	})
+}
+
+func FuzzAPublicClientsRequestHasPKCEAndAsksForOneLoginAtMost(f *testing.F) {
+	const good = "response_type=code&code_challenge_method=S256&code_challenge=" + challenge
+	for _, query := range []string{good, good + "&prompt=login+consent&max_age=0", good + "&state=a&state=b", good + "&prompt=%22", "response_type=code"} {
+		f.Add(query)
+	}
+	// RFC 6749 allows only these in error_description.
+	description := regexp.MustCompile(`^[ !#-\[\]-~]+$`)
+	client := &oauthclient.Client{}
+	client.Public = true
+	f.Fuzz(func(t *testing.T, rawQuery string) {
+		query, _ := url.ParseQuery(rawQuery)
+		request, refusal := Parse(query, client)
+		if request.RedirectURI != query.Get("redirect_uri") || request.State != query.Get("state") {
+			t.Fatalf("the answer goes to %+v", request.Reply)
+		}
+		if refusal != nil {
+			if !description.MatchString(refusal.Description) {
+				t.Fatalf("the description is %q", refusal.Description)
+			}
+			return
+		}
+		if len(request.Challenge) != len(challenge) || query.Get("code_challenge_method") != "S256" || len(query["redirect_uri"]) > 1 {
+			t.Fatalf("it accepted %+v", request)
+		}
+		if after, refusal := Parse(AfterLogin(query), client); refusal != nil || after.MaxLoginAge() >= 0 || after.Challenge != request.Challenge {
+			t.Fatalf("after the login it is %+v, %v", after, refusal)
 		}
 	})
 }

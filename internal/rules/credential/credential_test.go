@@ -3,6 +3,7 @@ package credential
 import (
 	"encoding/base32"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -186,4 +187,32 @@ func TestCredentialsWithoutAPasswordAreFormat2(t *testing.T) {
 			t.Errorf("got %q, %v", data, err)
 		}
 	}
+}
+
+func FuzzWhatIsDecodedIsWrittenBackAndErrorsQuoteNothing(f *testing.F) {
+	f.Add("1", "hash", `{"version":1,"failures":2,"lockedUntil":"2030-01-01T00:00:00Z","later":[1]}`)
+	f.Add("2", "", `{"version":1,"passkeys":{},"upstreams":{"corp":{"later":true}},"invitation":{}}`)
+	f.Add("1", "hash", `{"version":"a secret"}`)
+	f.Add("3", "hash", `{"version":1}`)
+	fixedTexts := []string{`its "password-hash" is empty`, `its "state" is not readable`, secrets.CheckVersion(nil).Error()}
+	f.Fuzz(func(t *testing.T, format, hash, state string) {
+		record, err := Decode(secrets.WithFormat(secrets.Data{hashKey: []byte(hash), stateKey: []byte(state)}, format))
+		if err != nil {
+			if !slices.Contains(fixedTexts, err.Error()) {
+				t.Fatalf("the error is %q", err)
+			}
+			return
+		}
+		written, err := record.Encode()
+		if err != nil {
+			t.Fatalf("what was read cannot be written: %v", err)
+		}
+		reread, err := Decode(written)
+		if err != nil || reread.Hash != hash || reread.SessionEpoch != record.SessionEpoch {
+			t.Fatalf("%s is read back as %+v, %v", written, reread, err)
+		}
+		if rewritten, err := reread.Encode(); err != nil || !reflect.DeepEqual(rewritten, written) {
+			t.Fatalf("%s became %s, %v", written, rewritten, err)
+		}
+	})
 }

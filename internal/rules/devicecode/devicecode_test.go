@@ -4,6 +4,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode"
+
+	"golang.org/x/text/width"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/secrets"
@@ -68,6 +71,23 @@ func FuzzOnlyTheExactDeviceCodeOpensAndOnlyForItsClient(f *testing.F) {
 		_, opensForAnother := OpenDeviceCode(secret, raw, "tv", "a later uid")
 		if found, ok := FindUserCode(secret, raw, targets, noon); opens != (raw == issued) || opensForAnother || (ok && found.Client == "") {
 			t.Errorf("%q: got %t, %t and %+v", raw, opens, opensForAnother, found)
+		}
+	})
+}
+
+func FuzzATypedCodeFindsOnlyTheRequestThatItSpells(f *testing.F) {
+	code := request(identity.ScopeOpenID, 42).UserCode(secret)
+	for _, typed := range []string{code, strings.ToLower(code), code + "B", "ZZZZZ-ZZZZZ-ZZZZZ", "BCDFG-HJéM-NPQRS"} {
+		f.Add(typed)
+	}
+	f.Fuzz(func(t *testing.T, typed string) {
+		found, ok := FindUserCode(secret, typed, targets, noon)
+		if !ok {
+			return
+		}
+		groups := strings.FieldsFunc(width.Fold.String(typed), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+		if !strings.EqualFold(strings.Join(groups, ""), string(found.userLetters(secret))) || !noon.Before(found.ExpiresAt()) {
+			t.Fatalf("%q found %+v, whose code is %s", typed, found, found.UserCode(secret))
 		}
 	})
 }

@@ -106,3 +106,27 @@ func FuzzOnlyTheIssuersOwnSignaturePasses(f *testing.F) {
 		}
 	})
 }
+
+func FuzzAKeySetKeepsOnlyStrongPublicKeysAndCanBeReadBack(f *testing.F) {
+	f.Add(keySet(jose.JSONWebKey{Key: privateKey.Public(), KeyID: "b"}, jose.JSONWebKey{Key: privateKey.Public(), KeyID: "a", Use: "enc"}))
+	f.Add(keySet(jose.JSONWebKey{Key: privateKey}))
+	f.Add([]byte(`{"keys":[{"kty":"oct","k":"AAAA"}]}`))
+	for _, modulus := range []string{"____", strings.Repeat("_", 344)} {
+		f.Add([]byte(`{"keys":[{"kty":"RSA","e":"AQAB","n":"` + modulus + `"}]}`))
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		keys, err := ParseKeys(text)
+		if err != nil {
+			return
+		}
+		for _, key := range keys.keys {
+			if public, isRSA := key.Key.(*rsa.PublicKey); !key.IsPublic() || (isRSA && public.N.BitLen() < minRSABits) {
+				t.Fatalf("it kept %+v", key)
+			}
+		}
+		// Another replica reads this text from the status.
+		if again, err := ParseKeys([]byte(keys.JSON)); err != nil || again.JSON != keys.JSON {
+			t.Fatalf("%s is read back as %+v, %v", keys.JSON, again, err)
+		}
+	})
+}

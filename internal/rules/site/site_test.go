@@ -114,3 +114,25 @@ func TestALongAddressComesBackWholeOrAsTooLong(t *testing.T) {
 		}
 	}
 }
+
+func FuzzADestinationStaysUnderTheCookieDomain(f *testing.F) {
+	s, err := New("https://auth.example.test", Cookie{Domain: "example.test"})
+	if err != nil {
+		f.Fatal(err)
+	}
+	for _, rd := range []string{"/a?b", "http://app.example.test:80/a", `https://other.test\.example.test`, "https://example.test@other.test", packedPrefix + "Lw"} {
+		f.Add(rd)
+	}
+	f.Fuzz(func(t *testing.T, rd string) {
+		address := s.Destination(rd).URL
+		if address == "" {
+			return
+		}
+		// A browser ends the host at a backslash too.
+		rest, isHTTPS := strings.CutPrefix(address, "https://")
+		parsed, err := url.Parse("https://" + rest[:strings.IndexAny(rest+"/", `/\?#`)])
+		if !isHTTPS || err != nil || !strings.HasSuffix("."+strings.ToLower(parsed.Hostname()), ".example.test") {
+			t.Fatalf("%q leads to %q", rd, address)
+		}
+	})
+}

@@ -187,3 +187,20 @@ func BenchmarkHashOf(b *testing.B) {
 		HashOf(raw)
 	}
 }
+
+func FuzzASealedValueOpensOnlyAsItselfAndForItsPurpose(f *testing.F) {
+	secret := &ServerSecret{key: make([]byte, secretBytes)}
+	good := secret.Encrypt("trip", []byte("plain"))
+	f.Add("trip", good)
+	f.Add("tokens", good)
+	f.Add("trip", good[:len(good)-4])
+	f.Add("trip", strings.TrimPrefix(good, sealedPrefix))
+	f.Fuzz(func(t *testing.T, purpose, text string) {
+		if plain, ok := secret.Decrypt(purpose, text); ok && (purpose != "trip" || string(plain) != "plain" || !IsSealed(text)) {
+			t.Fatalf("%q opens for %q as %q", text, purpose, plain)
+		}
+		if plain, ok := secret.Decrypt(purpose, secret.Encrypt(purpose, []byte(text))); !ok || string(plain) != text {
+			t.Fatalf("%q came back as %q", text, plain)
+		}
+	})
+}

@@ -72,3 +72,31 @@ func TestEachProviderIsAskedForARefreshTokenInItsOwnWay(t *testing.T) {
 		}
 	}
 }
+
+func FuzzAPersonHasAnIDAndOnlyAnAddressThatWasVouchedFor(f *testing.F) {
+	f.Add(`{"sub":"a","email":"ceo@example.test"}`, `{"email":"a@example.test","email_verified":true}`)
+	f.Add(`{"sub":"a","email":"a@example.test","email_verified":"true","groups":["a",1,null]}`, `{"hd":"example.test"}`)
+	f.Add(`{"sub":"a","tid":"`+tenant+`","oid":"b","_claim_names":{"groups":"src1"}}`, `{"email":"a@example.test","xms_edov":true}`)
+	f.Fuzz(func(t *testing.T, idText, userinfoText string) {
+		var id, userinfo claims.Set
+		if json.Unmarshal([]byte(idText), &id) != nil || json.Unmarshal([]byte(userinfoText), &userinfo) != nil {
+			return
+		}
+		for _, issuer := range []string{"https://id.example.test", googleIssuer, entra} {
+			person, err := personOf(&v1alpha1.OIDCUpstream{Issuer: issuer}, merge(id, userinfo))
+			if err != nil {
+				continue
+			}
+			if signed := id.Text("sub"); person.Subject == "" || (issuer != entra && signed != "" && person.Subject != signed) {
+				t.Fatalf("%s: the subject is %q", issuer, person.Subject)
+			}
+			// A set that names no address speaks of the other one's.
+			vouches := func(set claims.Set) bool {
+				return (set.IsTrue("email_verified") || set.IsTrue("xms_edov")) && (set.Text("email") == person.Email || set.Text("email") == "")
+			}
+			if person.EmailVerified && !vouches(id) && !vouches(userinfo) {
+				t.Fatalf("%s: %q counts as verified", issuer, person.Email)
+			}
+		}
+	})
+}
