@@ -12,6 +12,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/secrets"
 )
 
 // Each kind has one index, of all that it depends on, so that a change requeues only the objects that it concerns.
@@ -22,7 +23,6 @@ func onRole(name string) string     { return "AuthRole/" + name }
 func onUser(name string) string     { return "User/" + name }
 func onClient(name string) string   { return "OAuthClient/" + name }
 func onProvider(name string) string { return "IdentityProvider/" + name }
-func onSession(name string) string  { return "Session/" + name }
 
 // onAnyRole is for an object that a change of any AuthRole may concern.
 const onAnyRole = "AuthRoles"
@@ -58,13 +58,19 @@ func byName(key func(string) string) func(client.Object) []string {
 
 // enqueueDependants requeues the objects of a kind that depend on one of the changed object's keys.
 func (b *base) enqueueDependants(kind client.ObjectList, keysOf func(client.Object) []string) handler.EventHandler {
+	return b.enqueueForDependants(kind, keysOf, func(dependant client.Object) reconcile.Request {
+		return requestFor(dependant.GetNamespace(), dependant.GetName())
+	})
+}
+
+func (b *base) enqueueForDependants(kind client.ObjectList, keysOf func(client.Object) []string, requestOf func(client.Object) reconcile.Request) handler.EventHandler {
 	return handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, changed client.Object) (requests []reconcile.Request) {
 		for _, key := range keysOf(changed) {
 			list := kind.DeepCopyObject().(client.ObjectList)
 			err := b.client.List(ctx, list, client.MatchingFields{dependencies: key}, client.UnsafeDisableDeepCopy)
 			if err == nil {
 				err = meta.EachListItem(list, func(item runtime.Object) error {
-					requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKeyFromObject(item.(client.Object))})
+					requests = append(requests, requestOf(item.(client.Object)))
 					return nil
 				})
 			}
@@ -74,4 +80,20 @@ func (b *base) enqueueDependants(kind client.ObjectList, keysOf func(client.Obje
 		}
 		return requests
 	})
+}
+
+// enqueueOwner requeues the object whose Secret, for one of the purposes, has the changed Secret's name. That needs no index.
+func enqueueOwner(purposes ...secrets.Purpose) handler.EventHandler {
+	return handler.EnqueueRequestsFromMapFunc(func(_ context.Context, secret client.Object) (requests []reconcile.Request) {
+		for _, purpose := range purposes {
+			if owner, wellNamed := purpose.OwnerName(secret.GetName()); wellNamed {
+				requests = append(requests, requestFor(secret.GetNamespace(), owner))
+			}
+		}
+		return requests
+	})
+}
+
+func requestFor(namespace, name string) reconcile.Request {
+	return reconcile.Request{NamespacedName: client.ObjectKey{Namespace: namespace, Name: name}}
 }

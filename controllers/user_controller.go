@@ -49,16 +49,14 @@ func (r *userReconciler) awaitHashing() (done func()) {
 
 func (r *userReconciler) setup(ctx context.Context, mgr manager.Manager) error {
 	err := index(ctx, mgr, &v1alpha1.User{}, func(user *v1alpha1.User) []string {
-		return slices.Concat(
-			profile.Keys(user), onRoles(user.Spec.Roles), onSources(user.Spec.PasswordSecretRef, user.Spec.PasswordHashSecretRef),
-			[]string{onSecret(secrets.Credentials.Name(user.Name)), onSecret(secrets.InitialPassword.Name(user.Name))},
-		)
+		return slices.Concat(profile.Keys(user), onRoles(user.Spec.Roles), onSources(user.Spec.PasswordSecretRef, user.Spec.PasswordHashSecretRef))
 	})
 	users := &v1alpha1.UserList{}
 	sameKeys := r.enqueueDependants(users, func(user client.Object) []string { return profile.Keys(user.(*v1alpha1.User)) })
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.User{}).
 		Watches(&v1alpha1.User{}, sameKeys, userChanges).
+		Watches(&corev1.Secret{}, enqueueOwner(secrets.Credentials, secrets.InitialPassword)).
 		Watches(&corev1.Secret{}, r.enqueueDependants(users, byName(onSecret))).
 		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(users, byName(onRole)), builder.WithPredicates(predicate.GenerationChangedPredicate{})).
 		WithOptions(controller.Options{MaxConcurrentReconciles: userWorkers}).

@@ -49,6 +49,7 @@ func (f *daemonFlags) start() (*slog.Logger, *rest.Config, error) {
 	}
 	log := newLogger(level)
 	limitGoMemory(f.memoryLimitBytes, log)
+	growHeapSlowly()
 	ctrllog.SetLogger(logr.FromSlogHandler(log.Handler()))
 	klog.SetSlogLogger(log)
 	config, err := kube.Config(f.kubeconfig)

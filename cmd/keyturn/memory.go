@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"os"
 	"runtime/debug"
+	"runtime/metrics"
+	"time"
 
 	"k8s.io/apimachinery/pkg/api/resource"
 )
@@ -41,6 +43,27 @@ func limitGoMemory(limit int64, log *slog.Logger) {
 		debug.SetMemoryLimit(limit - limit/4)
 	}
 	log.Info("keeping within the memory limit", "limitMiB", limit>>20, "goLimitMiB", debug.SetMemoryLimit(-1)>>20)
+}
+
+// growHeapSlowly collects garbage sooner in a large install, unless GOGC is set. A small heap may still double between two
+// collections, since collecting it more often would slow decisions down and save little.
+func growHeapSlowly() {
+	const usualGrowth, minPercent, maxPercent = 32 << 20, 50, 100
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	go func() {
+		current := uint64(maxPercent)
+		for range time.Tick(time.Second) {
+			metrics.Read(live)
+			// Setting it stops the world, so it moves in steps of ten.
+			if percent := min(maxPercent, max(minPercent, 10*(10*usualGrowth/max(1, live[0].Value.Uint64())))); percent != current {
+				debug.SetGCPercent(int(percent))
+				current = percent
+			}
+		}
+	}()
 }
 
 // hashMemory is how much the password hashes that run at one time may hold: enough for every hasher, but at most a quarter of the limit.

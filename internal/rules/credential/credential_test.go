@@ -2,6 +2,7 @@ package credential
 
 import (
 	"encoding/base32"
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -215,4 +216,21 @@ func FuzzWhatIsDecodedIsWrittenBackAndErrorsQuoteNothing(f *testing.F) {
 			t.Fatalf("%s became %s, %v", written, rewritten, err)
 		}
 	})
+}
+
+func TestADeviceCodeIsUsedByOneApprovalAndForgottenOnceItHasExpired(t *testing.T) {
+	var record Record
+	use := UsedDeviceCode{ApprovedAt: start, ExpiresAt: start.Add(10 * time.Minute)}
+	for i := range maxUsedDeviceCodes {
+		if err := record.UseDeviceCode(fmt.Sprint(i), use, start); err != nil {
+			t.Fatal(err)
+		}
+	}
+	got := []error{
+		record.UseDeviceCode("0", use, start), record.UseDeviceCode("0", UsedDeviceCode{ApprovedAt: start.Add(time.Second)}, start),
+		record.UseDeviceCode("more", use, start), record.UseDeviceCode("more", use, start.Add(12*time.Minute)),
+	}
+	if !slices.Equal(got, []error{nil, ErrDeviceCodeUsed, ErrTooManyDevices, nil}) || record.HasUsedDeviceCode("0") || !record.HasUsedDeviceCode("more") {
+		t.Errorf("got %v and %v", got, record.DeviceCodes)
+	}
 }

@@ -54,6 +54,8 @@ type Record struct {
 	Reset      *Ticket  `json:"reset,omitempty"`
 	EmailCheck *Ticket  `json:"emailCheck,omitempty"`
 	Notified   Notified `json:"notified,omitzero"`
+	// DeviceCodes is by the name of the Session that each gave.
+	DeviceCodes map[string]UsedDeviceCode `json:"deviceCodes,omitempty"`
 	// Upstreams is by the name of the IdentityProvider.
 	Upstreams map[string]*Upstream `json:"upstreams,omitempty"`
 

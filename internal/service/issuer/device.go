@@ -10,6 +10,9 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/store"
+	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/devicecode"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
@@ -89,7 +92,8 @@ func (i *Issuer) FindDevice(ctx context.Context, browser authn.Browser, typed st
 	}
 	guess.CancelAt(now)
 	code := token.Opaque{Raw: request.DeviceCode(secret), Session: request.SessionName(secret)}
-	if i.config.View.Session(code.Session) != nil || i.config.View.HasEnded(code.Session) {
+	hasUsedIt := func(account *view.Account) bool { return account.Credentials.HasUsedDeviceCode(code.Session) }
+	if i.config.View.Session(code.Session) != nil || i.config.View.HasEnded(code.Session) || len(i.config.View.AccountsWhere(hasUsedIt)) > 0 {
 		return DeviceSignIn{}, ErrUsedUserCode
 	}
 	return DeviceSignIn{
@@ -150,12 +154,30 @@ func (i *Issuer) RedeemDeviceCode(ctx context.Context, raw string, ask Ask) (Tok
 	if err := i.checkAnswered(ctx, code.Session, now); err != nil {
 		return Tokens{}, err
 	}
-	return i.redeem(ctx, code, ask, func(pending *v1alpha1.PendingCode) error {
-		if pending.Denied {
+	return i.redeem(ctx, code, ask, func(spec *v1alpha1.SessionSpec) error {
+		if spec.App.Pending.Denied {
 			return ErrDenied
 		}
-		return nil
+		return i.useDeviceCode(ctx, code.Session, spec)
 	})
+}
+
+// useDeviceCode comes before the tokens, so that no crash leaves a code that has worked and is not remembered.
+func (i *Issuer) useDeviceCode(ctx context.Context, name string, pending *v1alpha1.SessionSpec) error {
+	user, err := i.config.Store.User(ctx, pending.User)
+	if user == nil {
+		return cmp.Or(err, identity.ErrRefused)
+	}
+	_, err = i.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
+		return record.UseDeviceCode(name, credential.UsedDeviceCode{ApprovedAt: pending.StartedAt.UTC(), ExpiresAt: pending.ExpiresAt.UTC()}, i.config.Now())
+	})
+	switch {
+	case errors.Is(err, credential.ErrTooManyDevices):
+		return ErrSlowDown
+	case errors.Is(err, credential.ErrDeviceCodeUsed), errors.Is(err, store.ErrNoCredentials):
+		return identity.ErrRefused
+	}
+	return err
 }
 
 // checkAnswered asks the API server only while the budget lasts. Past it, the device waits until the view has the answer.

@@ -51,8 +51,8 @@ func (i *Issuer) RedeemCode(ctx context.Context, raw, redirectURI, verifier stri
 	if err != nil {
 		return Tokens{}, err
 	}
-	return i.redeem(ctx, code, ask, func(pending *v1alpha1.PendingCode) error {
-		switch {
+	return i.redeem(ctx, code, ask, func(spec *v1alpha1.SessionSpec) error {
+		switch pending := spec.App.Pending; {
 		case pending.RedirectURI != redirectURI || !ask.App.AllowsRedirect(redirectURI):
 			return ErrWrongRedirect
 		case !authorization.VerifierFits(pending.Challenge, verifier) || (ask.App.Public && pending.Challenge == ""):
@@ -64,7 +64,7 @@ func (i *Issuer) RedeemCode(ctx context.Context, raw, redirectURI, verifier stri
 
 // redeem starts a pending Session, by a compare-and-swap that only one request on any replica can win.
 // The code is known to be ours. If it has been redeemed before, two parties have had it, and the Session ends.
-func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check func(*v1alpha1.PendingCode) error) (Tokens, error) {
+func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check func(*v1alpha1.SessionSpec) error) (Tokens, error) {
 	secret := i.config.View.ServerSecret()
 	if secret == nil {
 		return Tokens{}, authn.ErrNoServerSecret
@@ -97,7 +97,7 @@ func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check f
 			return identity.ErrRefused
 		}
 		pending := spec.App.Pending
-		if err := check(pending); err != nil {
+		if err := check(spec); err != nil {
 			return err
 		}
 		if spec.Audience, err = i.audienceFor(s, ask); err != nil {
