@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
@@ -23,6 +25,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/upstream"
 )
+
+const failedSessionRetry = 5 * time.Second
 
 // sessionReconciler deletes Sessions that have ended. The servers refuse them anyway; this keeps etcd bounded,
 // and each deletion of an app's Session tells the app. A request names a User and covers all Sessions under that name,
@@ -88,11 +92,16 @@ func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Req
 	cached := newSessionFacts(ctx, store.New(r.client, request.Namespace), request.Name)
 	for i := range sessions.Items {
 		if stored := &sessions.Items[i]; stored.DeletionTimestamp == nil {
-			result.err = errors.Join(result.err, r.deleteIfEnded(ctx, stored, cached, &result))
+			// A Session that fails must not make the others wait for an error's growing back-off.
+			again, err := retry(r.deleteIfEnded(ctx, stored, cached, &result))
+			if err != nil {
+				log.FromContext(ctx).Error(err, "cannot check or delete a Session", "session", stored.Name)
+				again.RequeueAfter = failedSessionRetry
+			}
+			if again.RequeueAfter > 0 {
+				result.requeueBy(r.now().Add(again.RequeueAfter))
+			}
 		}
-	}
-	if result.err != nil {
-		return retry(result.err)
 	}
 	return r.requeue(result.requeueAt), nil
 }

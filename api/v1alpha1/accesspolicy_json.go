@@ -24,7 +24,7 @@ func (r *Rule) UnmarshalJSON(data []byte) error {
 	*r = Rule{}
 	if members == nil {
 		// A null in the list must not become the rule that lets every login pass.
-		members = map[string]json.RawMessage{"(null)": data}
+		members = map[string]json.RawMessage{"(null)": json.RawMessage("null")}
 	}
 	for name, raw := range members {
 		if len(members) <= maxRuleMembers && r.decodeMember(name, raw) {

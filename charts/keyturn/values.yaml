@@ -136,7 +136,7 @@ controller:
   extraEnv: []
   resources:
     requests: {cpu: 50m, memory: 128Mi}
-    limits: {memory: 1Gi}
+    limits: {memory: 512Mi}
   podAnnotations: {}
   podLabels: {}
   priorityClassName: ""

@@ -38,7 +38,7 @@ go to "keyturn serve".`,
 	daemon.register(flags)
 	flags.BoolVar(&options.LeaderElect, "leader-elect", false, "use leader election, with the Lease keyturn-controller, so that only one replica is active")
 	flags.StringVar(&options.Audience, "audience", "", "the servers' default audience, so that the controller can report an HMAC SigningKey that lists it or an OAuthClient named after it")
-	flags.StringSliceVar(&options.APIAudiences, "api-audiences", []string{usualAPIAudience}, "the servers' --api-audiences, which the controller checks in the same way as --audience")
+	flags.StringSliceVar(&options.APIAudiences, "api-audiences", []string{usualAPIAudience}, "the Kubernetes API server's audiences, so that the controller can report an HMAC SigningKey that lists one or an OAuthClient named after one")
 	flags.BoolVar(&options.DefaultSigningKey, "default-signing-key", false, "at startup, create a SigningKey named default if no SigningKey exists")
 	flags.StringVar(&options.FirstAdmin, "first-admin", "", "at startup, create a User with this name and the AuthRole admin if no User exists")
 	flags.BoolVar(&options.ManageTLS, "manage-tls", true, "create and renew the certificate in --tls-secret, unless something else created that Secret")

@@ -45,8 +45,13 @@ const hashQueue = 64
 func newServeCommand() *cobra.Command {
 	var flags serveFlags
 	command := &cobra.Command{
-		Use:     "serve",
-		Short:   "Issue tokens, and answer proxies and the API server",
+		Use:   "serve",
+		Short: "Issue tokens, and answer proxies and the API server",
+		Long: `Issue tokens, and answer proxies and the API server.
+
+The Helm chart and the kustomize manifests run this command in a Deployment, so
+you rarely start it yourself. The chart has values for the common flags, and
+server.extraArgs for the rest.`,
 		Example: "  keyturn serve --namespace keyturn --issuer https://auth.example.test --cookie-domain example.test",
 		Args:    cobra.NoArgs,
 		RunE:    func(command *cobra.Command, _ []string) error { return serve(command.Context(), &flags) },

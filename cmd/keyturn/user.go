@@ -74,11 +74,12 @@ func newUserUnlockCommand() *cobra.Command {
 func newUserUnlinkCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "unlink USER",
-		Short: "Undo the links that IdentityProviders made to a user by its email address",
-		Long: `Undo the links that IdentityProviders made to a user by its email address.
+		Short: "Disconnect a user from the provider accounts that were linked to it by email address",
+		Long: `Disconnect a user from the provider accounts that were linked to it by email address.
 
-The logins that came through them end. While a provider has linkByVerifiedEmail,
-the next account there with the user's address is linked again.`,
+An IdentityProvider with linkByVerifiedEmail links an account to the User that has
+the same email address. This command removes such links, and ends the logins that
+came through them. While that setting stays on, the next login links again.`,
 		Example: "  keyturn user unlink alice",
 	}
 	return actOnUser(command, func(home *admin.Home, user *v1alpha1.User) error {
@@ -87,7 +88,7 @@ the next account there with the user's address is linked again.`,
 		case err != nil:
 			return err
 		case providers == nil:
-			return emitLine(command, "User %s has no link by address; an account in its spec.identities is removed there", user.Name)
+			return emitLine(command, "User %s has no link by email address; an account in its spec.identities is removed there", user.Name)
 		default:
 			return emitLine(command, "User %s unlinked from %s", user.Name, strings.Join(providers, ", "))
 		}

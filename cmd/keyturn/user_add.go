@@ -48,7 +48,7 @@ controller generates a password and this command prints it.`,
 	}
 	f.cluster.register(command)
 	flags := command.Flags()
-	flags.StringVar(&f.spec.Username, "username", "", "a login name other than NAME")
+	flags.StringVar(&f.spec.Username, "username", "", "login name, if NAME should only name the object")
 	flags.StringVar(&f.spec.Email, "email", "", "email address, which also works as a login name")
 	flags.StringVar(&f.spec.DisplayName, "display-name", "", "full name, which apps see in the name claim")
 	flags.StringVar(&f.spec.Subject, "subject", "", "ID by which apps know the user, in the sub claim (default: the object's name)")

@@ -51,4 +51,4 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: 50m, memory: 128Mi}
-            limits: {memory: 1Gi}
+            limits: {memory: 512Mi}

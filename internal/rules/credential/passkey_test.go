@@ -66,8 +66,9 @@ func TestOneSetOfRecoveryCodesLastsWhileAnyFactorDoes(t *testing.T) {
 		epoch = record.SessionEpoch
 		record.Invite("alice", start, time.Hour)
 		record.StartReset("alice", start, time.Hour)
+		record.StartEmailCheck("alice", "thief@example.test", start, time.Hour)
 		if removals[1](&record, id); record.UseCode(codes[2], start) != identity.NoMethods || record.HasSecondFactor() || record.KeepsSession("mine", epoch) ||
-			record.Invitation != nil || record.Reset != nil {
+			record.Invitation != nil || record.Reset != nil || record.EmailCheck != nil {
 			t.Errorf("%s: after both: %+v", name, record)
 		}
 		wantFormat(t, record, "1")

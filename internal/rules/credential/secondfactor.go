@@ -92,7 +92,7 @@ func (r *Record) RemoveSecondFactors(now time.Time) {
 // and any links, which would now be enough by themselves and may be on the lost device.
 func (r *Record) afterRemoval(keptSession string, now time.Time) {
 	if !r.HasSecondFactor() {
-		r.Recovery, r.Invitation, r.Reset, keptSession = nil, nil, nil, ""
+		r.Recovery, r.Invitation, r.Reset, r.EmailCheck, keptSession = nil, nil, nil, nil, ""
 	}
 	r.endSessions(keptSession, now)
 }

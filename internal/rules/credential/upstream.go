@@ -43,6 +43,8 @@ type Upstream struct {
 	NotBefore time.Time `json:"notBefore,omitzero"`
 	// WithheldMillis adds up the time since the last answer for which the provider was up, and would not answer about this account.
 	WithheldMillis int64 `json:"withheldMillis,omitzero"`
+	// WithheldAt is the time of the latest re-check, if that was such a one.
+	WithheldAt time.Time `json:"withheldAt,omitzero"`
 
 	// Tokens are the provider's own, encrypted. They are erased at KeepUntil, when the last Session must have ended.
 	Tokens    string    `json:"tokens,omitempty"`

@@ -27,25 +27,33 @@ func (o outcome) isOutage() bool {
 	return o.err != nil && !errors.Is(o.err, connector.ErrRefused) && !errors.Is(o.err, connector.ErrCannotAsk)
 }
 
+// countWithheld adds the time between two withheld answers. Another kind of outage neither counts nor forgives any.
+func (o outcome) countWithheld(entry *credential.Upstream, now time.Time) {
+	last := entry.WithheldAt
+	entry.WithheldAt = time.Time{}
+	switch {
+	case o.err == nil:
+		entry.WithheldMillis = 0
+	case errors.Is(o.err, connector.ErrWithheld):
+		if entry.WithheldAt = now.UTC(); !last.IsZero() {
+			entry.WithheldMillis += now.Sub(last).Milliseconds()
+		}
+	}
+}
+
 // applyTo updates a User's entry. If that ends their Sessions, it says why.
 func (o outcome) applyTo(entry *credential.Upstream, now time.Time) (endedFor string) {
 	if o.answer.Tokens != nil {
 		entry.SetTokens(o.sealed)
 	}
-	// Another kind of outage neither counts as withheld time nor forgives any.
-	untilRetry := min(o.provider.RecheckEvery/2, retryAfterOutage)
-	if o.err == nil {
-		entry.WithheldMillis = 0
-	} else if errors.Is(o.err, connector.ErrWithheld) {
-		entry.WithheldMillis += untilRetry.Milliseconds()
-	}
+	o.countWithheld(entry, now)
 	switch person := o.answer.Person; {
 	case len(o.answer.Tokens) > maxTokenBytes:
 		endedFor = errTooLarge.Reason
 	case entry.WithheldMillis > maxWithheld.Milliseconds():
 		endedFor = "answer_withheld"
 	case o.isOutage():
-		entry.NotBefore = now.Add(untilRetry).UTC()
+		entry.NotBefore = now.Add(min(o.provider.RecheckEvery/2, retryAfterOutage)).UTC()
 	case errors.Is(o.err, connector.ErrRefused):
 		endedFor = "upstream_refused"
 	case o.err != nil && entry.CheckedAllow != o.provider.AllowDigest:

@@ -17,15 +17,15 @@ func TestWhichFailedRechecksEndALogin(t *testing.T) {
 		withheldFor time.Duration
 		want        string
 	}{
-		{outcome{err: errors.New("no route to host")}, time.Hour, ""},
-		{outcome{err: connector.ErrWithheld}, 59 * time.Minute, ""},
-		{outcome{err: connector.ErrWithheld}, time.Hour, "answer_withheld"},
+		{outcome{err: errors.New("no route to host")}, 7 * time.Hour, ""},
+		{outcome{err: connector.ErrWithheld}, time.Hour, ""},
+		{outcome{err: connector.ErrWithheld}, 61 * time.Minute, "answer_withheld"},
 		{outcome{err: connector.ErrCannotAsk}, 0, ""},
 		{outcome{err: connector.ErrCannotAsk, othersRenew: true}, time.Hour, "no_refresh_token"},
 		{outcome{answer: connector.Answer{Tokens: make([]byte, maxTokenBytes+1)}}, 0, "answer_too_large"},
 		{outcome{err: connector.ErrRefused}, time.Minute, "upstream_refused"},
 	} {
-		entry := &credential.Upstream{Login: 1, Groups: []string{"staff"}, WithheldMillis: c.withheldFor.Milliseconds()}
+		entry := &credential.Upstream{Login: 1, Groups: []string{"staff"}, WithheldAt: now.Add(-c.withheldFor)}
 		c.outcome.provider = provider
 		if got := c.outcome.applyTo(entry, now); got != c.want || (entry.EndedThrough == 1) != (got != "") || (entry.Groups == nil) != (got != "") {
 			t.Errorf("%v after %s: got %q and %+v, want %q", c.outcome.err, c.withheldFor, got, entry, c.want)
@@ -43,11 +43,15 @@ func TestASpentRefreshTokensSuccessorIsKeptThroughAnOutage(t *testing.T) {
 
 func TestAnOutageNeitherCountsAsARateLimitNorForgivesOne(t *testing.T) {
 	now, entry, provider := time.Unix(1_800_000_000, 0), &credential.Upstream{Login: 1}, &upstream.Provider{RecheckEvery: 15 * time.Minute}
-	for minutes := 1; minutes <= 61; minutes++ {
-		now = now.Add(2 * time.Hour)
+	for spell := 1; spell <= 3; spell++ {
 		outcome{provider: provider, err: errors.New("no route to host")}.applyTo(entry, now)
-		if got := (outcome{provider: provider, err: connector.ErrWithheld}).applyTo(entry, now); (got != "") != (minutes == 61) {
-			t.Fatalf("after %d minutes of rate limit: %q", minutes, got)
+		var got string
+		for _, later := range []time.Duration{2 * time.Hour, 25 * time.Minute} {
+			now = now.Add(later)
+			got = outcome{provider: provider, err: connector.ErrWithheld}.applyTo(entry, now)
+		}
+		if (got != "") != (spell == 3) {
+			t.Fatalf("after %d times 25 minutes of rate limit: %q", spell, got)
 		}
 	}
 }
