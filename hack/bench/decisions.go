@@ -62,7 +62,12 @@ func (b *bench) decisions(ctx context.Context) error {
 	atLeast("CEL ÷ bare handler", withCEL.rate/bare.rate, 0.7)
 	peak, err := peakMiB(server.Process)
 	atMost("peak MiB resident", peak, 100)
-	return errors.Join(err, b.saveProfiles(ctx, b.usual))
+	return errors.Join(err, b.saveProfiles(ctx, b.usual, "usual", usualQuestion),
+		b.saveProfiles(ctx, b.usual, "assertion", func(q question) question { return q.under(assertionPolicy) }),
+		b.saveProfiles(ctx, b.usual, "outside", func(q question) question {
+			q.values = externalTokens
+			return q.under(externalPolicy)
+		}))
 }
 
 // firstSight gives every run a new server, and more tokens than it can get through.

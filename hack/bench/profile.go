@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// saveProfiles has a server of its own, so that the measured one keeps its default flags.
-func (b *bench) saveProfiles(ctx context.Context, in *install) error {
+// saveProfiles has a server of its own, so that the measured one keeps its default flags. ask makes the load's question.
+func (b *bench) saveProfiles(ctx context.Context, in *install, name string, ask func(question) question) error {
 	if *profiles == "" {
 		return nil
 	}
@@ -21,14 +21,14 @@ func (b *bench) saveProfiles(ctx context.Context, in *install) error {
 	if err != nil {
 		return err
 	}
-	load := b.wrk("profiled", server.Process, in.bearer(server.CheckURL, rolePath), 11*time.Second).load
+	load := b.wrk("profiled", server.Process, ask(in.bearer(server.CheckURL, rolePath)), 11*time.Second).load
 	if _, err := load(ctx); err != nil { // every token is seen once before
 		return err
 	}
 	var group errgroup.Group
-	group.Go(func() error { return saveProfile(server.OpsURL, "profile?seconds=10", in.namespace+"-cpu") })
+	group.Go(func() error { return saveProfile(server.OpsURL, "profile?seconds=10", name+"-cpu") })
 	_, err = load(ctx)
-	return errors.Join(err, group.Wait(), saveProfile(server.OpsURL, "heap?gc=1", in.namespace+"-heap"))
+	return errors.Join(err, group.Wait(), saveProfile(server.OpsURL, "heap?gc=1", name+"-heap"))
 }
 
 // saveProfile does nothing without -profiles.
@@ -44,3 +44,5 @@ func saveProfile(opsURL, route, name string) error {
 	content, err := io.ReadAll(response.Body)
 	return errors.Join(err, os.MkdirAll(*profiles, 0o750), os.WriteFile(filepath.Join(*profiles, name+".prof"), content, 0o600))
 }
+
+func usualQuestion(q question) question { return q }

@@ -42,7 +42,7 @@ func (b *bench) scale(ctx context.Context) error {
 	atLeast("ten times ÷ usual", tenfold.rate/usual.rate, 0.9)
 	atMost("peak MiB resident", peak, 200)
 	atMost("seconds until ready", ready.Seconds(), 3)
-	return errors.Join(usualErr, largeErr, err, b.saveProfiles(ctx, large), b.controllerAtScale(ctx, large))
+	return errors.Join(usualErr, largeErr, err, b.saveProfiles(ctx, large, "large", usualQuestion), b.controllerAtScale(ctx, large))
 }
 
 func (b *bench) controllerAtScale(ctx context.Context, in *install) error {

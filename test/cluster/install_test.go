@@ -103,7 +103,8 @@ func (c *cluster) checkDoctor(t *testing.T) {
 }
 
 func (c *cluster) checkMemoryLimits(t *testing.T) {
-	for deployment, want := range map[string]string{"keyturn-server": `"limitMiB":512,"goLimitMiB":384`, "keyturn-controller": `"limitMiB":1024,"goLimitMiB":768`} {
+	const want = `"limitMiB":512,"goLimitMiB":384`
+	for _, deployment := range []string{"keyturn-server", "keyturn-controller"} {
 		if logs := c.Kubectl(t, "logs", "deployment/"+deployment); !strings.Contains(logs, want) {
 			t.Errorf("the log of %s lacks %s:\n%.2000s", deployment, want, logs)
 		}

@@ -62,14 +62,16 @@ func TestWhatFormat2StoredStillOpensAndLogsIn(t *testing.T) {
 	}
 
 	t.Run("what lasts only minutes", func(t *testing.T) {
-		if request, ours := devicecode.OpenDeviceCode(serverSecret, h.DeviceCode, "keyturn-cli", ""); !ours || request.Audience != "kubernetes" || !request.ExpiresAt().After(h.MadeAt) {
-			t.Errorf("the device code holds %+v", request)
+		paula := record("paula")
+		request, ours := devicecode.OpenDeviceCode(serverSecret, h.DeviceCode, "keyturn-cli", "")
+		if !ours || request.Audience != "kubernetes" || !request.ExpiresAt().After(h.MadeAt) || !paula.HasUsedDeviceCode(request.SessionName(serverSecret)) {
+			t.Errorf("the device code holds %+v, or its use is forgotten", request)
 		}
 		home, err := site.New(issuer, site.Cookie{})
 		harness.Must(t, err)
 		assertion, err := passkey.NewRelyingParty(home, "Keyturn").ReadAssertion(passkey.Ceremony{Secret: serverSecret, Purpose: "login " + h.BrowserKey, Now: h.MadeAt}, h.PasskeyAnswer)
 		harness.Must(t, err)
-		harness.Must(t, assertion.Check(record("paula").Passkeys))
+		harness.Must(t, assertion.Check(paula.Passkeys))
 	})
 
 	t.Run("apps", func(t *testing.T) {

@@ -82,10 +82,11 @@ func (c *crash) wantTokensOnce(t *testing.T, grant url.Values) {
 	c.wantGrantSpent(t, grant)
 }
 
-func (c *crash) interruptGrant(t *testing.T, grant url.Values) {
+// interruptGrant takes the number of the write that spends the grant.
+func (c *crash) interruptGrant(t *testing.T, grant url.Values, spendingWrite int) {
 	t.Helper()
 	c.interrupt(t, func() harness.Response { return redeem(t, c.url(), grant) })
-	if c.leavesNoTrace() {
+	if c.write < spendingWrite || !c.takesEffect {
 		c.wantTokensOnce(t, grant)
 		return
 	}
@@ -130,7 +131,7 @@ func (c *crash) whileIssuingACode(t *testing.T) {
 }
 
 func (c *crash) whileRedeemingACode(t *testing.T) {
-	c.interruptGrant(t, c.codeGrant(c.authorize(c.carolsBrowser(t)).Code()))
+	c.interruptGrant(t, c.codeGrant(c.authorize(c.carolsBrowser(t)).Code()), 1)
 }
 
 func (c *crash) whileAllowingADevice(t *testing.T) {
@@ -148,7 +149,7 @@ func (c *crash) whileAllowingADevice(t *testing.T) {
 func (c *crash) whileRedeemingADeviceCode(t *testing.T) {
 	page, grant := c.startDevice(t, c.url())
 	c.carolsBrowser(t).Get(page).Press("Allow").Says(http.StatusOK, "Your device is logged in")
-	c.interruptGrant(t, grant)
+	c.interruptGrant(t, grant, 2)
 }
 
 // The provider has spent its code before the first write, so the person must start again.
@@ -193,7 +194,7 @@ func TestAReplicaThatFailsAtAWriteLetsNobodyInAndNothingWorkTwice(t *testing.T) 
 		{"issuing a code", 1, (*crash).whileIssuingACode},
 		{"redeeming a code", 1, (*crash).whileRedeemingACode},
 		{"allowing a device", 1, (*crash).whileAllowingADevice},
-		{"redeeming a device code", 1, (*crash).whileRedeemingADeviceCode},
+		{"redeeming a device code", 2, (*crash).whileRedeemingADeviceCode},
 		{"upstream", 3, (*crash).atAFirstUpstreamLogin},
 		{"passkey", 2, (*crash).atAPasskeyLogin},
 		{"invitation", 2, (*crash).whileAcceptingAnInvitation},

@@ -3,6 +3,7 @@ package provider
 import (
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -123,7 +124,7 @@ func TestNativeAppsGetTheirCodeOnAnyLoopbackPortOrAtTheirOwnScheme(t *testing.T)
 	for _, address := range []string{"http://localhost:49152/cb", "com.example.app:/cb"} {
 		login := p.NewBrowser(t).Authorize(spa.request("redirect_uri", address))
 		scheme, _, _ := strings.Cut(address, ":")
-		if policy := login.Header.Get("Content-Security-Policy"); !strings.HasSuffix(policy, " "+scheme+":") {
+		if policy := login.Header.Get("Content-Security-Policy"); !regexp.MustCompile("form-action[^;]* " + regexp.QuoteMeta(scheme) + ":").MatchString(policy) {
 			t.Errorf("the login form cannot lead to %s under %s", address, policy)
 		}
 		end := login.LogIn("alice", p.password)

@@ -37,7 +37,7 @@ func (c Confirmation) from(who call) account.Confirmation {
 type ProfileEdit struct {
 	DisplayName     *string `json:"displayName,omitempty"`
 	Email           *string `json:"email,omitempty"`
-	CurrentPassword string  `json:"currentPassword,omitempty" format:"password" doc:"Needed for a new address."`
+	CurrentPassword string  `json:"currentPassword,omitempty" format:"password" doc:"Needed for a new email address."`
 	OTP             string  `json:"otp,omitempty" doc:"Needed with the password where a second factor is enrolled."`
 }
 
@@ -105,7 +105,7 @@ func (h *Handlers) addRoutes(api huma.API) {
 		func(ctx context.Context, who call, _ *nothing) (*body[account.Profile], error) {
 			return answer(accounts.Profile(ctx, who.caller))
 		})
-	route(h, api, userLimited, op("editProfile", http.MethodPatch, "/account", http.StatusOK, "Change your display name or address"),
+	route(h, api, userLimited, op("editProfile", http.MethodPatch, "/account", http.StatusOK, "Change your display name or email address"),
 		func(ctx context.Context, who call, in *body[ProfileEdit]) (*body[account.Profile], error) {
 			edit := account.Edit{DisplayName: in.Body.DisplayName, Email: in.Body.Email}
 			return answer(accounts.EditProfile(ctx, who.caller, edit, Confirmation{in.Body.CurrentPassword, in.Body.OTP}.from(who)))
@@ -128,7 +128,7 @@ func (h *Handlers) addRoutes(api huma.API) {
 		func(ctx context.Context, who call, _ *nothing) (*nothing, error) {
 			return nil, accounts.RequestEmailCheck(ctx, who.caller)
 		})
-	route(h, api, anyone, op("verifyEmail", http.MethodPost, "/account/email-verification/confirm", http.StatusNoContent, "Verify an address with its token"),
+	route(h, api, anyone, op("verifyEmail", http.MethodPost, "/account/email-verification/confirm", http.StatusNoContent, "Verify an email address with its token"),
 		func(ctx context.Context, who call, in *body[EmailVerification]) (*nothing, error) {
 			return nil, accounts.VerifyEmail(ctx, in.Body.Token, who.client)
 		})
