@@ -7,11 +7,11 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/client-go/util/workqueue"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
-	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
@@ -26,7 +26,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
-const failedSessionRetry = 5 * time.Second
+// maxSessionRetry is short, because a Session that fails also takes the place of the timers of its User's others.
+const maxSessionRetry = 5 * time.Second
 
 // sessionReconciler deletes Sessions that have ended. The servers refuse them anyway; this keeps etcd bounded,
 // and each deletion of an app's Session tells the app. A request names a User and covers all Sessions under that name,
@@ -61,7 +62,9 @@ func (r *sessionReconciler) setup(ctx context.Context, mgr manager.Manager) erro
 		Watches(&v1alpha1.AuthRole{}, r.enqueueUsers(anyRole), specChanges).
 		Watches(&v1alpha1.OAuthClient{}, r.notices.clientHandler()).
 		Watches(&v1alpha1.Session{}, r.notices.sessionHandler()).
-		WithOptions(controller.Options{MaxConcurrentReconciles: 4}).
+		WithOptions(controller.Options{
+			MaxConcurrentReconciles: 4, RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](cacheRetry, maxSessionRetry),
+		}).
 		Complete(r))
 }
 
@@ -92,16 +95,14 @@ func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Req
 	cached := newSessionFacts(ctx, store.New(r.client, request.Namespace), request.Name)
 	for i := range sessions.Items {
 		if stored := &sessions.Items[i]; stored.DeletionTimestamp == nil {
-			// A Session that fails must not make the others wait for an error's growing back-off.
 			again, err := retry(r.deleteIfEnded(ctx, stored, cached, &result))
-			if err != nil {
-				log.FromContext(ctx).Error(err, "cannot check or delete a Session", "session", stored.Name)
-				again.RequeueAfter = failedSessionRetry
-			}
-			if again.RequeueAfter > 0 {
+			if result.err = errors.Join(result.err, err); again.RequeueAfter > 0 {
 				result.requeueBy(r.now().Add(again.RequeueAfter))
 			}
 		}
+	}
+	if result.err != nil {
+		return reconcile.Result{}, result.err
 	}
 	return r.requeue(result.requeueAt), nil
 }
