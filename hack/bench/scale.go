@@ -55,7 +55,7 @@ func (b *bench) controllerAtScale(ctx context.Context, in *install) error {
 	return nil
 }
 
-// ceiling is ten times the large install. The API server needs about 15 GiB for it. Only a tenth of the Users
+// ceiling is ten times the large install. Even that one takes 2 GiB in the API server. Only a tenth of the Users
 // are waited for, as many as the large install has.
 func (b *bench) ceiling(ctx context.Context) error {
 	in, err := b.seed(ctx, "ceiling", 100)
