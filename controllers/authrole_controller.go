@@ -32,7 +32,7 @@ func (r *authRoleReconciler) inheritingRoles(ctx context.Context, changed client
 	}
 	for name, spec := range specs {
 		if len(spec.Inherits) > 0 {
-			requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKey{Namespace: changed.GetNamespace(), Name: name}})
+			requests = append(requests, requestFor(changed.GetNamespace(), name))
 		}
 	}
 	return requests

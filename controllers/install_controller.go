@@ -34,7 +34,7 @@ type installReconciler struct {
 }
 
 func (r *installReconciler) setup(mgr manager.Manager) error {
-	only := reconcile.Request{NamespacedName: client.ObjectKey{Namespace: r.options.Namespace, Name: secrets.Install}}
+	only := requestFor(r.options.Namespace, secrets.Install)
 	watched := []string{secrets.ServerSecret.Name(secrets.Install), secrets.CA.Name(secrets.Install), r.options.TLSSecret}
 	return builder.ControllerManagedBy(mgr).Named("install").
 		WatchesRawSource(source.Func(func(_ context.Context, queue workqueue.TypedRateLimitingInterface[reconcile.Request]) error {

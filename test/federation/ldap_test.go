@@ -1,7 +1,6 @@
 package federation
 
 import (
-	"encoding/base64"
 	"net/http"
 	"strings"
 	"sync"
@@ -53,8 +52,7 @@ func TestPeopleOfADirectoryLogInWithTheirPassword(t *testing.T) {
 	}
 
 	binds := d.Binds(adaDN)
-	basic := base64.StdEncoding.EncodeToString([]byte("ada:" + harness.DirectoryPassword("ada")))
-	k.Check(t, "app", http.MethodGet, "/", harness.Header{"Authorization", "Basic " + basic}).Want(t, http.StatusUnauthorized)
+	k.Check(t, "app", http.MethodGet, "/", harness.Basic("ada", harness.DirectoryPassword("ada"))).Want(t, http.StatusUnauthorized)
 	for _, typed := range []string{"a*", "*", "ada)(uid=*", "*)(|(uid=ada", `\61da`, adaDN} {
 		k.wantWrongPassword(typed, harness.DirectoryPassword("ada"))
 	}

@@ -5,10 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
@@ -48,7 +45,7 @@ func passkeysOf(record *credential.Record) []Passkey {
 type NewPasskey struct{ Answer, Name, Client string }
 
 func checkPasskeyName(name string) error {
-	if name == "" || !utf8.ValidString(name) || utf8.RuneCountInString(name) > maxPasskeyName || strings.ContainsFunc(name, unicode.IsControl) {
+	if name == "" || !fitsOneLine(name, maxPasskeyName) {
 		return &Problem{Invalid, "name", fmt.Sprintf("a passkey's name has 1 to %d characters, on one line", maxPasskeyName)}
 	}
 	return nil

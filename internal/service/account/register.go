@@ -121,8 +121,13 @@ func (s *Service) checkEmail(address, user string) error {
 	return nil
 }
 
+// fitsOneLine reports whether a name is valid text, with no control character and at most that many characters.
+func fitsOneLine(name string, most int) bool {
+	return utf8.ValidString(name) && utf8.RuneCountInString(name) <= most && !strings.ContainsFunc(name, unicode.IsControl)
+}
+
 func checkDisplayName(name string) error {
-	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > profile.MaxNameLength || strings.ContainsFunc(name, unicode.IsControl) {
+	if !fitsOneLine(name, profile.MaxNameLength) {
 		return &Problem{Invalid, "displayName", "a display name may have up to 256 characters, on one line"}
 	}
 	return nil
