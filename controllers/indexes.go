@@ -18,11 +18,8 @@ import (
 // Each kind has one index, of all that it depends on, so that a change requeues only the objects that it concerns.
 const dependencies = "dependencies"
 
-func onSecret(name string) string   { return "Secret/" + name }
-func onRole(name string) string     { return "AuthRole/" + name }
-func onUser(name string) string     { return "User/" + name }
-func onClient(name string) string   { return "OAuthClient/" + name }
-func onProvider(name string) string { return "IdentityProvider/" + name }
+func onSecret(name string) string { return "Secret/" + name }
+func onRole(name string) string   { return "AuthRole/" + name }
 
 // onAnyRole is for an object that a change of any AuthRole may concern.
 const onAnyRole = "AuthRoles"
@@ -58,19 +55,13 @@ func byName(key func(string) string) func(client.Object) []string {
 
 // enqueueDependants requeues the objects of a kind that depend on one of the changed object's keys.
 func (b *base) enqueueDependants(kind client.ObjectList, keysOf func(client.Object) []string) handler.EventHandler {
-	return b.enqueueForDependants(kind, keysOf, func(dependant client.Object) reconcile.Request {
-		return requestFor(dependant.GetNamespace(), dependant.GetName())
-	})
-}
-
-func (b *base) enqueueForDependants(kind client.ObjectList, keysOf func(client.Object) []string, requestOf func(client.Object) reconcile.Request) handler.EventHandler {
 	return handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, changed client.Object) (requests []reconcile.Request) {
 		for _, key := range keysOf(changed) {
 			list := kind.DeepCopyObject().(client.ObjectList)
 			err := b.client.List(ctx, list, client.MatchingFields{dependencies: key}, client.UnsafeDisableDeepCopy)
 			if err == nil {
 				err = meta.EachListItem(list, func(item runtime.Object) error {
-					requests = append(requests, requestOf(item.(client.Object)))
+					requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKeyFromObject(item.(client.Object))})
 					return nil
 				})
 			}

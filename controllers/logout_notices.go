@@ -13,7 +13,6 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
-	"keyturn.dev/keyturn/internal/rules/token"
 )
 
 const (
@@ -67,14 +66,6 @@ func (n *logoutNotifier) clientHandler() handler.EventHandler {
 	}
 }
 
-func (n *logoutNotifier) sessionHandler() handler.EventHandler {
-	return handler.Funcs{
-		DeleteFunc: func(_ context.Context, e event.DeleteEvent, _ requestQueue) {
-			n.sessionEnded(e.Object.(*v1alpha1.Session))
-		},
-	}
-}
-
 // putClient keeps the last good address through an edit that makes it invalid.
 func (n *logoutNotifier) putClient(stored *v1alpha1.OAuthClient) {
 	if stored.Spec.BackChannelLogoutURI == "" {
@@ -101,14 +92,10 @@ func (n *logoutNotifier) forgetClient(uid types.UID) {
 	}
 }
 
-func (n *logoutNotifier) sessionEnded(stored *v1alpha1.Session) {
-	app := stored.Spec.App
-	if app == nil || app.Pending != nil {
-		return
-	}
+func (n *logoutNotifier) sessionEnded(notice logoutNotice) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if channel := n.apps[types.UID(app.ClientUID)]; channel != nil {
-		channel.enqueue(token.Logout{Issuer: app.Issuer, App: app.Client, Subject: stored.Spec.Subject, Session: stored.Name})
+	if channel := n.apps[notice.client]; channel != nil {
+		channel.enqueue(notice.Logout)
 	}
 }

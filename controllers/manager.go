@@ -4,8 +4,10 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"log/slog"
 	"time"
 
 	"k8s.io/client-go/rest"
@@ -36,6 +38,9 @@ type Options struct {
 	TLSSecret            string
 	TLSHosts             []string
 	WebhookConfiguration string
+
+	// Log is told when the Sessions cannot be followed. The default is slog's.
+	Log *slog.Logger
 }
 
 // base is what every reconciler works with.
@@ -48,17 +53,25 @@ type base struct {
 
 // NewManager returns a manager with every reconciler. It serves nothing: the caller owns the ops listener.
 func NewManager(ctx context.Context, config *rest.Config, options Options) (manager.Manager, error) {
+	direct, err := kube.NewClient(config)
+	if err != nil {
+		return nil, err
+	}
+	sessions := newSessionCache(options.Namespace)
 	mgr, err := manager.New(kube.WithDepthLimit(config), manager.Options{
-		Scheme:  kube.Scheme(),
-		Metrics: metricsserver.Options{BindAddress: "0"},
+		MapperProvider: newMappingCache,
+		NewCache:       cachesWith(sessions, direct, cmp.Or(options.Log, slog.Default())),
+		Scheme:         kube.Scheme(),
+		Metrics:        metricsserver.Options{BindAddress: "0"},
 		Cache: cache.Options{
 			DefaultNamespaces: map[string]cache.Config{options.Namespace: {}},
 			DefaultTransform:  cache.TransformStripManagedFields(),
 			ByObject: map[client.Object]cache.ByObject{
 				&v1alpha1.AccessPolicy{}: {Namespaces: map[string]cache.Config{cache.AllNamespaces: {}}},
-				&v1alpha1.Session{}:      {Transform: slimSession},
 			},
 		},
+		// Reading a Session through the client must not start an informer beside the sessionCache.
+		Client:                        client.Options{Cache: &client.CacheOptions{DisableFor: []client.Object{&v1alpha1.Session{}}}},
 		LeaderElection:                options.LeaderElect,
 		LeaderElectionID:              "keyturn-controller",
 		LeaderElectionNamespace:       options.Namespace,
@@ -67,8 +80,8 @@ func NewManager(ctx context.Context, config *rest.Config, options Options) (mana
 	if err != nil {
 		return nil, err
 	}
-	direct, err := kube.NewClient(config)
-	if err != nil {
+	// Without its CRD, the manager would wait for the Sessions for ever.
+	if _, err := mgr.GetClient().IsObjectNamespaced(&v1alpha1.Session{}); err != nil {
 		return nil, err
 	}
 	shared := base{client: mgr.GetClient(), live: mgr.GetAPIReader(), events: mgr.GetEventRecorder("keyturn"), now: time.Now}
@@ -83,7 +96,7 @@ func NewManager(ctx context.Context, config *rest.Config, options Options) (mana
 		(&identityProviderReconciler{shared}).setup(ctx, mgr),
 		(&trustedIssuerReconciler{shared}).setup(ctx, mgr),
 		(&accessPolicyReconciler{shared}).setup(mgr),
-		(&sessionReconciler{shared, store.New(direct, options.Namespace), notices}).setup(ctx, mgr),
+		(&sessionReconciler{shared, sessions, store.New(direct, options.Namespace), notices}).setup(mgr),
 		(&installReconciler{base: shared, options: options}).setup(mgr),
 	)
 }

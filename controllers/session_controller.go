@@ -7,14 +7,18 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/util/workqueue"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/controller/priorityqueue"
+	"sigs.k8s.io/controller-runtime/pkg/event"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/store"
@@ -34,71 +38,71 @@ const maxSessionRetry = 5 * time.Second
 // so that a large install has one timer for each User and not one for each Session.
 type sessionReconciler struct {
 	base
-	direct  *store.Store
-	notices *logoutNotifier
+	sessions *sessionCache
+	direct   *store.Store
+	notices  *logoutNotifier
 }
 
-func (r *sessionReconciler) setup(ctx context.Context, mgr manager.Manager) error {
-	err := index(ctx, mgr, &v1alpha1.Session{}, func(s *v1alpha1.Session) []string {
-		keys := []string{onUser(s.Spec.User)}
-		if app := s.Spec.App; app != nil {
-			keys = append(keys, onClient(app.Client), onAnyRole)
-		}
-		if through := s.Spec.Upstream; through != nil {
-			keys = append(keys, onProvider(through.Provider))
-		}
-		return keys
+func (r *sessionReconciler) setup(mgr manager.Manager) error {
+	// What is there at the start is no change: followSessions has every Session looked at anyway.
+	specChanges := builder.WithPredicates(predicate.GenerationChangedPredicate{}, predicate.Funcs{
+		CreateFunc: func(e event.CreateEvent) bool { return !e.IsInInitialList },
 	})
-	specChanges := builder.WithPredicates(predicate.GenerationChangedPredicate{})
-	return errors.Join(err, builder.ControllerManagedBy(mgr).
+	return builder.ControllerManagedBy(mgr).
 		Named("session").
-		Watches(&v1alpha1.Session{}, handler.EnqueueRequestsFromMapFunc(func(_ context.Context, s client.Object) []reconcile.Request {
-			return []reconcile.Request{userOfSession(s)}
-		})).
+		WatchesRawSource(source.Func(r.followSessions)).
 		Watches(&v1alpha1.User{}, &handler.EnqueueRequestForObject{}, userChanges).
 		Watches(&corev1.Secret{}, enqueueOwner(secrets.Credentials)).
-		Watches(&v1alpha1.OAuthClient{}, r.enqueueUsers(byName(onClient)), specChanges).
-		Watches(&v1alpha1.IdentityProvider{}, r.enqueueUsers(byName(onProvider)), specChanges).
-		Watches(&v1alpha1.AuthRole{}, r.enqueueUsers(anyRole), specChanges).
+		Watches(&v1alpha1.OAuthClient{}, r.enqueueUsers(isOfClient), specChanges).
+		Watches(&v1alpha1.IdentityProvider{}, r.enqueueUsers(isThroughProvider), specChanges).
+		Watches(&v1alpha1.AuthRole{}, r.enqueueUsers(mayNeedRole), specChanges).
 		Watches(&v1alpha1.OAuthClient{}, r.notices.clientHandler()).
-		Watches(&v1alpha1.Session{}, r.notices.sessionHandler()).
 		WithOptions(controller.Options{
 			MaxConcurrentReconciles: 4, RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](cacheRetry, maxSessionRetry),
 		}).
-		Complete(r))
+		Complete(r)
 }
 
-func userOfSession(s client.Object) reconcile.Request {
-	return requestFor(s.GetNamespace(), s.(*v1alpha1.Session).Spec.User)
+// followSessions queues every User who has a Session, behind those whose Sessions change meanwhile.
+func (r *sessionReconciler) followSessions(_ context.Context, queue requestQueue) error {
+	ordered, ok := queue.(priorityqueue.PriorityQueue[reconcile.Request])
+	if !ok {
+		return errors.New("the controller's queue has no priorities")
+	}
+	home := r.sessions.namespace
+	for _, user := range r.sessions.subscribe(func(user string) { queue.Add(requestFor(home, user)) }, r.notices.sessionEnded) {
+		ordered.AddWithOpts(priorityqueue.AddOpts{Priority: new(handler.LowPriority)}, requestFor(home, user))
+	}
+	return nil
 }
+
+func isOfClient(s *session.Session, name string) bool { return s.App != nil && s.App.Client == name }
+
+func isThroughProvider(s *session.Session, name string) bool {
+	return s.Login.Through != nil && s.Login.Through.Provider == name
+}
+
+// mayNeedRole is true of every app's Session, since any AuthRole may be one through which its User is admitted.
+func mayNeedRole(s *session.Session, _ string) bool { return s.App != nil }
 
 // enqueueUsers requeues the Users of the Sessions that depend on a changed object.
-func (r *sessionReconciler) enqueueUsers(keysOf func(client.Object) []string) handler.EventHandler {
-	return r.enqueueForDependants(&v1alpha1.SessionList{}, keysOf, userOfSession)
-}
-
-// slimSession keeps only what Reconcile reads. Sessions are most of the cache, and are never written from it.
-func slimSession(object any) (any, error) {
-	if s, ok := object.(*v1alpha1.Session); ok {
-		s.Labels, s.Annotations, s.OwnerReferences, s.ManagedFields = nil, nil, nil, nil
-		s.Spec.Audience, s.Spec.ClientAddress, s.Spec.UserAgent = "", "", ""
-	}
-	return object, nil
+func (r *sessionReconciler) enqueueUsers(dependsOn func(s *session.Session, name string) bool) handler.EventHandler {
+	return handler.EnqueueRequestsFromMapFunc(func(_ context.Context, changed client.Object) (requests []reconcile.Request) {
+		for _, user := range r.sessions.usersWith(func(s *session.Session) bool { return dependsOn(s, changed.GetName()) }) {
+			requests = append(requests, requestFor(changed.GetNamespace(), user))
+		}
+		return requests
+	})
 }
 
 func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
-	var sessions v1alpha1.SessionList
-	if err := r.client.List(ctx, &sessions, client.MatchingFields{dependencies: onUser(request.Name)}); err != nil {
-		return reconcile.Result{}, err
-	}
 	var result report
-	cached := newSessionFacts(ctx, store.New(r.client, request.Namespace), request.Name)
-	for i := range sessions.Items {
-		if stored := &sessions.Items[i]; stored.DeletionTimestamp == nil {
-			again, err := retry(r.deleteIfEnded(ctx, stored, cached, &result))
-			if result.err = errors.Join(result.err, err); again.RequeueAfter > 0 {
-				result.requeueBy(r.now().Add(again.RequeueAfter))
-			}
+	facts := newSessionFacts(ctx, store.New(r.client, request.Namespace), request.Name)
+	facts.hasSession = func(name string) (bool, error) { return r.sessions.has(name), nil }
+	for _, cached := range r.sessions.sessionsOf(request.Name) {
+		again, err := retry(r.deleteIfEnded(ctx, cached, facts, &result))
+		if result.err = errors.Join(result.err, err); again.RequeueAfter > 0 {
+			result.requeueBy(r.now().Add(again.RequeueAfter))
 		}
 	}
 	if result.err != nil {
@@ -107,17 +111,17 @@ func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Req
 	return r.requeue(result.requeueAt), nil
 }
 
-func (r *sessionReconciler) deleteIfEnded(ctx context.Context, stored *v1alpha1.Session, cached sessionFacts, result *report) error {
-	if err := stored.Unreadable.SpecError(); err != nil {
-		r.event(stored, corev1.EventTypeWarning, "InvalidSpec", err.Error()+", or delete the Session")
-		return nil //nolint:nilerr // trying again cannot help, and an edit wakes this anyway
+func (r *sessionReconciler) deleteIfEnded(ctx context.Context, cached *cachedSession, facts sessionFacts, result *report) error {
+	if object := cached.unreadable; object != nil {
+		r.event(object, corev1.EventTypeWarning, "InvalidSpec", object.Unreadable.SpecError().Error()+", or delete the Session")
+		return nil // trying again cannot help, and an edit wakes this anyway
 	}
 	// A Session in a later release's format is deleted only once it has expired.
-	live := r.now().Before(stored.Spec.ExpiresAt.Time)
-	if s := session.From(stored.Name, &stored.Spec); s != nil && live {
+	live := r.now().Before(cached.expiresAt)
+	if s := cached.session; s != nil && live {
 		// Before deleting, ask the API server: the cache may not have the User or its new password yet.
 		var err error
-		if live, err = r.isLive(ctx, cached, s, result); err == nil && !live {
+		if live, err = r.isLive(ctx, facts, s, result); err == nil && !live {
 			live, err = r.isLive(ctx, newSessionFacts(ctx, r.direct, s.User), s, result)
 		}
 		if err != nil {
@@ -125,11 +129,12 @@ func (r *sessionReconciler) deleteIfEnded(ctx context.Context, stored *v1alpha1.
 		}
 	}
 	if live {
-		result.requeueBy(stored.Spec.ExpiresAt.Time)
+		result.requeueBy(cached.expiresAt)
 		return nil
 	}
 	// The precondition spares a cookie that was used a moment ago.
-	return client.IgnoreNotFound(r.client.Delete(ctx, stored, client.Preconditions{ResourceVersion: &stored.ResourceVersion}))
+	object := &v1alpha1.Session{ObjectMeta: metav1.ObjectMeta{Namespace: r.sessions.namespace, Name: cached.name}}
+	return client.IgnoreNotFound(r.client.Delete(ctx, object, client.Preconditions{ResourceVersion: &cached.resourceVersion}))
 }
 
 // sessionFacts is a Store that reads what all of a User's Sessions depend on only once.
@@ -138,6 +143,7 @@ type sessionFacts struct {
 	user        func() (*v1alpha1.User, error)
 	credentials func() (credential.Record, error)
 	roles       func() (*roles.Graph, error)
+	hasSession  func(name string) (bool, error)
 }
 
 func newSessionFacts(ctx context.Context, from *store.Store, userName string) sessionFacts {
@@ -148,6 +154,10 @@ func newSessionFacts(ctx context.Context, from *store.Store, userName string) se
 			user, _ := readUser() // the caller has found that there is one
 			return from.Credentials(ctx, user)
 		}),
+		hasSession: func(name string) (bool, error) {
+			found, err := from.Session(ctx, name)
+			return found != nil, err
+		},
 	}
 }
 
@@ -197,7 +207,7 @@ func isAppLive(ctx context.Context, from sessionFacts, s *session.Session, userU
 		return false, err
 	}
 	if s.HangsOn() != "" {
-		if browser, err := from.Session(ctx, s.HangsOn()); browser == nil {
+		if found, err := from.hasSession(s.HangsOn()); !found {
 			return false, err
 		}
 	}

@@ -62,6 +62,7 @@ func runController(ctx context.Context, daemon daemonFlags, options controllers.
 	if options.Namespace = daemon.namespace; len(options.TLSHosts) == 0 {
 		options.TLSHosts = []string{"localhost", "127.0.0.1", "::1", "keyturn-webhook." + options.Namespace + ".svc"}
 	}
+	options.Log = log
 	manager, err := controllers.NewManager(ctx, config, options)
 	if meta.IsNoMatchError(err) {
 		return fmt.Errorf("install Keyturn's CRDs first: %w", err)

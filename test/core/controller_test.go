@@ -286,3 +286,30 @@ func TestARenewedCertificateIsServedWithoutARestart(t *testing.T) {
 		harness.WaitUntil(t, "a new leaf of the same CA is served", func() bool { next := serial(address); return next != "" && next != first })
 	}
 }
+
+func TestAControllerThatCannotLoadTheSessionsSaysWhy(t *testing.T) {
+	k := install(t, harness.Options{ControlPlane: &stack.ControlPlaneOptions{}})
+	harness.Must(t, k.Controller.Stop())
+	launch := func(flags ...string) *stack.Controller {
+		controller := stack.NewController(k.ProcessOptions(t, flags...))
+		t.Cleanup(controller.Kill)
+		harness.Must(t, controller.Launch())
+		return controller
+	}
+	tap := harness.NewTap(t, k.ControlPlane)
+	tap.Refuse(func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, "/sessions") })
+	refused := launch(tap.Flag, "--log-level=warn")
+	harness.WaitUntil(t, "it warns", func() bool { return strings.Contains(refused.Logs(), `"cannot load; not ready","resource":"sessions"`) })
+	harness.Get(t, refused.OpsURL+"/readyz").Want(t, http.StatusServiceUnavailable)
+	tap.Refuse(nil)
+	harness.Eventually(t, func() error { return refused.Ready(t.Context()) })
+	refused.Kill()
+
+	k.Kubectl(t, "delete", "crd", "sessions.keyturn.dev")
+	harness.WaitUntil(t, "the kind is gone", func() bool {
+		return !strings.Contains(k.Kubectl(t, "get", "--raw", "/apis/keyturn.dev/v1alpha1"), "sessions")
+	})
+	withoutCRD := launch()
+	harness.WaitUntil(t, "it stops", func() bool { return !withoutCRD.Running() })
+	wantAll(t, withoutCRD.Logs(), "install Keyturn's CRDs first", "Session")
+}

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"keyturn.dev/keyturn/hack/stack"
 	"keyturn.dev/keyturn/test/harness"
 )
 
@@ -244,4 +245,34 @@ func TestARoleThatIsLostForAMomentEndsTheAppsSessionWithoutTheController(t *test
 	p.Kubectl(t, "patch", "user", "alice", "--type=merge", "-p", `{"spec":{"roles":["staff"]}}`)
 	chat.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
 	p.waitEverywhere(t, http.StatusOK, other)
+}
+
+func TestAStandbyThatTakesOverTellsTheAppOnceEvenOfASessionThatAFinalizerHolds(t *testing.T) {
+	p, l := install(t), listen(t)
+	chat, b := p.addClient(t, "chat", l.spec()), p.loggedIn(t)
+	harness.Must(t, p.Controller.Stop())
+	waitUntilLeading := func(controller *stack.Controller) {
+		harness.WaitUntil(t, "it leads", func() bool { return strings.Contains(controller.Logs(), `"Starting workers","controller":"session"`) })
+	}
+	leader := p.AddController(t, "--leader-elect")
+	waitUntilLeading(leader)
+	standby := p.AddController(t, "--leader-elect")
+	sessionOf := func(tokens harness.Tokens) string { return "session/" + harness.Claim(t, tokens.IDToken, "sid") }
+	early, held, last := chat.signIn(b), chat.signIn(b), chat.signIn(b)
+	p.Kubectl(t, "delete", sessionOf(early))
+	l.waitFor(t, early)
+
+	harness.Must(t, leader.Stop())
+	waitUntilLeading(standby)
+	p.Kubectl(t, "patch", sessionOf(held), "--type=merge", "-p", `{"metadata":{"finalizers":["example.test/backup"]}}`)
+	p.Kubectl(t, "delete", sessionOf(held), "--wait=false")
+	l.waitFor(t, held)
+	p.Kubectl(t, "patch", sessionOf(held), "--type=merge", "-p", `{"metadata":{"finalizers":null}}`)
+	b.Get("/logout").Press("Log out")
+	l.waitFor(t, last)
+	for _, tokens := range []harness.Tokens{early, held, last} {
+		if told := len(l.about(t, tokens)); told != 1 {
+			t.Errorf("the app was told %d times", told)
+		}
+	}
 }

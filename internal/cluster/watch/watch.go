@@ -1,7 +1,7 @@
 // Package watch keeps a consumer in step with one kind of object, and knows how long ago it last was.
 //
-// client-go's informers do neither thing that a server needs here: they keep every object whole,
-// and cannot tell a quiet watch from a dead one. This loop ends each watch after a few seconds,
+// client-go's informers do neither thing that is needed here: they keep every object whole,
+// and cannot tell a quiet watch from a dead one. This loop ends each watch after a set time,
 // so the API server closing one on time is a heartbeat.
 package watch
 
@@ -46,6 +46,8 @@ type Sink struct {
 	Remove func(Key)
 	// Keys lists what the sink holds, so that a new listing can remove what has gone meanwhile.
 	Keys func() []Key
+	// TakesUnreadable has Put called, and not Remove, for an object whose spec cannot be read.
+	TakesUnreadable bool
 }
 
 // Loop follows one kind of object.
@@ -101,7 +103,7 @@ func (l *Loop) Run(ctx context.Context, c client.WithWatch, period time.Duration
 			version = ""
 		}
 		if l.up.Store(false); !reported && ctx.Err() == nil {
-			log.Warn("watch lost; deciding from memory", "resource", l.Resource, "error", err)
+			log.Warn(l.failure(), "resource", l.Resource, "error", err)
 			reported = true
 		}
 		select {
@@ -109,6 +111,13 @@ func (l *Loop) Run(ctx context.Context, c client.WithWatch, period time.Duration
 		case <-time.After(wait.Jitter(delay, 0.5)):
 		}
 	}
+}
+
+func (l *Loop) failure() string {
+	if l.CurrentAt().IsZero() {
+		return "cannot load; not ready"
+	}
+	return "watch lost; deciding from memory"
 }
 
 func isTooOld(err error) bool {
@@ -198,7 +207,7 @@ func (l *Loop) watch(ctx context.Context, c client.WithWatch, version string, pe
 // deliver treats an object as deleted if only a finalizer keeps it, or if its spec cannot be read. It then grants nothing.
 func (l *Loop) deliver(object client.Object, deleted bool, log *slog.Logger) {
 	key := client.ObjectKeyFromObject(object)
-	if resource, ours := object.(v1alpha1.Object); ours && !deleted {
+	if resource, ours := object.(v1alpha1.Object); ours && !deleted && !l.Sink.TakesUnreadable {
 		if err := resource.GetUnreadable().SpecError(); err != nil {
 			log.Warn("ignoring an unreadable object", "resource", l.Resource, "object", key.String(), "error", err)
 			deleted = true
