@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -286,6 +287,9 @@ func TestACredentialWithNoAudienceNeedsARoleThatListsThePolicys(t *testing.T) {
 	key := harness.Header{"X-API-Key", k.SecretValue(t, "ci-api-key", "api-key")}
 	harness.WaitUntil(t, "the audience is refused", func() bool {
 		return k.Check(t, "billing", "GET", "/", key).Header.Get("X-Auth-Reason") == "audience-not-permitted"
+	})
+	harness.WaitUntil(t, "the audit log names the caller", func() bool {
+		return regexp.MustCompile(`"event":"access.denied","subject":"apikey:ci".*"reason":"audience-not-permitted"`).MatchString(k.Server.Logs())
 	})
 	k.Apply(t, "{kind: AuthRole, metadata: {name: payer}, spec: {audiences: [billing]}}")
 	k.WaitCheck(t, http.StatusOK, "billing", "GET", "/", key)

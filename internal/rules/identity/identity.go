@@ -27,6 +27,14 @@ var (
 	ErrAudience = errors.New("no role of the caller lists that audience")
 )
 
+// AudienceError is ErrAudience with the holder of the credential, for the audit log.
+type AudienceError struct{ User, Subject, Session string }
+
+func (AudienceError) Error() string { return ErrAudience.Error() }
+
+// Unwrap makes the error an ErrAudience.
+func (AudienceError) Unwrap() error { return ErrAudience }
+
 // Identity is a user or a machine with today's roles. It is shared between requests and never changed.
 type Identity struct {
 	Subject     string

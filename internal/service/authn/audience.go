@@ -46,5 +46,5 @@ func (a Audiences) requireAudience(caller identity.Caller, accepted []string) (i
 	if len(accepted) == 0 || slices.ContainsFunc(accepted, func(one string) bool { return a.Permits(caller.Identity, a.Canonical(one)) }) {
 		return caller, nil
 	}
-	return identity.Caller{}, identity.ErrAudience
+	return identity.Caller{}, identity.AudienceError{User: caller.User, Subject: caller.Subject, Session: caller.Session}
 }

@@ -111,7 +111,7 @@ func (g *Gate) decide(ctx context.Context, q *Question) Answer {
 
 	decision := match.Decide(&q.Request, caller)
 	if decision.Reason == policy.NoLogin {
-		return g.withoutCaller(q, &match, failure)
+		return g.withoutCaller(ctx, q, &match, failure)
 	}
 	answer := forbidden(decision.Reason)
 	switch decision.Reason {
@@ -129,16 +129,22 @@ func (g *Gate) decide(ctx context.Context, q *Question) Answer {
 		}
 		return answer
 	}
-	g.config.Audit.Write(ctx, audit.Record{
-		Event: audit.AccessDenied, User: caller.User, Subject: caller.Subject, Session: caller.Session,
-		Policy: q.Namespace + "/" + q.Policy, Method: q.Method, Path: q.Path(), Reason: string(answer.Reason),
-	})
+	g.auditRefusal(ctx, q, answer.Reason, audit.Record{User: caller.User, Subject: caller.Subject, Session: caller.Session})
 	return answer
 }
 
-func (g *Gate) withoutCaller(q *Question, match *policy.Match, failure error) Answer {
+// auditRefusal completes a record that says who was refused.
+func (g *Gate) auditRefusal(ctx context.Context, q *Question, reason policy.Reason, record audit.Record) {
+	record.Event, record.Reason = audit.AccessDenied, string(reason)
+	record.Policy, record.Method, record.Path = q.Namespace+"/"+q.Policy, q.Method, q.Path()
+	g.config.Audit.Write(ctx, record)
+}
+
+func (g *Gate) withoutCaller(ctx context.Context, q *Question, match *policy.Match, failure error) Answer {
 	switch {
 	case errors.Is(failure, identity.ErrAudience):
+		holder, _ := errors.AsType[identity.AudienceError](failure)
+		g.auditRefusal(ctx, q, reasonAudience, audit.Record{User: holder.User, Subject: holder.Subject, Session: holder.Session})
 		return forbidden(reasonAudience) // logging in again would not help
 	case errors.Is(failure, errNoCredential):
 		return g.askToLogIn(q, match, policy.NoLogin)

@@ -66,7 +66,7 @@ func (s *scene) Policy(_, name string) *policy.Policy {
 // authenticated takes a credential for the name of its holder, except for the words that stand for an error.
 func (s *scene) authenticated(scheme v1alpha1.Scheme, value string) (identity.Caller, error) {
 	s.tried = append(s.tried, string(scheme))
-	if err := map[string]error{"bad": identity.ErrRefused, "foreign": identity.ErrAudience, "outage": errors.New("down")}[value]; err != nil {
+	if err := map[string]error{"bad": identity.ErrRefused, "foreign": identity.AudienceError{Subject: value}, "outage": errors.New("down")}[value]; err != nil {
 		return identity.Caller{}, err
 	}
 	caller := identity.Caller{Identity: &identity.Identity{Subject: value, Grants: identity.Grants{Roles: []string{value}}}, Scheme: scheme}
@@ -231,6 +231,14 @@ func TestOnlyAKnownCallersRefusalIsAuditedAndWithoutTheQuery(t *testing.T) {
 	s.want(t, question("/admin", "Authorization: Bearer admin"), "200 admin")
 	s.want(t, question("/admin?access_token=bob"), "403 missing-role")
 	if log := s.audit.String(); strings.Count(log, "\n") != 1 || !strings.Contains(log, "subject=bob policy=/shop method=GET path=/admin reason=missing-role") {
+		t.Errorf("got %s", log)
+	}
+}
+
+func TestACallerWithoutThePolicysAudienceIsAudited(t *testing.T) {
+	s := newScene(t)
+	s.want(t, question("/orders", cookie+"foreign"), "403 audience-not-permitted")
+	if log := s.audit.String(); !strings.Contains(log, "event=access.denied subject=foreign policy=/shop method=GET path=/orders reason=audience-not-permitted") {
 		t.Errorf("got %s", log)
 	}
 }
