@@ -48,6 +48,7 @@ func TestAnInvitationSetsAPasswordUnlessTheUserIsPasswordless(t *testing.T) {
 	invitation.Press("Set password", "newPassword", "password1").Says(http.StatusUnprocessableEntity, "common")
 	invitation.Press("Set password", "newPassword", firstPhrase).Says(http.StatusOK, "Your account is ready")
 	everywhere(t, k, http.StatusForbidden, "/admin", b.CookieHeader())
+	waitForAudit(t, k, `"event":"login.succeeded","user":"alice",.*"method":"invitation"`)
 
 	// A password that the user chose outlasts a later invitation.
 	codes := b.Get(k.Invite(t, "invite", "alice")).Begin(addPasskey).Finish(authenticator.New(t, issuer).Create).RecoveryCodes()
@@ -95,4 +96,16 @@ func TestAnInvitationNeverBypassesAFactorAndResetMFALeavesAWayIn(t *testing.T) {
 	begun.Finish(authenticator.New(t, issuer).Create).Says(http.StatusUnprocessableEntity, "took too long")
 
 	b.Get(again).Begin(addPasskey).Finish(authenticator.New(t, issuer).Create).RecoveryCodes()
+}
+
+func TestAnInvitationFormThatFailsSpendsOneOfTheAddressesTries(t *testing.T) {
+	k := install(t)
+	link := k.Invite(t, "add", "alice", "--invite")
+	invitation := k.AddServer(t, "--login-rate-limit=3").NewBrowser(t).Get(link)
+	for range 2 {
+		invitation = invitation.Press("Set password", "newPassword", "password1").Says(http.StatusUnprocessableEntity, "common")
+	}
+	harness.WaitStatus(t, http.StatusTooManyRequests, func() harness.Response {
+		return invitation.Press("Set password", "newPassword", "password1").Response
+	})
 }

@@ -173,6 +173,27 @@ func TestStartingALoginOrSendingJunkAsksTheAPIServerNothing(t *testing.T) {
 	b.Get("/login").Begin(withPasskey).Finish(alice.key.Get).Says(http.StatusBadRequest, notAccepted)
 }
 
+func TestOneUsersPasskeyLoginsAreLimitedAndNobodyElses(t *testing.T) {
+	k := install(t)
+	alice, bob := newHolder(t, k, "alice"), newHolder(t, k, "bob")
+	logIn := func(key *authenticator.Passkey) harness.Page {
+		return k.Server.NewBrowser(t).Get("/login").Begin(withPasskey).Finish(key.Get)
+	}
+	const limit = 60
+	passed := 0
+	for page := logIn(alice.key); page.Status != http.StatusServiceUnavailable; page = logIn(alice.key) {
+		// The allowance comes back at one a second, so a slow machine gets more.
+		if page.Says(http.StatusOK, "Your account"); passed > 10*limit {
+			t.Fatal("no login was refused")
+		}
+		passed++
+	}
+	if passed < limit {
+		t.Errorf("only %d logins passed, want %d", passed, limit)
+	}
+	logIn(bob.key).Says(http.StatusOK, "Your account")
+}
+
 func removeFirst(b *harness.Browser, settings harness.Page, fields ...string) harness.Page {
 	action, values := settings.Form("Rename")
 	return b.Post(action+"/remove", harness.With(values, fields...))

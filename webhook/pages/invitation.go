@@ -45,16 +45,27 @@ func (h *Handlers) invitationForm(v *visit, invited *view.Account) page {
 	return p
 }
 
+// readInvitation returns the form for the link's account. With an error it returns an empty page, on which to show that.
+func (h *Handlers) readInvitation(v *visit) (page, error) {
+	invited, err := h.Accounts.InvitedAccount(v.r.Context(), v.values.Get("token"))
+	if err != nil {
+		return noInvitation(), err
+	}
+	return h.invitationForm(v, invited), nil
+}
+
+func noInvitation() page { return message(0, invitationHeading, "", &toLogin) }
+
 func (h *Handlers) invitationPage(v *visit) (*page, error) {
-	var invited *view.Account
+	shown := noInvitation()
 	err := h.limited(v, func() (err error) {
-		invited, err = h.Accounts.InvitedAccount(v.r.Context(), v.values.Get("token"))
+		shown, err = h.readInvitation(v)
 		return err
 	})
 	if err != nil {
-		return h.retry(v, message(0, invitationHeading, "", &toLogin), err), nil
+		return h.retry(v, shown, err), nil
 	}
-	return new(h.invitationForm(v, invited)), nil
+	return &shown, nil
 }
 
 func (h *Handlers) invitationOptions(v *visit) (options passkey.CreationOptions, err error) {
@@ -68,17 +79,20 @@ func (h *Handlers) invitationOptions(v *visit) (options passkey.CreationOptions,
 func (h *Handlers) acceptInvitation(v *visit) (*page, error) {
 	var proof authn.Proof
 	var recovery []string
+	again := noInvitation()
 	err := h.limited(v, func() (err error) {
 		if v.values.Has("passkey") {
 			proof, recovery, err = h.Accounts.AcceptWithPasskey(v.r.Context(), v.values.Get("token"), v.newPasskey())
 		} else {
 			proof, err = h.Accounts.AcceptWithPassword(v.r.Context(), v.invitation(), v.values.Get("newPassword"))
 		}
+		if err != nil {
+			again, _ = h.readInvitation(v) // the first error says more
+		}
 		return err
 	})
 	if err != nil {
-		again, _ := h.invitationPage(v)
-		return h.retry(v, *again, err), nil
+		return h.retry(v, again, err), nil
 	}
 	// The invitation is spent, so the user must see the recovery codes even if the login fails.
 	if err := h.startSession(v, proof); err != nil {

@@ -104,5 +104,6 @@ func (s *Service) accept(ctx context.Context, account *view.Account, given Invit
 		return authn.Proof{}, err
 	}
 	s.audit(ctx, audit.InvitationUsed, account.User.Name, given.Client)
+	s.Authenticator.ReportInvitedLogin(ctx, account, given.Client)
 	return authn.Proof{Account: s.View.AccountFrom(account.Stored(), stored), Login: identity.Login{Methods: methods, At: s.Now()}}, nil
 }

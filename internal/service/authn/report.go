@@ -26,6 +26,8 @@ const (
 	ChannelUpstream Channel = "upstream"
 	// ChannelPasskey is a login by a passkey alone.
 	ChannelPasskey Channel = "passkey"
+	// ChannelInvitation is the login that ends an invitation. Only its successes are counted.
+	ChannelInvitation Channel = "invitation"
 )
 
 const (
@@ -37,7 +39,7 @@ const (
 
 func newLoginCounter(registry prometheus.Registerer) *prometheus.CounterVec {
 	logins := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "keyturn_logins_total", Help: "Password checks, and logins by passkeys and through providers, by the way they came and their result.",
+		Name: "keyturn_logins_total", Help: "Password checks, and logins by passkeys, by invitations and through providers, by the way they came and their result.",
 	}, []string{"method", "result"})
 	// A series that starts at zero lets rate() see its first event.
 	for _, channel := range []Channel{ChannelToken, ChannelPage, ChannelBasic, ChannelVerify, ChannelAccount, ChannelUpstream, ChannelPasskey} {
@@ -45,6 +47,7 @@ func newLoginCounter(registry prometheus.Registerer) *prometheus.CounterVec {
 			logins.WithLabelValues(string(channel), result)
 		}
 	}
+	logins.WithLabelValues(string(ChannelInvitation), resultSucceeded)
 	registry.MustRegister(logins)
 	return logins
 }
@@ -75,6 +78,11 @@ func (a *Authenticator) reportAttempt(ctx context.Context, account *view.Account
 	if errors.Is(err, passkey.ErrCounter) {
 		a.config.Audit.Write(ctx, audit.Record{Event: audit.PasskeyCloneSuspected, User: record.User, Client: attempt.Client})
 	}
+}
+
+// ReportInvitedLogin counts and audits the login of somebody who has just accepted an invitation.
+func (a *Authenticator) ReportInvitedLogin(ctx context.Context, account *view.Account, client string) {
+	a.reportAttempt(ctx, account, Attempt{Client: client, Channel: ChannelInvitation}, nil)
 }
 
 // ReportRefusal counts and audits an attempt through a provider that was refused before it came to a User. The provider may be empty.

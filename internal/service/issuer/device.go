@@ -92,6 +92,8 @@ func (i *Issuer) FindDevice(ctx context.Context, browser authn.Browser, typed st
 	}
 	guess.CancelAt(now)
 	code := token.Opaque{Raw: request.DeviceCode(secret), Session: request.SessionName(secret)}
+	// A restarted replica forgets a code that was denied, or whose User has been deleted. A new approval then gives
+	// the device no more than a new code would.
 	hasUsedIt := func(account *view.Account) bool { return account.Credentials.HasUsedDeviceCode(code.Session) }
 	if i.config.View.Session(code.Session) != nil || i.config.View.HasEnded(code.Session) || len(i.config.View.AccountsWhere(hasUsedIt)) > 0 {
 		return DeviceSignIn{}, ErrUsedUserCode
