@@ -35,6 +35,9 @@ func TestHelmInstallsUpgradesAndUninstalls(t *testing.T) {
 	crd := filepath.Join(older, "files/generated/crds/keyturn.dev_users.yaml")
 	writeFile(t, crd, strings.Replace(readFile(t, crd), "name: Locked-Until", "name: Older", 1))
 
+	exposed := c.helm(t, "install", "keyturn", older, "-n", "auth", "--dry-run", "--set=ingress.enabled=true,issuer=https://auth.example.test")
+	wantContains(t, "the notes with an Ingress", exposed, "WARNING: trustedProxies is empty", "NOTE: cookieDomain is empty")
+
 	notes := c.helm(t, "install", "keyturn", older, "-n", "auth", "--create-namespace")
 	wantContains(t, "the notes", notes, "http://keyturn.auth.svc:8080", "kubectl -n auth")
 	i := c.run(t, "auth")
