@@ -189,6 +189,36 @@ func TestAUserAddsAPasskeyAndGivesItAsTheSecondStepBelowAPath(t *testing.T) {
 	b.press("Confirm with a passkey", "Your password is set")
 }
 
+// optionsFetched counts the challenges that the open page has asked for.
+func (b *tab) optionsFetched() int {
+	b.t.Helper()
+	return get(b, chromedp.Evaluate[int](`performance.getEntriesByType("resource").filter((entry) => entry.name.endsWith("-options")).length`))
+}
+
+func TestASecondClickKeepsItsChallengeAndAutofillRenewsAnOldOne(t *testing.T) {
+	k, _ := installOnLocalhost(t, "")
+	b := newTab(t)
+	key := b.plugIn()
+	key.answers(false)
+	b.open(k.Issuer+k.Invite(t, "add", "alice", "--invite"), "Add a passkey")
+	b.press("Add a passkey", "")
+	harness.WaitUntil(t, "the first click has its challenge", func() bool { return b.optionsFetched() == 1 })
+	get(b, chromedp.Evaluate[bool](`window.fetch = () => Promise.reject(new Error("asked for a second challenge")); true`))
+	key.answers(true)
+	b.press("Add a passkey", "Save your recovery codes")
+
+	b.open(k.Issuer+"/logout", "Log out?")
+	b.submit("/logout", "logged out")
+	k.CatchUp(t)
+	key.answers(false)
+	b.open(k.Issuer+"/login", withPasskey)
+	harness.WaitUntil(t, "autofill has its challenge", func() bool { return b.optionsFetched() == 1 })
+	get(b, chromedp.Evaluate[bool](`let hours = 0; Date.now = () => new Date().getTime() + 3600e3 * hours++; true`))
+	harness.WaitUntil(t, "autofill has a new challenge", func() bool { return b.optionsFetched() > 1 })
+	key.answers(true) // only the requests that follow
+	b.want("Your account")
+}
+
 func TestWithoutScriptsOrAtAnotherOriginNoButtonAsksForAPasskey(t *testing.T) {
 	k, _ := installOnLocalhost(t, "")
 	b := newTab(t)

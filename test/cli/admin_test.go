@@ -39,6 +39,17 @@ func TestUserAdd(t *testing.T) {
 			t.Errorf("left behind:\n%s", left)
 		}
 	})
+	t.Run("creates no User for flags that do not go together", func(t *testing.T) {
+		for flags, want := range map[string]string{
+			"--invite --password-stdin": "none of the others", "--invite --dry-run": "none of the others", "--passwordless --generate-password": "none of the others",
+			"--ttl=1h": "need --invite", "--issuer=https://auth.example.test": "need --invite", "--invite --wait=0": "leave out --wait=0", "--invite --ttl=-1h": "--ttl",
+		} {
+			admin(t).keyturn(append([]string{"user", "add", "grace"}, strings.Fields(flags)...)...).fails(want)
+		}
+		if left := k.Kubectl(t, "get", "user", "grace", "--ignore-not-found"); left != "" {
+			t.Errorf("left behind:\n%s", left)
+		}
+	})
 	t.Run("with --dry-run needs no cluster", func(t *testing.T) {
 		kubectlApply(t, k.Cluster, newShell(t).piping(goodPassword).keyturn("user", "add", "dave", "--password-stdin", "--dry-run").succeeds())
 		k.Login(t, "dave", goodPassword)

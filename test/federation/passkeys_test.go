@@ -30,6 +30,12 @@ func TestAProvidersUserHasAPasskeyOnlyAsTheSecondStep(t *testing.T) {
 	b, second := k.tryLogin("corp", provider, "ada")
 	second.Begin(withPasskey).Finish(key.Get).Says(http.StatusOK, "Your account")
 	k.wantCaller(b.CookieHeader(), "ada", ada.Email, "root")
+	k.ApplyReady(t, harness.App("wiki"))
+	k.CatchUp(t)
+	token := k.SignInWith(t, b.CookieHeader(), "wiki", k.SecretValue(t, "wiki-client-secret", "client-secret")).AccessToken
+	if got, want := harness.Claim(t, token, "amr"), `["fed","pop","mfa"]`; got != want {
+		t.Errorf("amr is %s, want %s", got, want)
+	}
 
 	_, err := harness.TryCommand(t, "", nil, harness.Binary(t), "user", "invite", "ada", "--kubeconfig", k.Kubeconfig, "-n", k.Namespace)
 	if err == nil || !strings.Contains(err.Error(), "always logs in through") {
@@ -45,7 +51,12 @@ func TestADirectorysUserAddsAPasskeyWithThatPassword(t *testing.T) {
 	k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin("Add a passkey", "currentPassword", password).Finish(key.Create).RecoveryCodes()
 	k.CatchUp(t)
 	k.TryLogin(t, "grace", password).WantError(t, http.StatusBadRequest, "mfa_required")
-	k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Replace").RecoveryCodes()
+	codes := k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Replace").RecoveryCodes()
+	k.CatchUp(t)
+
+	// A passkey alone does not log this user in, so it confirms only as the second step of a new login.
+	settings := k.NewBrowser(t).Get("/login").LogIn("grace", password).Press("Continue", "otp", codes[0])
+	settings.Click("Log in again").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Rename", "name", "Phone").Says(http.StatusOK, "Saved")
 }
 
 func TestALoginThroughAProviderIsConfirmedThereAndKeepsItsRoles(t *testing.T) {
