@@ -55,7 +55,7 @@ func runController(ctx context.Context, daemon daemonFlags, options controllers.
 	if err := pki.CheckHosts(options.TLSHosts); err != nil {
 		return fmt.Errorf("--tls-hosts: %w", err)
 	}
-	log, config, err := daemon.start()
+	log, config, err := daemon.start(controllerHeapGrowth)
 	if err != nil {
 		return err
 	}
@@ -73,9 +73,24 @@ func runController(ctx context.Context, daemon daemonFlags, options controllers.
 	var synced atomic.Bool
 	group, ctx := errgroup.WithContext(ctx)
 	go func() { synced.Store(manager.GetCache().WaitForCacheSync(ctx)) }()
-	group.Go(func() error { return manager.Start(ctx) })
+	group.Go(func() error { return runManager(ctx, manager.Start, synced.Load) })
 	group.Go(func() error {
 		return server.Run(ctx, log, server.HTTP("ops", daemon.opsAddr, server.Ops(metrics.Registry, synced.Load, daemon.profiling), nil, log))
 	})
 	return group.Wait()
+}
+
+// runManager lets a manager stop in its own time, unless it has not loaded its caches. It would wait for those for ever.
+func runManager(ctx context.Context, start func(context.Context) error, synced func() bool) error {
+	stopped := make(chan error, 1)
+	go func() { stopped <- start(ctx) }()
+	select {
+	case err := <-stopped:
+		return err
+	case <-ctx.Done():
+	}
+	if !synced() {
+		return nil
+	}
+	return <-stopped
 }

@@ -34,7 +34,7 @@ func (f *daemonFlags) register(flags *pflag.FlagSet) {
 }
 
 // start sets up logging, the libraries' too, applies the memory limit, and finds the cluster.
-func (f *daemonFlags) start() (*slog.Logger, *rest.Config, error) {
+func (f *daemonFlags) start(heapGrowth uint64) (*slog.Logger, *rest.Config, error) {
 	// The libraries log request bodies at still lower levels, so only these are offered.
 	level, known := map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}[f.logLevel]
 	if !known {
@@ -49,7 +49,7 @@ func (f *daemonFlags) start() (*slog.Logger, *rest.Config, error) {
 	}
 	log := newLogger(level)
 	limitGoMemory(f.memoryLimitBytes, log)
-	growHeapSlowly()
+	growHeapSlowly(heapGrowth)
 	ctrllog.SetLogger(logr.FromSlogHandler(log.Handler()))
 	klog.SetSlogLogger(log)
 	config, err := kube.Config(f.kubeconfig)

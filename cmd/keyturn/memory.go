@@ -45,10 +45,17 @@ func limitGoMemory(limit int64, log *slog.Logger) {
 	log.Info("keeping within the memory limit", "limitMiB", limit>>20, "goLimitMiB", debug.SetMemoryLimit(-1)>>20)
 }
 
+// How much a large heap may grow between two collections, in percent. Each collection delays a server's answers,
+// and nobody waits for the controller's.
+const (
+	serverHeapGrowth     = 50
+	controllerHeapGrowth = 20
+)
+
 // growHeapSlowly collects garbage sooner in a large install, unless GOGC is set. A small heap may still double between two
 // collections, since collecting it more often would slow decisions down and save little.
-func growHeapSlowly() {
-	const usualGrowth, minPercent, maxPercent = 32 << 20, 50, 100
+func growHeapSlowly(minPercent uint64) {
+	const usualGrowth, maxPercent = 32 << 20, 100
 	if os.Getenv("GOGC") != "" {
 		return
 	}

@@ -111,7 +111,7 @@ func newParts(flags *serveFlags) (p parts, err error) {
 	if p.clients, err = clients.New(flags.trustedProxies, flags.loginRateLimit, time.Now); err != nil {
 		return p, fmt.Errorf("--trusted-proxies: %w", err)
 	}
-	log, config, err := flags.start()
+	log, config, err := flags.start(serverHeapGrowth)
 	if err != nil {
 		return p, err
 	}

@@ -199,12 +199,15 @@ func TestASecondClickKeepsItsChallengeAndAutofillRenewsAnOldOne(t *testing.T) {
 	k, _ := installOnLocalhost(t, "")
 	b := newTab(t)
 	key := b.plugIn()
-	key.answers(false)
 	b.open(k.Issuer+k.Invite(t, "add", "alice", "--invite"), "Add a passkey")
-	b.press("Add a passkey", "")
-	harness.WaitUntil(t, "the first click has its challenge", func() bool { return b.optionsFetched() == 1 })
-	get(b, chromedp.Evaluate[bool](`window.fetch = () => Promise.reject(new Error("asked for a second challenge")); true`))
-	key.answers(true)
+	// The first click's prompt stays open, and from then on no challenge can be fetched.
+	get(b, chromedp.Evaluate[bool](`navigator.credentials.create = () => {
+		delete navigator.credentials.create;
+		window.fetch = () => Promise.reject(new Error("no second challenge"));
+		document.body.append("The prompt is open");
+		return new Promise(() => {});
+	}; true`))
+	b.press("Add a passkey", "The prompt is open")
 	b.press("Add a passkey", "Save your recovery codes")
 
 	b.open(k.Issuer+"/logout", "Log out?")

@@ -292,7 +292,7 @@ func TestAControllerThatCannotLoadTheSessionsSaysWhy(t *testing.T) {
 	harness.Must(t, k.Controller.Stop())
 	launch := func(flags ...string) *stack.Controller {
 		controller := stack.NewController(k.ProcessOptions(t, flags...))
-		t.Cleanup(controller.Kill)
+		harness.Supervise(t, controller.Process)
 		harness.Must(t, controller.Launch())
 		return controller
 	}
@@ -300,7 +300,12 @@ func TestAControllerThatCannotLoadTheSessionsSaysWhy(t *testing.T) {
 	tap.Refuse(func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, "/sessions") })
 	refused := launch(tap.Flag, "--log-level=warn")
 	harness.WaitUntil(t, "it warns", func() bool { return strings.Contains(refused.Logs(), `"cannot load; not ready","resource":"sessions"`) })
-	harness.Get(t, refused.OpsURL+"/readyz").Want(t, http.StatusServiceUnavailable)
+	harness.WaitUntil(t, "it answers that it is not ready", func() bool {
+		got, err := harness.Send(t, harness.NewClient(), http.MethodGet, refused.OpsURL+"/readyz", "")
+		return err == nil && got.Status == http.StatusServiceUnavailable
+	})
+	harness.Must(t, refused.Stop())
+	harness.Must(t, refused.Launch())
 	tap.Refuse(nil)
 	harness.Eventually(t, func() error { return refused.Ready(t.Context()) })
 	refused.Kill()

@@ -289,7 +289,7 @@ func TestACredentialWithNoAudienceNeedsARoleThatListsThePolicys(t *testing.T) {
 		return k.Check(t, "billing", "GET", "/", key).Header.Get("X-Auth-Reason") == "audience-not-permitted"
 	})
 	harness.WaitUntil(t, "the audit log names the caller", func() bool {
-		return regexp.MustCompile(`"event":"access.denied","subject":"apikey:ci".*"reason":"audience-not-permitted"`).MatchString(k.Server.Logs())
+		return regexp.MustCompile(`"event":"access.denied","subject":"apikey:ci".*"reason":"audience-not-permitted"`).MatchString(k.Logs())
 	})
 	k.Apply(t, "{kind: AuthRole, metadata: {name: payer}, spec: {audiences: [billing]}}")
 	k.WaitCheck(t, http.StatusOK, "billing", "GET", "/", key)
