@@ -24,6 +24,7 @@ var (
 	runs     = flag.Int("runs", 5, "runs of each load, taken in turn; the median counts")
 	duration = flag.Duration("duration", 3*time.Second, "length of one run, in whole seconds")
 	rivals   = flag.String("rivals", "", "for the part paired: paths of other builds of keyturn, joined by commas")
+	times    = flag.Int("times", 10, "for the part ceiling: its size, as a multiple of the large install")
 	profiles = flag.String("profiles", "", "save CPU and heap profiles of the parts check and scale in this directory")
 )
 
@@ -103,7 +104,7 @@ func run(ctx context.Context) (err error) {
 // largeInstall is ten times the usual one. It is stored for the first part that needs it.
 func (b *bench) largeInstall(ctx context.Context) (_ *install, err error) {
 	if b.large == nil {
-		b.large, err = b.seed(ctx, "large", 10)
+		b.large, err = b.seed(ctx, "large", largeScale)
 	}
 	return b.large, err
 }

@@ -55,10 +55,10 @@ func (b *bench) controllerAtScale(ctx context.Context, in *install) error {
 	return nil
 }
 
-// ceiling is ten times the large install. Even that one takes 2 GiB in the API server. Only a tenth of the Users
-// are waited for, as many as the large install has.
+// ceiling is a multiple of the large install, and each takes over 1 GiB in the API server. It waits for as many Users
+// to be Ready as the large install has.
 func (b *bench) ceiling(ctx context.Context) error {
-	in, err := b.seed(ctx, "ceiling", 100)
+	in, err := b.seed(ctx, "ceiling", largeScale**times)
 	if err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (b *bench) ceiling(ctx context.Context) error {
 	}
 	peak, err := peakMiB(server.Process)
 	fmt.Printf("The server: %.0f MiB at the peak\n", peak)
-	_, _, controllerErr := b.timeController(ctx, in, in.users/10)
+	_, _, controllerErr := b.timeController(ctx, in, largeScale*usualUsers)
 	return errors.Join(err, controllerErr)
 }
 

@@ -31,11 +31,15 @@ const (
 	usualUsers      = 1000
 	usualPolicies   = 100
 	sessionsPerUser = 5
+	largeScale      = 10
 	// One user in this many also has a cookie.
 	usersPerCookie = 10
 	// maxTokens bounds the time that signing takes.
 	maxTokens = 50_000
 )
+
+// roomForTheCeiling lets etcd hold the largest install, and keeps the API server within a machine of 24 GiB.
+var roomForTheCeiling = []string{"env", "ETCD_QUOTA_BACKEND_BYTES=8589934592", "GOMEMLIMIT=14GiB"}
 
 // install is written straight to etcd: 50,000 real logins would take an hour.
 // Each has a control plane of its own, since a server loads the policies of every namespace.
@@ -62,7 +66,7 @@ func (b *bench) seed(ctx context.Context, namespace string, scale int) (_ *insta
 	if err != nil {
 		return nil, err
 	}
-	if in.plane, err = stack.StartControlPlane(ctx, dir, stack.ControlPlaneOptions{Prefix: []string{"env", "ETCD_QUOTA_BACKEND_BYTES=8589934592"}}); err != nil {
+	if in.plane, err = stack.StartControlPlane(ctx, dir, stack.ControlPlaneOptions{Prefix: roomForTheCeiling}); err != nil {
 		return nil, err
 	}
 	defer func() {

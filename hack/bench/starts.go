@@ -45,6 +45,9 @@ func (s stopwatch) until(ctx context.Context, what string, every time.Duration, 
 	})
 	took := time.Since(s.started)
 	peak, peakErr := peakMiB(s.process)
+	if err != nil {
+		what = "Gave up"
+	}
 	fmt.Printf("%s after %.1f s and at %.0f MiB, with %.1f s of CPU time, and %.1f s in the API server and etcd\n",
 		what, took.Seconds(), peak, cpuTime(s.process).Seconds(), (s.in.planeCPU() - s.planeCPU).Seconds())
 	return took, errors.Join(err, peakErr)
