@@ -61,7 +61,8 @@ func (b *base) enqueueDependants(kind client.ObjectList, keysOf func(client.Obje
 			err := b.client.List(ctx, list, client.MatchingFields{dependencies: key}, client.UnsafeDisableDeepCopy)
 			if err == nil {
 				err = meta.EachListItem(list, func(item runtime.Object) error {
-					requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKeyFromObject(item.(client.Object))})
+					dependant := item.(client.Object)
+					requests = append(requests, requestFor(dependant.GetNamespace(), dependant.GetName()))
 					return nil
 				})
 			}
