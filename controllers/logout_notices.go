@@ -26,7 +26,8 @@ const (
 type requestQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
 
 // logoutNotifier tells apps of their Sessions that have been deleted, whoever deleted them (OpenID Connect Back-Channel
-// Logout). It is the controller's job because there is one leader, so an app is told once. Notices are kept in memory alone.
+// Logout). It is the controller's job because there is one leader, so an app is told once. Notices are kept in memory alone,
+// so servers only mark such a Session as ended, and leave its deletion to a controller that is running.
 type logoutNotifier struct {
 	base
 	namespace string

@@ -23,6 +23,8 @@ type cachedSession struct {
 	session *session.Session
 	// notice is nil unless an app has had tokens of the Session.
 	notice *logoutNotice
+	// endReason is set if a server has ended the Session, and has left it to be deleted here.
+	endReason session.Reason
 	// unreadable is the stored object, if its spec cannot be read.
 	unreadable *v1alpha1.Session
 }
@@ -38,7 +40,7 @@ func cachedFrom(stored *v1alpha1.Session) *cachedSession {
 	spec.Audience, spec.ClientAddress, spec.UserAgent = "", "", ""
 	cached := &cachedSession{
 		name: stored.Name, user: spec.User, resourceVersion: stored.ResourceVersion, expiresAt: spec.ExpiresAt.Time,
-		session: session.From(stored.Name, &spec),
+		session: session.From(stored.Name, &spec), endReason: session.Reason(spec.EndReason),
 	}
 	if app := spec.App; app != nil && app.Pending == nil {
 		cached.notice = &logoutNotice{types.UID(app.ClientUID), token.Logout{Issuer: app.Issuer, App: app.Client, Subject: spec.Subject, Session: stored.Name}}
@@ -84,10 +86,14 @@ func (c *sessionCache) subscribe(changed func(user string), ended func(logoutNot
 	return slices.Collect(maps.Keys(c.byUser))
 }
 
-func (c *sessionCache) has(name string) bool {
+// find is nil for a Session that is unknown, or in a later release's format.
+func (c *sessionCache) find(name string) *session.Session {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return c.byName[name] != nil
+	if cached := c.byName[name]; cached != nil {
+		return cached.session
+	}
+	return nil
 }
 
 func (c *sessionCache) sessionsOf(user string) []*cachedSession {
@@ -123,8 +129,22 @@ func (c *sessionCache) put(object client.Object) {
 func (c *sessionCache) remove(key watch.Key) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if old := c.drop(key.Name); old != nil && old.notice != nil {
+	switch old := c.drop(key.Name); {
+	case old == nil:
+	case old.notice != nil:
 		c.ended(*old.notice)
+	case old.endReason == session.ReasonLogout:
+		c.tellOfflineApps(old)
+	}
+}
+
+// tellOfflineApps reports a browser's logout to the apps whose Sessions outlast it. The caller holds the lock.
+func (c *sessionCache) tellOfflineApps(browser *cachedSession) {
+	for _, cached := range c.byUser[browser.user] {
+		s := cached.session
+		if s != nil && s.IsOffline() && s.App.Browser == browser.name && cached.endReason == "" {
+			c.ended(*cached.notice)
+		}
 	}
 }
 

@@ -3,11 +3,9 @@ package controllers
 import (
 	"context"
 	"errors"
-	"sync"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/util/workqueue"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -21,16 +19,13 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/store"
-	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/secrets"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
-// maxSessionRetry is short, because a Session that fails also takes the place of the timers of its User's others.
+// maxSessionRetry is short: a User's Sessions share one queue entry, so one's back-off delays the expiry of the rest.
 const maxSessionRetry = 5 * time.Second
 
 // sessionReconciler deletes Sessions that have ended. The servers refuse them anyway; this keeps etcd bounded,
@@ -97,10 +92,14 @@ func (r *sessionReconciler) enqueueUsers(dependsOn func(s *session.Session, name
 
 func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
 	var result report
-	facts := newSessionFacts(ctx, store.New(r.client, request.Namespace), request.Name)
-	facts.hasSession = func(name string) (bool, error) { return r.sessions.has(name), nil }
-	for _, cached := range r.sessions.sessionsOf(request.Name) {
-		again, err := retry(r.deleteIfEnded(ctx, cached, facts, &result))
+	// The Sessions are taken before any fact is read, as a Reader needs.
+	sessions := r.sessions.sessionsOf(request.Name)
+	readers := factReaders{
+		cached: &facts.Reader{Store: store.New(r.client, request.Namespace), IsCache: true, Sessions: r.sessions.find, Now: r.now},
+		direct: &facts.Reader{Store: r.direct, Now: r.now},
+	}
+	for _, cached := range sessions {
+		again, err := retry(r.deleteIfEnded(ctx, cached, readers, &result))
 		if result.err = errors.Join(result.err, err); again.RequeueAfter > 0 {
 			result.requeueBy(r.now().Add(again.RequeueAfter))
 		}
@@ -111,106 +110,46 @@ func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Req
 	return r.requeue(result.requeueAt), nil
 }
 
-func (r *sessionReconciler) deleteIfEnded(ctx context.Context, cached *cachedSession, facts sessionFacts, result *report) error {
+type factReaders struct{ cached, direct *facts.Reader }
+
+func (r *sessionReconciler) deleteIfEnded(ctx context.Context, cached *cachedSession, readers factReaders, result *report) error {
 	if object := cached.unreadable; object != nil {
 		r.event(object, corev1.EventTypeWarning, "InvalidSpec", object.Unreadable.SpecError().Error()+", or delete the Session")
 		return nil // trying again cannot help, and an edit wakes this anyway
 	}
 	// A Session in a later release's format is deleted only once it has expired.
-	live := r.now().Before(cached.expiresAt)
-	if s := cached.session; s != nil && live {
-		// Before deleting, ask the API server: the cache may not have the User or its new password yet.
+	isKept := r.now().Before(cached.expiresAt)
+	if isKept && cached.session != nil {
 		var err error
-		if live, err = r.isLive(ctx, facts, s, result); err == nil && !live {
-			live, err = r.isLive(ctx, newSessionFacts(ctx, r.direct, s.User), s, result)
+		isKept, err = keeps(ctx, readers.cached, cached.session, result)
+		if err == nil && !isKept {
+			isKept, err = keeps(ctx, readers.direct, cached.session, result)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if live {
+	if isKept {
 		result.requeueBy(cached.expiresAt)
 		return nil
 	}
-	// The precondition spares a cookie that was used a moment ago.
-	object := &v1alpha1.Session{ObjectMeta: metav1.ObjectMeta{Namespace: r.sessions.namespace, Name: cached.name}}
-	return client.IgnoreNotFound(r.client.Delete(ctx, object, client.Preconditions{ResourceVersion: &cached.resourceVersion}))
+	// The precondition spares a cookie that was used or renewed a moment ago.
+	err := r.direct.DeleteSession(ctx, cached.name, cached.resourceVersion)
+	if errors.Is(err, store.ErrChanged) {
+		return errCacheBehind
+	}
+	return err
 }
 
-// sessionFacts is a Store that reads what all of a User's Sessions depend on only once.
-type sessionFacts struct {
-	*store.Store
-	user        func() (*v1alpha1.User, error)
-	credentials func() (credential.Record, error)
-	roles       func() (*roles.Graph, error)
-	hasSession  func(name string) (bool, error)
-}
-
-func newSessionFacts(ctx context.Context, from *store.Store, userName string) sessionFacts {
-	readUser := sync.OnceValues(func() (*v1alpha1.User, error) { return from.User(ctx, userName) })
-	return sessionFacts{
-		Store: from, user: readUser, roles: sync.OnceValues(func() (*roles.Graph, error) { return from.Roles(ctx) }),
-		credentials: sync.OnceValues(func() (credential.Record, error) {
-			user, _ := readUser() // the caller has found that there is one
-			return from.Credentials(ctx, user)
-		}),
-		hasSession: func(name string) (bool, error) {
-			found, err := from.Session(ctx, name)
-			return found != nil, err
-		},
-	}
-}
-
-func (r *sessionReconciler) isLive(ctx context.Context, from sessionFacts, s *session.Session, result *report) (bool, error) {
-	if s.User == "" {
-		return false, nil
-	}
-	user, err := from.user()
-	if user == nil {
-		return false, err
-	}
-	record, err := from.credentials()
-	if errors.Is(err, store.ErrNoCredentials) {
-		return false, nil
-	}
-	if err != nil || s.Status(user, &record, r.now()) != session.Live {
+// keeps reports whether a Session is live or suspended. If so, it asks for another look when time could end it.
+func keeps(ctx context.Context, reader *facts.Reader, s *session.Session, result *report) (bool, error) {
+	verdict, found, err := reader.Judge(ctx, s)
+	if err != nil || (verdict.State != session.Live && verdict.State != session.Suspended) {
 		return false, err
 	}
 	result.requeueBy(s.EndsAt())
-	if user.Spec.ExpiresAt != nil {
-		result.requeueBy(user.Spec.ExpiresAt.Time)
+	if expiry := found.User.Spec.ExpiresAt; expiry != nil {
+		result.requeueBy(expiry.Time)
 	}
-	methods, mapped := s.Login.Methods, []string(nil)
-	if through := s.Login.Through; through != nil {
-		stored, err := from.Provider(ctx, through.Provider)
-		if stored == nil || string(stored.UID) != through.ProviderUID {
-			return false, err
-		}
-		provider, _ := upstream.Compile(stored)
-		standing, stands := session.StandingOf(s.Login, provider, &record)
-		if !stands {
-			return provider == nil, nil // the Sessions of a provider that is only invalid work again once that is mended
-		}
-		methods, mapped = standing.Methods, provider.RolesFor(standing.Groups)
-	}
-	if s.App == nil {
-		return true, nil
-	}
-	return isAppLive(ctx, from, s, func(graph *roles.Graph) *identity.Identity { return graph.OfUser(user, methods, mapped...) })
-}
-
-// isAppLive checks the client, the browser's Session and the user's roles. It spares the Sessions of a client that is
-// only invalid, which work again once that is mended.
-func isAppLive(ctx context.Context, from sessionFacts, s *session.Session, userUnder func(*roles.Graph) *identity.Identity) (bool, error) {
-	app, err := from.Client(ctx, s.App.Client)
-	if err != nil || !s.BelongsTo(app) {
-		return false, err
-	}
-	if s.HangsOn() != "" {
-		if found, err := from.hasSession(s.HangsOn()); !found {
-			return false, err
-		}
-	}
-	graph, err := from.roles()
-	return err == nil && app.Admits(userUnder(graph), graph), err
+	return true, nil
 }

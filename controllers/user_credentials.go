@@ -11,6 +11,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
@@ -42,6 +43,11 @@ func (r *userReconciler) ensureCredentials(ctx context.Context, user *v1alpha1.U
 	}
 	if err := r.reviewInitialPassword(ctx, user, !secret.isNew, user.Spec.Passwordless || record.Invited); err != nil {
 		return nil, err
+	}
+	if !record.AreTicketsBoundTo(user.Subject()) {
+		if err := r.bindTickets(ctx, user, secret.Secret, &record); err != nil {
+			return nil, err
+		}
 	}
 	before := record
 
@@ -80,6 +86,24 @@ func (r *userReconciler) ensureCredentials(ctx context.Context, user *v1alpha1.U
 		r.event(user, corev1.EventTypeNormal, "PasswordRemoved", "Removed the password from the Secret "+secret.Name+".")
 	}
 	return &record, nil
+}
+
+// bindTickets voids the links that were sent to the person who had the User's former subject.
+func (r *userReconciler) bindTickets(ctx context.Context, user *v1alpha1.User, secret *corev1.Secret, record *credential.Record) error {
+	// The cache may have a link for the new subject, and not the new subject yet.
+	var latest v1alpha1.User
+	if err := r.live.Get(ctx, client.ObjectKeyFromObject(user), &latest); client.IgnoreNotFound(err) != nil {
+		return err
+	}
+	if latest.UID != user.UID || latest.Generation != user.Generation {
+		return errCacheBehind
+	}
+	record.BindTickets(user.Subject())
+	data, err := record.Encode()
+	if err != nil {
+		return err
+	}
+	return r.saveSecret(ctx, secret, data)
 }
 
 // syncPasswordSource sets the password when the source's value changes, and only then:

@@ -86,7 +86,7 @@ type SessionApp struct {
 	Issuer string `json:"issuer"`
 
 	// Browser names the Session of the browser in which the user signed in. This Session ends with that one,
-	// unless it has the scope offline_access.
+	// unless the app has redeemed its code and has the scope offline_access.
 	Browser string `json:"browser"`
 
 	// Scopes are what the app was granted.
@@ -101,6 +101,12 @@ type SessionApp struct {
 	// Pending is set until the app has redeemed its code. Until then secretHash and expiresAt are the code's.
 	// +optional
 	Pending *PendingCode `json:"pending,omitempty"`
+
+	// Redemption is a digest of the code, the redirect URI and the PKCE verifier that the app gave.
+	// A second request for the code ends the Session only if it gives the same.
+	// +optional
+	// +kubebuilder:validation:MaxLength=64
+	Redemption string `json:"redemption,omitempty"`
 }
 
 // PendingCode is what the redemption of a code is checked against.
@@ -120,6 +126,10 @@ type PendingCode struct {
 	// Denied is true if the user turned a device down.
 	// +optional
 	Denied bool `json:"denied,omitempty"`
+
+	// CookieNumber is the count of refreshes in the browser's cookie that the code was given for.
+	// +optional
+	CookieNumber *int64 `json:"cookieNumber,omitempty"`
 
 	// SessionExpiresAt becomes the Session's expiresAt.
 	// +kubebuilder:validation:Type=string
@@ -147,7 +157,7 @@ type SessionSpec struct {
 	UserGeneration int64 `json:"userGeneration"`
 
 	// PasswordVersion is the session epoch of the User's credentials at login. The Session ends when that rises,
-	// as it does with a new password or a change of the second factor.
+	// as it does with a new password, a change of the second factor, or keyturn user logout.
 	PasswordVersion int64 `json:"passwordVersion"`
 
 	// Subject is the sub claim of this Session's tokens.
@@ -200,6 +210,12 @@ type SessionSpec struct {
 	// +kubebuilder:validation:Format=date-time
 	// +kubebuilder:validation:Pattern=`^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$`
 	ExpiresAt metav1.Time `json:"expiresAt"`
+
+	// EndReason is set on a Session that has ended, and that stays only until the controller tells the apps.
+	// Its expiresAt is then in the past.
+	// +optional
+	// +kubebuilder:validation:MaxLength=64
+	EndReason string `json:"endReason,omitempty"`
 
 	// IdleSeconds ends the Session this long after LastUsedAt. Zero: no idle limit.
 	// +optional

@@ -37,16 +37,24 @@ func actOnUser(command *cobra.Command, act func(*admin.Home, *v1alpha1.User) err
 
 func newUserLogoutCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:     "logout USER",
-		Short:   "Log a user out everywhere, by ending all of their Sessions",
+		Use:   "logout USER",
+		Short: "Log a user out everywhere, by ending all of their Sessions",
+		Long: `Log a user out everywhere, by ending all of their Sessions.
+
+One write to the User's credentials Secret ends them all, with any sign-in that
+is under way. Without the right to get and update that Secret, the command only
+deletes the Sessions that exist, and warns of what that misses.`,
 		Example: "  keyturn user logout alice\n  keyturn user logout alice@example.test -n auth",
 	}
 	return actOnUser(command, func(home *admin.Home, user *v1alpha1.User) error {
-		ended, err := home.Logout(command.Context(), user)
+		result, err := home.Logout(command.Context(), user, time.Now())
 		if err != nil {
 			return err
 		}
-		return emitLine(command, "User %s logged out; Sessions ended: %d", user.Name, ended)
+		if result.Gap != "" {
+			command.PrintErrln("Warning:", result.Gap)
+		}
+		return emitLine(command, "User %s logged out; Sessions ended: %d", user.Name, result.Ended)
 	})
 }
 

@@ -77,12 +77,19 @@ rules:
   - keyturn.dev
   resources:
   - apikeys
-  - authroles
-  - identityproviders
-  - oauthclients
   - signingkeys
   - trustedissuers
   verbs:
+  - list
+  - watch
+- apiGroups:
+  - keyturn.dev
+  resources:
+  - authroles
+  - identityproviders
+  - oauthclients
+  verbs:
+  - get
   - list
   - watch
 - apiGroups:

@@ -113,7 +113,10 @@ func bodyToUTF8(w http.ResponseWriter, r *http.Request) (ok bool) {
 	return err == nil
 }
 
-const tryLater = "try again in a moment"
+const (
+	tryLater        = "try again in a moment"
+	bearerChallenge = `Bearer realm="keyturn"`
+)
 
 func (h *Handlers) admit(w http.ResponseWriter, r *http.Request, needs access) (admitted call, ok bool) {
 	admitted.client = h.Clients.Of(r).Address
@@ -127,7 +130,7 @@ func (h *Handlers) admit(w http.ResponseWriter, r *http.Request, needs access) (
 	case reply.AnnouncesMore(w, r, reply.MaxBodyBytes):
 		reply.Problem(w, http.StatusRequestEntityTooLarge, reply.TooLarge)
 	case errors.Is(err, identity.ErrRefused):
-		w.Header().Set("WWW-Authenticate", `Bearer realm="keyturn"`)
+		w.Header().Set("WWW-Authenticate", bearerChallenge)
 		reply.Problem(w, http.StatusUnauthorized, "send a user's access token, of the default audience and not an app's, as Authorization: Bearer")
 	case err != nil:
 		h.Outage.Note(w.Header(), err)
@@ -158,6 +161,9 @@ func (h *Handlers) translate(err error) error {
 		header := http.Header{}
 		h.Outage.Note(header, err)
 		return huma.ErrorWithHeaders(huma.Error503ServiceUnavailable(tryLater), header)
+	}
+	if problem.Kind == account.LoggedOut {
+		return huma.ErrorWithHeaders(huma.Error401Unauthorized(problem.Message), http.Header{"Www-Authenticate": {bearerChallenge}})
 	}
 	var details []error
 	if problem.Field != "" {

@@ -104,11 +104,15 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 		return nil, &authorization.Refusal{Code: "access_denied", Description: "the user turned the request down"}
 	case decision == allow:
 		in.Consented = true
-	case !h.needsConsent(v, r, in):
-	case r.IsSilent():
-		return nil, &authorization.Refusal{Code: "consent_required", Description: "the user has not agreed to this yet"}
 	default:
-		return new(h.consentPage(r, in)), nil
+		switch mustAsk, err := h.needsConsent(v, r, in); {
+		case err != nil:
+			return nil, err
+		case mustAsk && r.IsSilent():
+			return nil, &authorization.Refusal{Code: "consent_required", Description: "the user has not agreed to this yet"}
+		case mustAsk:
+			return new(h.consentPage(r, in)), nil
+		}
 	}
 	code, err := issuing.IssueCode(ctx, in, r.Request)
 	if err != nil {

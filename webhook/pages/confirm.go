@@ -11,9 +11,8 @@ import (
 
 const confirmOptionsPath = settingsPath + "/confirm-options"
 
-func (h *Handlers) confirmation(v *visit) account.Confirmation {
-	browser, _ := h.browser(v) // without it, only a password confirms
-	return account.Confirmation{Password: v.values.Get("currentPassword"), Code: v.values.Get("otp"), Client: v.client, Browser: browser}
+func (v *visit) confirmation() account.Confirmation {
+	return account.Confirmation{Password: v.values.Get("currentPassword"), Code: v.values.Get("otp"), Client: v.client, Browser: v.browser}
 }
 
 // confirmer builds the forms of sensitive changes.
@@ -25,7 +24,7 @@ type confirmer struct {
 
 // confirmers returns one for any proof, and one for the changes that take only what Keyturn itself checks.
 func (h *Handlers) confirmers(v *visit, profile account.Profile) (anyProof, local confirmer) {
-	isFresh := h.Accounts.IsFresh(h.confirmation(v).Browser)
+	isFresh := h.Accounts.IsFresh(v.browser)
 	return confirmer{profile, isFresh, h.Accounts.HasPassword(v.caller, profile)},
 		confirmer{profile, isFresh && v.caller.Login.Methods.Has(identity.Passkey), profile.HasPassword}
 }

@@ -29,9 +29,17 @@ var scopeTexts = []struct {
 }
 
 // needsConsent asks every time for a public client on the user's device, since any program there can use its ID.
-func (h *Handlers) needsConsent(v *visit, r appRequest, in issuer.SignIn) bool {
-	canBeImitated := r.app.Public && oauthclient.IsOnDevice(r.RedirectURI)
-	return r.WantsConsent() || (r.app.RequireConsent && (canBeImitated || !h.Accounts.Issuer.HasConsented(v.r.Context(), in)))
+func (h *Handlers) needsConsent(v *visit, r appRequest, in issuer.SignIn) (bool, error) {
+	switch {
+	case r.WantsConsent():
+		return true, nil
+	case !r.app.RequireConsent:
+		return false, nil
+	case r.app.Public && oauthclient.IsOnDevice(r.RedirectURI):
+		return true, nil
+	}
+	hasConsented, err := h.Accounts.Issuer.HasConsented(v.r.Context(), in)
+	return !hasConsented, err
 }
 
 func (h *Handlers) consentPage(r appRequest, in issuer.SignIn) page {

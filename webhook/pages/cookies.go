@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/issuer"
@@ -58,29 +59,32 @@ func (h *Handlers) renewCookie(v *visit, proved identity.Methods) {
 	h.setCookies(v, cookies)
 }
 
-// logins authenticates each of the browser's cookies of our name: a stale one must not hide a good one.
-func (h *Handlers) logins(v *visit) (callers []identity.Caller, err error) {
+// heldSessions are those of the browser's login cookies, live or not. They are enough to log out, and for nothing else.
+// Each cookie of our name counts: a stale one must not hide a good one.
+func (h *Handlers) heldSessions(v *visit) (held []*session.Session, err error) {
 	for _, cookie := range v.cookies(h.Accounts.Site.Cookie().Name) {
-		caller, err := h.Accounts.Authenticator.Cookie(v.r.Context(), cookie, nil)
-		if err == nil {
-			callers = append(callers, caller)
-		} else if !errors.Is(err, identity.ErrRefused) {
-			return nil, err
+		s, err := h.Accounts.Issuer.SessionOfCookie(v.r.Context(), cookie)
+		if err != nil {
+			return held, err
+		}
+		if s != nil {
+			held = append(held, s)
 		}
 	}
-	return callers, nil
+	return held, nil
 }
 
+// signedIn is for a page that acts for a login. It needs both cookies.
 func (h *Handlers) signedIn(show handler) handler {
 	return func(v *visit) (*page, error) {
-		callers, err := h.logins(v)
+		browser, err := h.browser(v)
 		if err != nil {
 			return nil, err
 		}
-		if len(callers) == 0 {
+		if browser == nil {
 			return h.redirect(v, loginPath)
 		}
-		v.caller = callers[0]
+		v.browser, v.caller = browser, browser.Caller
 		return show(v)
 	}
 }

@@ -51,6 +51,8 @@ func (h *Handlers) devicePage(v *visit) (*page, error) {
 	switch err := h.Accounts.Issuer.AnswerDevice(v.r.Context(), in, decision == allow); {
 	case errors.Is(err, issuer.ErrNotAdmitted) || errors.Is(err, identity.ErrAudience):
 		return new(message(http.StatusForbidden, "You may not use "+in.App.DisplayName, "Your account lacks a role that this needs. Ask an administrator.", nil)), nil
+	case errors.Is(err, identity.ErrRefused):
+		return h.toLogin(v, site.DevicePath, url.Values{"user_code": {typed}})
 	case err != nil:
 		return h.userCodeFormWithError(v, err), nil
 	case decision == deny:

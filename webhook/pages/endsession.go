@@ -8,11 +8,9 @@ import (
 	"slices"
 
 	"keyturn.dev/keyturn/internal/rules/authorization"
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/service/issuer"
 )
 
 const confirmLogoutPath = site.EndSessionPath + "/confirm"
@@ -61,16 +59,16 @@ func (h *Handlers) confirmEndSession(v *visit) (*page, error) {
 	return h.endAppSession(v, v.carriedQuery(), true)
 }
 
-func logoutWithoutApp(fault error) *page {
-	return new(logoutForm("/logout", nil).withError(http.StatusBadRequest, "", "", "you cannot be led back to the app, because "+fault.Error()))
+func (h *Handlers) logoutWithoutApp(v *visit, fault error) *page {
+	return new(h.logoutForm(v, logoutPath, nil).withError(http.StatusBadRequest, "", "", "you cannot be led back to the app, because "+fault.Error()))
 }
 
 func (h *Handlers) endAppSession(v *visit, query url.Values, confirmed bool) (*page, error) {
 	request, fault := h.readAppLogout(query)
 	if fault != nil {
-		return logoutWithoutApp(fault), nil
+		return h.logoutWithoutApp(v, fault), nil
 	}
-	callers, err := h.logins(v)
+	held, err := h.heldSessions(v)
 	var hinted *session.Session
 	if err == nil && request.hint != nil {
 		hinted, err = h.Accounts.Issuer.SessionOfHint(v.r.Context(), *request.hint)
@@ -78,29 +76,28 @@ func (h *Handlers) endAppSession(v *visit, query url.Values, confirmed bool) (*p
 	if err != nil {
 		return nil, err
 	}
-	if !confirmed && slices.ContainsFunc(callers, func(caller identity.Caller) bool { return !cameFrom(caller, request.hint, hinted) }) {
-		ask := logoutForm(confirmLogoutPath, carry(query))
+	if !confirmed && slices.ContainsFunc(held, func(browser *session.Session) bool { return !cameFrom(browser, request.hint, hinted) }) {
+		ask := h.logoutForm(v, confirmLogoutPath, carry(query))
 		ask.leadTo(request.returnTo)
 		return &ask, nil
 	}
 	// The app's own Session ends even if it has offline access, or if its server makes this request without the browser.
 	if hinted != nil {
-		err = h.Accounts.Issuer.End(v.r.Context(), hinted.User, hinted.Name, issuer.ReasonLogout)
+		if err := h.Accounts.Issuer.End(v.r.Context(), hinted, session.ReasonLogout); err != nil {
+			return nil, err
+		}
 	}
-	if err == nil && len(callers) > 0 {
-		err = h.logOut(v)
+	if len(held) == 0 {
+		return v.leaveLoggedOut(request.returnTo, nil)
 	}
-	if err != nil {
-		return nil, err
-	}
-	return v.leaveLoggedOut(request.returnTo)
+	return h.logOut(v, request.returnTo)
 }
 
 // cameFrom reports whether an ID token came from a browser's login. The hint may be nil, and its Session is nil if the
 // app has revoked its tokens first.
-func cameFrom(browser identity.Caller, hint *token.ID, hinted *session.Session) bool {
+func cameFrom(browser *session.Session, hint *token.ID, hinted *session.Session) bool {
 	if hinted != nil {
-		return hinted.App.Browser == browser.Session
+		return hinted.App.Browser == browser.Name
 	}
 	return hint != nil && hint.Subject == browser.Subject && hint.AuthTime == browser.Login.At.Unix()
 }

@@ -56,7 +56,7 @@ func enrolmentForm(enrolment account.Enrolment) (page, error) {
 func (h *Handlers) startEnrolment(v *visit) (*page, error) {
 	var enrolment account.Enrolment
 	err := h.limited(v, func() (err error) {
-		enrolment, err = h.Accounts.StartEnrolment(v.r.Context(), v.caller, h.confirmation(v))
+		enrolment, err = h.Accounts.StartEnrolment(v.r.Context(), v.caller, v.confirmation())
 		return err
 	})
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
-	"slices"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/authorization"
@@ -13,7 +12,6 @@ import (
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
-	"keyturn.dev/keyturn/internal/service/issuer"
 )
 
 const loginOptionsPath = loginPath + "/passkey-options"
@@ -108,12 +106,12 @@ func (h *Handlers) loginOptions(v *visit) (passkey.RequestOptions, error) {
 // loginPage never redirects by itself. A browser that is logged in and was still sent here would loop.
 // One that was sent by /authorize or /device must log in anew, and so must one that asks to.
 func (h *Handlers) loginPage(v *visit) (*page, error) {
-	callers, err := h.logins(v)
-	if _, forApp := h.waitingAt(v, site.AuthorizePath, site.DevicePath); len(callers) == 0 || forApp || v.values.Has(freshParam) {
+	browser, err := h.browser(v)
+	if _, forApp := h.waitingAt(v, site.AuthorizePath, site.DevicePath); browser == nil || forApp || v.values.Has(freshParam) {
 		return new(h.loginForm(v)), err
 	}
-	p := h.loginStepPage(v, "You are logged in", "You are logged in as "+callers[0].Username+".", h.loginStep(v, "Continue", map[string]string{"step": "continue"}))
-	p.Links = []link{{"Log out", site.WithDestination("/logout", h.destination(v).URL)}}
+	p := h.loginStepPage(v, "You are logged in", "You are logged in as "+browser.Caller.Username+".", h.loginStep(v, "Continue", map[string]string{"step": "continue"}))
+	p.Links = []link{{"Log out", site.WithDestination(logoutPath, h.destination(v).URL)}}
 	return &p, nil
 }
 
@@ -182,26 +180,12 @@ func (h *Handlers) afterAttempt(v *visit, proof authn.Proof, err error, again pa
 	return h.finishLogin(v)
 }
 
-// startSession ends the browser's earlier logins, whose cookies would stay good for any app that has seen them.
-// One of the same User is renewed instead, so that the apps that hang on it stay logged in.
 func (h *Handlers) startSession(v *visit, proof authn.Proof) error {
-	callers, err := h.logins(v)
+	held, err := h.heldSessions(v)
 	if err != nil {
 		return err
 	}
-	var renewed string
-	if i := slices.IndexFunc(callers, func(caller identity.Caller) bool { return caller.User == proof.Account.User.Name }); i >= 0 {
-		renewed = callers[i].Session
-	}
-	if err := h.endSessions(v, slices.DeleteFunc(callers, func(caller identity.Caller) bool { return caller.Session == renewed })); err != nil {
-		return err
-	}
-	var cookies issuer.Cookies
-	if renewed != "" {
-		cookies, err = h.Accounts.Issuer.RenewCookieSession(v.r.Context(), renewed, proof, h.Clients.Of(v.r))
-	} else {
-		cookies, err = h.Accounts.Issuer.StartCookieSession(v.r.Context(), proof, h.Clients.Of(v.r))
-	}
+	cookies, err := h.Accounts.Issuer.LogIn(v.r.Context(), held, proof, h.Clients.Of(v.r))
 	if err == nil {
 		h.setCookies(v, cookies)
 	}

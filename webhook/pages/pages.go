@@ -17,6 +17,7 @@ import (
 
 const (
 	loginPath    = "/login"
+	logoutPath   = "/logout"
 	settingsPath = "/account/settings"
 )
 
@@ -35,7 +36,9 @@ type visit struct {
 	r      *http.Request
 	values url.Values
 	client string
-	caller identity.Caller
+	// browser and its caller are set on a page that needs a login.
+	browser *authn.Browser
+	caller  identity.Caller
 	// nonce is the value of a form cookie that this answer sets.
 	nonce string
 }

@@ -73,7 +73,7 @@ func (v *visit) newPasskey() account.NewPasskey {
 
 func (h *Handlers) addOptions(v *visit) (options passkey.CreationOptions, err error) {
 	err = h.limited(v, func() (err error) {
-		options, err = h.Accounts.BeginPasskey(v.r.Context(), v.caller, v.newPasskey().Name, h.confirmation(v))
+		options, err = h.Accounts.BeginPasskey(v.r.Context(), v.caller, v.newPasskey().Name, v.confirmation())
 		return err
 	})
 	return options, err
@@ -96,13 +96,13 @@ func (h *Handlers) addPasskey(v *visit) (*page, error) {
 }
 
 func (h *Handlers) renamePasskey(v *visit) error {
-	return h.Accounts.RenamePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), strings.TrimSpace(v.values.Get("name")), h.confirmation(v))
+	return h.Accounts.RenamePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), strings.TrimSpace(v.values.Get("name")), v.confirmation())
 }
 
 func (h *Handlers) removePasskey(v *visit) (*page, error) {
 	var staysLoggedIn bool
 	err := h.limited(v, func() (err error) {
-		staysLoggedIn, err = h.Accounts.RemovePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), h.confirmation(v))
+		staysLoggedIn, err = h.Accounts.RemovePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), v.confirmation())
 		return err
 	})
 	switch {

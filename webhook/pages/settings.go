@@ -2,6 +2,7 @@ package pages
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -34,7 +35,7 @@ func (h *Handlers) settingsPage(v *visit) (*page, error) {
 	anyProof, local := h.confirmers(v, profile)
 	logins := h.Accounts.Sessions(v.caller)
 	return &page{
-		Heading: "Your account", Notice: notices[v.values.Get("done")], Wide: true, Links: []link{{"Log out", "/logout"}},
+		Heading: "Your account", Notice: notices[v.values.Get("done")], Wide: true, Links: []link{{"Log out", logoutPath}},
 		Sections: slices.Concat(
 			[]section{h.profileSection(v, local)}, h.confirmSections(v, anyProof), passwordSections(local), h.passkeySections(v, anyProof),
 			[]section{authenticatorSection(anyProof)}, recoverySections(anyProof), []section{loginsSection(logins)}, appsSections(logins),
@@ -94,6 +95,9 @@ func (h *Handlers) setting(done string, action func(*visit) error) handler {
 }
 
 func (h *Handlers) settingsWithError(v *visit, cause error) (*page, error) {
+	if errors.Is(cause, account.ErrLoggedOut) {
+		return h.redirect(v, loginPath+"?"+freshParam+"=1")
+	}
 	p, err := h.settingsPage(v)
 	if err != nil {
 		return nil, err
@@ -102,12 +106,12 @@ func (h *Handlers) settingsWithError(v *visit, cause error) (*page, error) {
 }
 
 func (h *Handlers) saveName(v *visit) error {
-	_, err := h.Accounts.EditProfile(v.r.Context(), v.caller, account.Edit{DisplayName: new(v.values.Get("displayName"))}, h.confirmation(v))
+	_, err := h.Accounts.EditProfile(v.r.Context(), v.caller, account.Edit{DisplayName: new(v.values.Get("displayName"))}, v.confirmation())
 	return err
 }
 
 func (h *Handlers) saveEmail(v *visit) error {
-	_, err := h.Accounts.EditProfile(v.r.Context(), v.caller, account.Edit{Email: new(v.values.Get("email"))}, h.confirmation(v))
+	_, err := h.Accounts.EditProfile(v.r.Context(), v.caller, account.Edit{Email: new(v.values.Get("email"))}, v.confirmation())
 	return err
 }
 
@@ -116,7 +120,7 @@ func (h *Handlers) mailAgain(v *visit) error {
 }
 
 func (h *Handlers) changePassword(v *visit) error {
-	if err := h.Accounts.ChangePassword(v.r.Context(), v.caller, h.confirmation(v), v.values.Get("newPassword")); err != nil {
+	if err := h.Accounts.ChangePassword(v.r.Context(), v.caller, v.confirmation(), v.values.Get("newPassword")); err != nil {
 		return err
 	}
 	h.renewCookie(v, identity.NoMethods)
@@ -124,5 +128,5 @@ func (h *Handlers) changePassword(v *visit) error {
 }
 
 func (h *Handlers) removeSecondFactor(v *visit) error {
-	return h.Accounts.RemoveSecondFactor(v.r.Context(), v.caller, h.confirmation(v))
+	return h.Accounts.RemoveSecondFactor(v.r.Context(), v.caller, v.confirmation())
 }

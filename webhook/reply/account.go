@@ -11,6 +11,6 @@ import (
 func StatusOf(problem *account.Problem) int {
 	return [...]int{
 		account.Invalid: http.StatusUnprocessableEntity, account.Conflict: http.StatusConflict,
-		account.Refused: http.StatusForbidden, account.NotFound: http.StatusNotFound,
+		account.Refused: http.StatusForbidden, account.NotFound: http.StatusNotFound, account.LoggedOut: http.StatusUnauthorized,
 	}[problem.Kind]
 }

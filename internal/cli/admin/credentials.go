@@ -16,20 +16,6 @@ import (
 	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
-// Logout ends a User's Sessions and counts them.
-func (h *Home) Logout(ctx context.Context, user *v1alpha1.User) (int, error) {
-	sessions, err := h.store.SessionsOf(ctx, user.Name)
-	if err != nil {
-		return 0, err
-	}
-	for ended, session := range sessions {
-		if err := h.store.DeleteSession(ctx, session.Name); err != nil {
-			return ended, fmt.Errorf("ended only %d of %d Sessions: %w", ended, len(sessions), err)
-		}
-	}
-	return len(sessions), nil
-}
-
 // Unlock forgets a User's failed logins, and reports whether they had locked it.
 func (h *Home) Unlock(ctx context.Context, user *v1alpha1.User, now time.Time) (wasLocked bool, err error) {
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
@@ -52,7 +38,7 @@ func (h *Home) StartReset(ctx context.Context, user *v1alpha1.User, now time.Tim
 		return "", fmt.Errorf("the User %s is passwordless; remove spec.passwordless to give it a password", user.Name)
 	}
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-		token = record.StartReset(user.Name, now, ttl)
+		token = record.StartReset(user, now, ttl)
 		return nil
 	})
 	return token, err
@@ -67,7 +53,7 @@ func (h *Home) Invite(ctx context.Context, user *v1alpha1.User, now time.Time, t
 		return "", fmt.Errorf("the User %s always logs in through the IdentityProvider %s, and adds a passkey in the settings", user.Name, provider)
 	}
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-		token = record.Invite(user.Name, now, ttl)
+		token = record.Invite(user, now, ttl)
 		return nil
 	})
 	return token, err
@@ -98,7 +84,7 @@ func (h *Home) RemoveSecondFactors(ctx context.Context, user *v1alpha1.User, now
 		}
 		record.RemoveSecondFactors(now)
 		if reset.HadOne && user.Provider() == "" && !record.HasWayInBesidePasskeys(user, func(name string) string { return issuers[name] }) {
-			reset.Invitation = record.Invite(user.Name, now, invitationTTL)
+			reset.Invitation = record.Invite(user, now, invitationTTL)
 		}
 		return nil
 	})

@@ -19,6 +19,15 @@ func (s *Store) Client(ctx context.Context, id string) (*oauthclient.Client, err
 	return oauthclient.From(&stored), nil
 }
 
+// Role reads an AuthRole. It is nil if there is none that grants anything.
+func (s *Store) Role(ctx context.Context, name string) (*v1alpha1.AuthRole, error) {
+	var role v1alpha1.AuthRole
+	if found, err := s.get(ctx, name, &role); !found || role.DeletionTimestamp != nil || role.Unreadable.SpecError() != nil {
+		return nil, err
+	}
+	return &role, nil
+}
+
 // Roles reads every AuthRole.
 func (s *Store) Roles(ctx context.Context) (*roles.Graph, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)

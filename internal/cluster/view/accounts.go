@@ -13,7 +13,6 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/roles"
-	"keyturn.dev/keyturn/internal/rules/session"
 )
 
 // Account is a User with all that the view knows about it.
@@ -57,24 +56,6 @@ func (a *Account) CanLogIn(now time.Time) bool { return a != nil && a.valid && a
 // CanUsePassword is CanLogIn for a login by password.
 func (a *Account) CanUsePassword(now time.Time) bool {
 	return a.CanLogIn(now) && a.User.HasLocalPassword()
-}
-
-// SessionStatus says whether a Session of this account is live. The account may be nil.
-func (a *Account) SessionStatus(s *session.Session, now time.Time) session.Status {
-	if a == nil {
-		return s.Status(nil, nil, now)
-	}
-	status := s.Status(a.User, a.Credentials, now)
-	if status == session.Live && (!a.valid || a.PredatesDisable(s)) {
-		return session.Ended
-	}
-	return status
-}
-
-// PredatesDisable reports whether the User has been disabled, has expired, or has lost its subject or its
-// password since the Session began. Undoing that change does not revive the Session.
-func (a *Account) PredatesDisable(s *session.Session) bool {
-	return s.UserUID == string(a.User.UID) && s.UserGeneration < a.activeSince
 }
 
 // OnAccountChanged must be called before Run. note hears of each change to the spec or the credentials of a User
@@ -188,12 +169,15 @@ func (v *View) putUser(stored *v1alpha1.User) {
 		old = nil
 	}
 	var activeSince int64
-	switch now := v.config.Now(); {
-	case old != nil && old.User.Generation == user.Generation && maps.Equal(old.User.Labels, user.Labels):
-		return // only the status has changed
-	case !user.ActiveAt(now) || (old != nil && endsSessions(old.User, user, now)):
+	switch {
+	case old == nil && user.Spec.Disabled:
 		activeSince = user.Generation
-	case old != nil:
+	case old == nil:
+	case old.User.Generation == user.Generation && maps.Equal(old.User.Labels, user.Labels):
+		return // only the status has changed
+	case endsSessions(old.User, stored, v.config.Now()):
+		activeSince = user.Generation
+	default:
 		activeSince = old.activeSince
 	}
 	v.replaceAccount(user.Name, &Account{User: user, stored: user, activeSince: activeSince})
@@ -202,11 +186,6 @@ func (v *View) putUser(stored *v1alpha1.User) {
 		v.accessChanged(user.Name)
 		v.accountChanged(old, v.accounts[user.Name])
 	}
-}
-
-// endsSessions reports whether the Sessions that began before an edit must stay ended after it.
-func endsSessions(before, after *v1alpha1.User, now time.Time) bool {
-	return !before.ActiveAt(now) || before.Subject() != after.Subject() || (after.Spec.Passwordless && !before.Spec.Passwordless)
 }
 
 func (v *View) removeUser(name string) {

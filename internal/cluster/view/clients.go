@@ -23,17 +23,42 @@ type clientEntry struct {
 
 // Client finds a valid OAuthClient, or a built-in one. With an error it is nil.
 func (v *View) Client(id string) (*oauthclient.Client, error) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	switch entry, declared := v.clients[id]; {
+	switch entry := v.clientEntry(id); {
 	case entry.valid:
 		return entry.client, nil
-	case declared:
+	case entry.client != nil:
 		return nil, ErrInvalidClient
-	case id == builtInCLI.ID:
-		return builtInCLI, nil
 	}
 	return nil, ErrUnknownClient
+}
+
+// clientEntry has no client if the ID is unknown.
+func (v *View) clientEntry(id string) clientEntry {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	entry, declared := v.clients[id]
+	if !declared && id == builtInCLI.ID {
+		return clientEntry{client: builtInCLI, valid: true}
+	}
+	return entry
+}
+
+// HasBackChannel reports whether a client, valid or not, asks for logout tokens.
+func (v *View) HasBackChannel(id string) bool {
+	client := v.clientEntry(id).client
+	return client != nil && client.BackChannelLogoutURI != ""
+}
+
+// HasAnyBackChannel reports whether HasBackChannel is true of some client.
+func (v *View) HasAnyBackChannel() bool {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	for _, entry := range v.clients {
+		if entry.client.BackChannelLogoutURI != "" {
+			return true
+		}
+	}
+	return false
 }
 
 // Clients lists the valid OAuthClients by name.

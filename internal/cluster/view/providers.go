@@ -16,10 +16,12 @@ type ProviderEntry struct {
 }
 
 // Provider is nil for an IdentityProvider that is unknown or invalid.
-func (v *View) Provider(name string) *upstream.Provider {
+func (v *View) Provider(name string) *upstream.Provider { return v.providerEntry(name).Provider }
+
+func (v *View) providerEntry(name string) ProviderEntry {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	return v.providers[name].Provider
+	return v.providers[name]
 }
 
 // Providers lists the IdentityProviders by name, valid or not.

@@ -67,7 +67,7 @@ func (v *View) MarkUsed(name string, at time.Time) {
 func (v *View) putSession(stored *v1alpha1.Session) {
 	s := session.From(stored.Name, &stored.Spec)
 	old := v.sessions[stored.Name]
-	if s == nil || (old != nil && old.User != s.User) {
+	if s == nil || stored.Spec.EndReason != "" || (old != nil && old.User != s.User) {
 		v.removeSession(stored.Name)
 		return
 	}

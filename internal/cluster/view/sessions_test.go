@@ -19,15 +19,12 @@ func loggedIn() (fed, *v1alpha1.User) {
 	return v, alice
 }
 
-func (f fed) status(name string) session.Status {
-	s := f.Session(name)
-	return f.Account(s.User).SessionStatus(s, noon)
-}
+func (f fed) status(name string) session.State { return f.Judge(f.Session(name), noon).State }
 
 func TestUndoingAnEditRevivesNoSessionThatItEnded(t *testing.T) {
 	for name, test := range map[string]struct {
 		edited v1alpha1.UserSpec
-		want   session.Status
+		want   session.State
 	}{
 		"roles":        {v1alpha1.UserSpec{Roles: []string{"admin"}}, session.Live},
 		"disabled":     {v1alpha1.UserSpec{Disabled: true}, session.Ended},
@@ -45,6 +42,33 @@ func TestUndoingAnEditRevivesNoSessionThatItEnded(t *testing.T) {
 		if v.put("sessions", sessionOf(undone, "later")); v.status("later") != session.Live {
 			t.Errorf("%s: a later Session is not live", name)
 		}
+	}
+}
+
+func TestAnExpiryThatWasPutOffInTimeEndsNothingOnAReplicaThatHearsLate(t *testing.T) {
+	expiry := noon.Add(-time.Minute)
+	for name, test := range map[string]struct {
+		editedAt time.Time
+		later    *metav1.Time
+		want     session.State
+	}{
+		"in time":  {expiry.Add(-time.Second), new(metav1.NewTime(noon.Add(time.Hour))), session.Live},
+		"too late": {expiry, new(metav1.NewTime(noon.Add(time.Hour))), session.Ended},
+		"removed, which leaves no record of when": {expiry.Add(-time.Second), nil, session.Ended},
+	} {
+		t.Run(name, func(t *testing.T) {
+			v, _ := loggedIn()
+			v.put("users", &v1alpha1.User{ObjectMeta: metaOf("alice", 2), Spec: v1alpha1.UserSpec{ExpiresAt: new(metav1.NewTime(expiry))}})
+			extended := &v1alpha1.User{ObjectMeta: metaOf("alice", 3), Spec: v1alpha1.UserSpec{ExpiresAt: test.later}}
+			extended.ManagedFields = []metav1.ManagedFieldsEntry{
+				{Time: new(metav1.NewTime(expiry.Add(-time.Hour))), FieldsV1: metav1.NewFieldsV1(`{"f:spec":{"f:roles":{}}}`)},
+				{Time: new(metav1.NewTime(test.editedAt)), FieldsV1: metav1.NewFieldsV1(`{"f:spec":{"f:expiresAt":{}}}`)},
+			}
+			v.put("users", extended)
+			if got := v.status("s"); got != test.want {
+				t.Errorf("got %d, want %d", got, test.want)
+			}
+		})
 	}
 }
 

@@ -40,7 +40,7 @@ func TestANewPasswordEndsEverySessionButTheKeptOne(t *testing.T) {
 	var record Record
 	record.SetPassword("one", "", start)
 	old := record.SessionEpoch
-	record.StartReset("alice", start, time.Hour)
+	record.StartReset(alice, start, time.Hour)
 	record.SetPassword("two", "mine", start.Add(-time.Hour)) // even if the clock went back
 	if !record.KeepsSession("mine", old) || record.KeepsSession("other", old) || !record.KeepsSession("new", record.SessionEpoch) || record.Reset != nil {
 		t.Fatalf("got %+v", record)
@@ -100,7 +100,7 @@ func TestACodeWorksOnceAndOnlyNearItsTime(t *testing.T) {
 
 func TestARecordSurvivesItsSecretAndHoldsNoUsableToken(t *testing.T) {
 	record, _, recovery := enrolled(t)
-	reset := record.StartReset("alice", start, time.Hour)
+	reset := record.StartReset(alice, start, time.Hour)
 	data, err := record.Encode()
 	if err != nil {
 		t.Fatal(err)
@@ -113,8 +113,8 @@ func TestARecordSurvivesItsSecretAndHoldsNoUsableToken(t *testing.T) {
 			t.Error("a token is stored in the clear")
 		}
 	}
-	if name, ok := TicketUser(reset); !ok || name != "alice" || !record.Reset.Matches(reset, start) ||
-		record.Reset.Matches(reset, start.Add(time.Hour)) || record.Reset.Matches(reset+"x", start) || record.EmailCheck.Matches(reset, start) {
+	if name, ok := TicketUser(reset); !ok || name != "alice" || !record.Reset.Matches(reset, alice, start) ||
+		record.Reset.Matches(reset, alice, start.Add(time.Hour)) || record.Reset.Matches(reset+"x", alice, start) || record.EmailCheck.Matches(reset, alice, start) {
 		t.Error("a reset token must match itself, in time, and nothing else")
 	}
 }
@@ -138,7 +138,7 @@ func TestAFailedLoginKeepsWhatALaterReleaseStored(t *testing.T) {
 		t.Fatal(err)
 	}
 	record.Fail(Lockout{Threshold: 3, Duration: time.Minute}, start)
-	record.StartReset("alice", start, time.Hour)
+	record.StartReset(alice, start, time.Hour)
 	data, err := record.Encode()
 	if err != nil || string(data["later"]) != "key" {
 		t.Fatalf("got %q, %v", data, err)

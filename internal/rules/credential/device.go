@@ -8,7 +8,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/secrets"
 )
 
-// maxUsedDeviceCodes is how many devices a User may log in within a code's lifetime.
+// maxUsedDeviceCodes is how many devices a User may answer within a code's lifetime.
 const maxUsedDeviceCodes = 50
 
 // The reasons for which a device's code cannot be used.
@@ -17,17 +17,17 @@ var (
 	ErrTooManyDevices = errors.New("too many devices have logged in within minutes")
 )
 
-// UsedDeviceCode remembers a device's code until it expires. The code is stored nowhere before the login, and its Session
-// can be deleted at any time, so without this a second approval would make it work again.
+// UsedDeviceCode remembers a device's code from the user's answer, yes or no, until it expires. The code is stored nowhere
+// before that, and its Session can be deleted at any time, so without this it could be answered again.
 type UsedDeviceCode struct {
-	// ApprovedAt tells a retry of the same redemption from that of a later approval.
+	// ApprovedAt is the time of the answer, which tells it from a later one.
 	ApprovedAt time.Time `json:"approvedAt"`
 	ExpiresAt  time.Time `json:"expiresAt"`
 
 	Unknown secrets.UnknownFields `json:",embed"`
 }
 
-// UseDeviceCode notes the redemption of the code whose Session has that name.
+// UseDeviceCode notes the answer to the code whose Session has that name. Noting the same answer again is no error.
 func (r *Record) UseDeviceCode(session string, use UsedDeviceCode, now time.Time) error {
 	if earlier, known := r.DeviceCodes[session]; known && !earlier.ApprovedAt.Equal(use.ApprovedAt) {
 		return ErrDeviceCodeUsed

@@ -8,8 +8,8 @@ import (
 )
 
 // Invite replaces any earlier invitation.
-func (r *Record) Invite(userName string, now time.Time, ttl time.Duration) (token string) {
-	r.Invitation, token = newTicket(userName, "", now, ttl)
+func (r *Record) Invite(user *v1alpha1.User, now time.Time, ttl time.Duration) (token string) {
+	r.Invitation, token = newTicket(user, "", now, ttl)
 	return token
 }
 

@@ -64,9 +64,9 @@ func TestOneSetOfRecoveryCodesLastsWhileAnyFactorDoes(t *testing.T) {
 		}
 		wantFormat(t, record, "2")
 		epoch = record.SessionEpoch
-		record.Invite("alice", start, time.Hour)
-		record.StartReset("alice", start, time.Hour)
-		record.StartEmailCheck("alice", "thief@example.test", start, time.Hour)
+		record.Invite(alice, start, time.Hour)
+		record.StartReset(alice, start, time.Hour)
+		record.StartEmailCheck(alice, start, time.Hour)
 		if removals[1](&record, id); record.UseCode(codes[2], start) != identity.NoMethods || record.HasSecondFactor() || record.KeepsSession("mine", epoch) ||
 			record.Invitation != nil || record.Reset != nil || record.EmailCheck != nil {
 			t.Errorf("%s: after both: %+v", name, record)
@@ -91,8 +91,8 @@ func TestAnInvitationVoidsOnlyAGeneratedPassword(t *testing.T) {
 	} {
 		var record Record
 		test.set(&record)
-		epoch, reset, invitation := record.SessionEpoch, record.StartReset("alice", start, time.Hour), record.Invite("alice", start, time.Hour)
-		if record.Invitation.Matches(reset, start) || record.Reset.Matches(invitation, start) {
+		epoch, reset, invitation := record.SessionEpoch, record.StartReset(alice, start, time.Hour), record.Invite(alice, start, time.Hour)
+		if record.Invitation.Matches(reset, alice, start) || record.Reset.Matches(invitation, alice, start) {
 			t.Errorf("%s: one kind of link passed as the other", name)
 		}
 		if record.AcceptInvitation(start); record.HasPassword() != test.keeps || record.Invitation != nil || record.Reset != nil || record.KeepsSession("any", epoch) {

@@ -133,6 +133,12 @@ func (r *Record) RemovePassword(now time.Time) {
 	r.Source, r.Invited = Source{}, false
 }
 
+// LogOutEverywhere ends every Session, and what they have begun: an enrolment, or the check of a new address.
+func (r *Record) LogOutEverywhere(now time.Time) {
+	r.Enrolment, r.EmailCheck = nil, nil
+	r.endSessions("", now)
+}
+
 func (r *Record) endSessions(keptSession string, now time.Time) {
 	r.SessionEpoch = max(r.SessionEpoch+1, now.UnixMilli())
 	r.KeptSession = keptSession

@@ -84,7 +84,9 @@ type Caller struct {
 	User string
 	// Session is the name of the Session; it is empty for a machine and for Basic.
 	Session string
-	Login   Login
+	// CookieNumber counts the cookies that a browser's Session had before the one that was shown.
+	CookieNumber int64
+	Login        Login
 	// App is the ID of the OAuthClient that the Session belongs to, if any, and Scopes are what it was granted.
 	App    string
 	Scopes Scopes

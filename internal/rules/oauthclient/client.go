@@ -57,10 +57,19 @@ func (c *Client) Is(id, uid string) bool {
 // Admits reports whether a user may be logged in to the app. An app's tokens have its ID as their audience.
 // So where that ID is also an audience that roles guard, the app admits only their holders.
 func (c *Client) Admits(user *identity.Identity, graph *roles.Graph) bool {
-	if (c.ID == v1alpha1.AudienceKubernetes || graph.ListsAudience(c.ID)) && !user.HasAudience(c.ID) {
+	if c.isGuardedAudience(graph) && !user.HasAudience(c.ID) {
 		return false
 	}
 	return len(c.AnyRoles) == 0 || slices.ContainsFunc(c.AnyRoles, user.HasRole)
+}
+
+// NeedsRoles reports whether Admits depends on who the user is.
+func (c *Client) NeedsRoles(graph *roles.Graph) bool {
+	return len(c.AnyRoles) > 0 || c.isGuardedAudience(graph)
+}
+
+func (c *Client) isGuardedAudience(graph *roles.Graph) bool {
+	return c.ID == v1alpha1.AudienceKubernetes || graph.ListsAudience(c.ID)
 }
 
 // TakesAnyAudience reports whether the client may ask for whatever audience the user is entitled to.

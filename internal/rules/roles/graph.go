@@ -39,16 +39,19 @@ func NewGraph(specs map[string]v1alpha1.AuthRoleSpec) *Graph {
 	return g
 }
 
-// GraphOf is NewGraph for a listing. Like a server, it leaves out a role whose spec cannot be read.
+// GraphOf is NewGraph for a listing. Like a server, it leaves out a role that is being deleted or cannot be read.
 func GraphOf(listed []v1alpha1.AuthRole) *Graph {
 	specs := make(map[string]v1alpha1.AuthRoleSpec, len(listed))
 	for _, role := range listed {
-		if role.Unreadable.SpecError() == nil {
+		if role.DeletionTimestamp == nil && role.Unreadable.SpecError() == nil {
 			specs[role.Name] = role.Spec
 		}
 	}
 	return NewGraph(specs)
 }
+
+// Spec is that of the role with that name. It must not be changed.
+func (g *Graph) Spec(name string) v1alpha1.AuthRoleSpec { return g.specs[name] }
 
 // Resolve follows inheritance. A missing role grants nothing, and neither does a step within a cycle:
 // a viewer that inherits admin by mistake must not make every viewer an admin.

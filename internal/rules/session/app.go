@@ -18,24 +18,44 @@ type App struct {
 	Consented bool
 	// Pending is true until the app has redeemed its code. Until then the Session has no token.
 	Pending bool
+	// CookieNumber says which of the browser's cookies a pending code was given for. An earlier release's has none.
+	CookieNumber *int64
+	// Redemption is RedemptionOf the request that redeemed the code.
+	Redemption string
 }
 
 func appOf(stored *v1alpha1.SessionApp) *App {
 	if stored == nil {
 		return nil
 	}
-	return &App{
-		Client: stored.Client, ClientUID: stored.ClientUID, ClientGeneration: stored.ClientGeneration, Browser: stored.Browser,
-		Scopes: identity.ParseScopes(strings.Join(stored.Scopes, " ")), Consented: stored.Consented, Pending: stored.Pending != nil,
+	app := &App{
+		Client:           stored.Client,
+		ClientUID:        stored.ClientUID,
+		ClientGeneration: stored.ClientGeneration,
+		Browser:          stored.Browser,
+		Scopes:           identity.ParseScopes(strings.Join(stored.Scopes, " ")),
+		Consented:        stored.Consented,
+		Redemption:       stored.Redemption,
 	}
+	if stored.Pending != nil {
+		app.Pending = true
+		app.CookieNumber = stored.Pending.CookieNumber
+	}
+	return app
 }
 
-// HangsOn names the browser's Session with which this one ends. It is empty unless this is an app's without offline access.
+// HangsOn names the browser's Session with which this one ends. It is empty unless this is an app's.
+// Offline access frees an app from the browser only once it has redeemed its code.
 func (s *Session) HangsOn() string {
-	if s.App == nil || s.App.Scopes.Has(identity.ScopeOffline) {
+	if s.App == nil || s.IsOffline() {
 		return ""
 	}
 	return s.App.Browser
+}
+
+// IsOffline reports whether this is an app's Session that outlasts its browser's.
+func (s *Session) IsOffline() bool {
+	return s.App != nil && !s.App.Pending && s.App.Scopes.Has(identity.ScopeOffline)
 }
 
 // IsPending reports whether the Session waits for an app to redeem its code.

@@ -9,22 +9,6 @@ import (
 	"keyturn.dev/keyturn/internal/rules/token"
 )
 
-func TestAnAppThatSignsInOftenEndsOnlyItsOwnSessions(t *testing.T) {
-	live := []*Session{{Name: "browser"}, {Name: "code", App: &App{Client: "spa", Pending: true}}}
-	for _, name := range []string{"wiki1", "spa1", "wiki2", "spa2", "spa3", "spa4"} {
-		live = append(live, &Session{Name: name, App: &App{Client: name[:len(name)-1]}})
-	}
-	for most, want := range map[int]string{6: "", 4: "spa1 spa2", 3: "spa1 spa2 wiki1"} {
-		var ended []string
-		for _, s := range PastCaps(live, Caps{Logins: 1, Apps: most, Codes: 1}) {
-			ended = append(ended, s.Name)
-		}
-		if got := strings.Join(ended, " "); got != want {
-			t.Errorf("at %d: got %q, want %q", most, got, want)
-		}
-	}
-}
-
 func TestOnlyFormat2HasAnAppAndItsTokensAreNoOlderThanItIs(t *testing.T) {
 	spec := v1alpha1.SessionSpec{Type: v1alpha1.SessionToken, SecretHash: strings.Repeat("0", 64)}
 	for _, format := range []int32{1, 2, 3} {

@@ -1,4 +1,5 @@
-// Package session decides whether a Session is still live. The servers and the controller share the rule.
+// Package session decides whether a login is live, in Judge, and which Sessions a cap takes.
+// The servers and the controller share both rules.
 package session
 
 import (
@@ -9,7 +10,6 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
 )
@@ -93,37 +93,6 @@ func (s *Session) EndsAt() time.Time {
 		return idleEnd
 	}
 	return s.ExpiresAt
-}
-
-// Status says whether a Session may still be used.
-type Status int
-
-// The statuses.
-const (
-	Ended Status = iota
-	Live
-	// CacheBehind means that the Session began under a newer User, or newer credentials, than it was compared with.
-	// If those came from a cache, read them again. If they came from the API server, the Session has ended.
-	CacheBehind
-)
-
-// Status compares a Session with its User and that User's credentials, either of which may be nil.
-func (s *Session) Status(user *v1alpha1.User, record *credential.Record, now time.Time) Status {
-	switch {
-	case !now.Before(s.EndsAt()):
-		return Ended
-	case user == nil || string(user.UID) != s.UserUID || user.Generation < s.UserGeneration:
-		return CacheBehind
-	case !user.ActiveAt(now) || user.Subject() != s.Subject || (!user.HasLocalPassword() && s.Login.Methods.Has(identity.Password)):
-		return Ended
-	case record == nil || record.SessionEpoch < s.Epoch:
-		return CacheBehind
-	case !record.KeepsSession(s.Name, s.Epoch):
-		return Ended
-	case s.Login.Through != nil:
-		return upstreamStatus(s.Login.Through, user, record)
-	}
-	return Live
 }
 
 // OldestFirst orders Sessions in the same way on every replica.

@@ -1,26 +1,10 @@
 package session
 
 import (
-	"slices"
-
-	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/upstream"
 )
-
-func upstreamStatus(through *identity.Through, user *v1alpha1.User, record *credential.Record) Status {
-	entry := record.Upstreams[through.Provider]
-	switch {
-	case entry == nil || entry.Login < through.Login:
-		return CacheBehind
-	case through.Login <= entry.EndedThrough:
-		return Ended
-	case entry.Tie == credential.TieDeclared && !slices.Contains(user.Spec.Identities, v1alpha1.UpstreamIdentity{Provider: through.Provider, Subject: entry.Subject}):
-		return Ended
-	}
-	return Live
-}
 
 // Standing is what a login counts for under today's spec of its provider.
 type Standing struct {

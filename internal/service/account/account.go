@@ -78,6 +78,7 @@ const (
 	Conflict
 	Refused
 	NotFound
+	LoggedOut
 )
 
 // Problem is a refusal that the user can read. It quotes nothing that the user sent.
@@ -92,6 +93,9 @@ func (p *Problem) Error() string { return p.Message }
 
 var errChanged = &Problem{Conflict, "", "the account changed meanwhile; try again"}
 
+// ErrLoggedOut means that the caller's login has ended, which this replica had not heard yet.
+var ErrLoggedOut = &Problem{LoggedOut, "", "this login has ended; log in again"}
+
 // problemOf turns a refusal from the authenticator into a Problem, and leaves any other error as it is.
 func problemOf(err error, field, message string) error {
 	switch {
@@ -101,6 +105,25 @@ func problemOf(err error, field, message string) error {
 		return &Problem{Refused, field, message}
 	}
 	return err
+}
+
+// confirmLogin asks the API server whether the caller's login is still live. Each change of an account does so first.
+func (s *Service) confirmLogin(ctx context.Context, caller identity.Caller) (*view.Account, error) {
+	account, err := s.Authenticator.ConfirmLogin(ctx, caller)
+	if errors.Is(err, identity.ErrRefused) {
+		return nil, ErrLoggedOut
+	}
+	return account, err
+}
+
+// updateOwnCredentials is updateCredentials for a change that a login makes.
+func (s *Service) updateOwnCredentials(ctx context.Context, caller identity.Caller, account *view.Account, change func(*credential.Record) error) error {
+	return s.updateCredentials(ctx, account, func(record *credential.Record) error {
+		if _, err := s.confirmLogin(ctx, caller); err != nil {
+			return err
+		}
+		return change(record)
+	})
 }
 
 // updateCredentials changes the stored credentials. It returns errChanged if the password or the second factor

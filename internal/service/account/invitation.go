@@ -17,7 +17,7 @@ type Invitation struct{ Token, Code, Client string }
 
 func (s *Service) matchesInvitation(token string) ticketCheck {
 	return func(user *v1alpha1.User, record *credential.Record) bool {
-		return user.Provider() == "" && record.Invitation.Matches(token, s.Now())
+		return user.Provider() == "" && record.Invitation.Matches(token, user, s.Now())
 	}
 }
 

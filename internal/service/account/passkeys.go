@@ -130,7 +130,7 @@ func (s *Service) AddPasskey(ctx context.Context, caller identity.Caller, given 
 	if err != nil {
 		return nil, err
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) (err error) {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) (err error) {
 		recovery, err = registration.AddTo(record, given.Name, caller.Session, s.Now())
 		return passkeyProblem(err)
 	})
@@ -179,7 +179,7 @@ func (s *Service) changePasskey(
 	if err != nil {
 		return err
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
 		if record.Passkeys.Find(id) == nil {
 			return errNoSuchPasskey
 		}

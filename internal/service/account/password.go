@@ -41,7 +41,7 @@ func (s *Service) ChangePassword(ctx context.Context, caller identity.Caller, gi
 	if !account.User.HasLocalPassword() {
 		return errPasswordless
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
 		record.ChoosePassword(hash, caller.Session, s.Now())
 		return nil
 	})
@@ -72,7 +72,7 @@ func (s *Service) RequestReset(ctx context.Context, address, client string) erro
 			if s.hasRecentReset(record) {
 				return "", errTooSoon
 			}
-			token := record.StartReset(user.Name, s.Now(), resetTTL)
+			token := record.StartReset(user, s.Now(), resetTTL)
 			record.Reset.Address = user.Spec.Email
 			return token, nil
 		}})
@@ -95,7 +95,7 @@ type Reset struct {
 func (s *Service) matchesReset(token string) ticketCheck {
 	return func(user *v1alpha1.User, record *credential.Record) bool {
 		// A mailed token is good only while its address is still the user's.
-		return user.HasLocalPassword() && record.Reset.Matches(token, s.Now()) && (record.Reset.Address == "" || record.Reset.Address == user.VerifiedEmail())
+		return user.HasLocalPassword() && record.Reset.Matches(token, user, s.Now()) && (record.Reset.Address == "" || record.Reset.Address == user.VerifiedEmail())
 	}
 }
 

@@ -89,6 +89,9 @@ func (s *Service) EditProfile(ctx context.Context, caller identity.Caller, edit 
 		}
 	}
 	user, err := s.editUser(ctx, account.User, func(spec *v1alpha1.UserSpec) error {
+		if _, err := s.confirmLogin(ctx, caller); err != nil {
+			return err
+		}
 		if edit.DisplayName != nil {
 			spec.DisplayName = *edit.DisplayName
 		}

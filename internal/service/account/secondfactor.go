@@ -34,7 +34,7 @@ func (s *Service) StartEnrolment(ctx context.Context, caller identity.Caller, gi
 		return Enrolment{}, err
 	}
 	var secret string
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
 		secret = record.StartEnrolment(caller.Session, s.Now())
 		return nil
 	})
@@ -51,7 +51,7 @@ func (s *Service) FinishEnrolment(ctx context.Context, caller identity.Caller, s
 	if err != nil {
 		return nil, err
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
 		if !record.Enrolment.OpenTo(caller.Session, s.Now()) || !record.Enrolment.Has(secret) {
 			return errNoEnrolment
 		}
@@ -77,7 +77,7 @@ func (s *Service) RemoveSecondFactor(ctx context.Context, caller identity.Caller
 	if account.Credentials.SecondFactor == nil {
 		return &Problem{Conflict, "", "no authenticator app is enrolled"}
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
 		record.RemoveAuthenticatorApp(s.Now())
 		return nil
 	})
@@ -96,7 +96,7 @@ func (s *Service) ReplaceRecoveryCodes(ctx context.Context, caller identity.Call
 	if !account.Credentials.HasSecondFactor() {
 		return nil, &Problem{Conflict, "", "recovery codes come with a passkey or an authenticator app"}
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
+	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
 		codes = record.ReplaceRecoveryCodes(s.Now())
 		return nil
 	})

@@ -27,13 +27,16 @@ type Session struct {
 	AuthenticatedAt time.Time              `json:"authenticatedAt" doc:"When the user gave it."`
 	StartedAt       time.Time              `json:"startedAt"`
 	ExpiresAt       time.Time              `json:"expiresAt"`
+	// OutlastsThisBrowser is true of an app with offline access that was signed in to from the caller's Session.
+	OutlastsThisBrowser bool `json:"-"`
 }
 
-// Sessions lists the caller's live Sessions, oldest first.
+// Sessions lists the caller's Sessions that have not ended, oldest first. A suspended one is listed, so that it can be ended.
 func (s *Service) Sessions(caller identity.Caller) []Session {
-	list, account := []Session{}, s.View.Account(caller.User)
+	list, account, now := []Session{}, s.View.Account(caller.User), s.Now()
 	for _, one := range s.View.SessionsOf(caller.User) {
-		if one.Subject != caller.Subject || account.SessionStatus(one, s.Now()) == session.Ended {
+		facts := s.View.Facts(one, account, now)
+		if one.Subject != caller.Subject || one.IsPending() || session.Judge(&facts).State == session.Ended {
 			continue
 		}
 		shown := Session{
@@ -45,11 +48,11 @@ func (s *Service) Sessions(caller identity.Caller) []Session {
 			shown.Provider = through.Provider
 		}
 		if one.App != nil {
-			app, _ := s.View.Client(one.App.Client)
-			if one.IsPending() || !one.BelongsTo(app) || (one.HangsOn() != "" && s.View.Session(one.HangsOn()) == nil) {
-				continue
-			}
-			shown.App, shown.AppName, shown.Scopes = app.ID, app.DisplayName, one.App.Scopes.Names()
+			shown.App, shown.AppName, shown.Scopes = one.App.Client, one.App.Client, one.App.Scopes.Names()
+			shown.OutlastsThisBrowser = one.IsOffline() && one.App.Browser == caller.Session
+		}
+		if facts.Client != nil {
+			shown.AppName = facts.Client.DisplayName
 		}
 		list = append(list, shown)
 	}
@@ -58,42 +61,40 @@ func (s *Service) Sessions(caller identity.Caller) []Session {
 
 // EndApp ends all of the caller's Sessions of one app, and so withdraws any consent.
 func (s *Service) EndApp(ctx context.Context, caller identity.Caller, app string) error {
-	for _, one := range s.View.SessionsOf(caller.User) {
-		if one.Subject == caller.Subject && one.App != nil && one.App.Client == app {
-			if err := s.Issuer.End(ctx, caller.User, one.Name, issuer.ReasonLogout); err != nil {
-				return err
-			}
-		}
+	if _, err := s.confirmLogin(ctx, caller); err != nil {
+		return err
 	}
-	return nil
+	return s.Issuer.EndApps(ctx, caller.User, func(one *session.Session) bool {
+		return one.Subject == caller.Subject && one.App.Client == app
+	})
 }
 
 // EndSession ends one of the caller's Sessions. Anybody else's is not found.
 func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id string) error {
-	target := s.View.Session(id)
-	if id != caller.Session && (target == nil || target.User != caller.User || target.Subject != caller.Subject) {
+	target, err := s.Issuer.OwnSession(ctx, caller.User, id)
+	if err != nil {
+		return err
+	}
+	if target == nil || target.Subject != caller.Subject {
 		return &Problem{NotFound, "id", "you have no such login"}
 	}
-	return s.Issuer.End(ctx, caller.User, id, issuer.ReasonLogout)
+	if _, err := s.confirmLogin(ctx, caller); err != nil {
+		return err
+	}
+	return s.Issuer.End(ctx, target, session.ReasonLogout)
 }
 
-// RenewCookie replaces the Session that has just changed the password or a second factor. The login gains
+// RenewCookie replaces the cookies of the Session that has just changed the password or a second factor. The login gains
 // the method that the change has proved, if any.
-// Apps have seen its cookie, and a copy must not outlive the change or gain by it.
+// Apps have seen the old cookie, and a copy must not outlive the change or gain by it.
 func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client issuer.Client) (issuer.Cookies, error) {
-	account, err := s.Authenticator.ReadAccount(ctx, caller.User)
+	account, err := s.confirmLogin(ctx, caller)
 	if err != nil {
-		return issuer.Cookies{}, err
-	}
-	if !account.CanLogIn(s.Now()) || account.Credentials.KeptSession != caller.Session {
-		return issuer.Cookies{}, errChanged
-	}
-	if err := s.Issuer.End(ctx, caller.User, caller.Session, issuer.ReasonLogout); err != nil {
 		return issuer.Cookies{}, err
 	}
 	login := caller.Login
 	if !login.Methods.Has(identity.OwnSecondFactors) {
 		login.Methods |= proved
 	}
-	return s.Issuer.StartCookieSession(ctx, authn.Proof{Account: account, Login: login}, client)
+	return s.Issuer.RenewCookieSession(ctx, caller.Session, authn.Proof{Account: account, Login: login}, client)
 }

@@ -104,7 +104,7 @@ func (s *Service) queueMail(user *v1alpha1.User, m ticketMail) {
 			// If the mail fails, forget the ticket, so that the user can ask again at once.
 			Withdraw: func(ctx context.Context) error {
 				_, err := s.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-					record.Withdraw(token, s.Now())
+					record.Withdraw(token)
 					return nil
 				})
 				return err
@@ -123,7 +123,7 @@ func (s *Service) mailEmailCheck(user *v1alpha1.User) {
 			if (last != nil && last.Address == user.Spec.Email && s.Now().Sub(last.IssuedAt) < mailInterval) || !s.spendEmailCheck(user) {
 				return "", errTooSoon
 			}
-			return record.StartEmailCheck(user.Name, user.Spec.Email, s.Now(), emailCheckTTL), nil
+			return record.StartEmailCheck(user, s.Now(), emailCheckTTL), nil
 		}})
 }
 
@@ -140,7 +140,7 @@ func (s *Service) spendEmailCheck(user *v1alpha1.User) bool {
 
 // RequestEmailCheck mails the link for verifying the caller's address again.
 func (s *Service) RequestEmailCheck(ctx context.Context, caller identity.Caller) error {
-	account, err := s.readAccount(ctx, caller)
+	account, err := s.confirmLogin(ctx, caller)
 	switch {
 	case err != nil:
 		return err
@@ -158,7 +158,7 @@ func (s *Service) RequestEmailCheck(ctx context.Context, caller identity.Caller)
 // VerifyEmail marks the address that the token was mailed to as the user's own.
 func (s *Service) VerifyEmail(ctx context.Context, token, client string) error {
 	account, err := s.accountOfTicket(ctx, token, func(user *v1alpha1.User, record *credential.Record) bool {
-		return record.EmailCheck.Matches(token, s.Now()) && user.Spec.EmailUnverified && user.Spec.Email == record.EmailCheck.Address
+		return record.EmailCheck.Matches(token, user, s.Now()) && user.Spec.EmailUnverified && user.Spec.Email == record.EmailCheck.Address
 	})
 	if err != nil {
 		return err

@@ -4,12 +4,10 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
-	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
 )
 
@@ -62,19 +60,6 @@ func (a *Authenticator) MayHold(caller identity.Caller, audience string) bool {
 	}
 	app, err := a.view.Client(caller.App)
 	return err == nil && (audience == app.ID || ((app.TakesAnyAudience() || rules.lists(app, audience)) && rules.Permits(caller.Identity, audience)))
-}
-
-// checkApp refuses an app's Session if the client has gone or no longer admits the user, or if the browser has logged out.
-func (a *Authenticator) checkApp(ctx context.Context, s *session.Session, user *identity.Identity, now time.Time) error {
-	app, _ := a.view.Client(s.App.Client)
-	if !s.BelongsTo(app) || !app.Admits(user, a.view.Roles()) {
-		return identity.ErrRefused
-	}
-	if browser := s.HangsOn(); browser != "" {
-		_, err := a.findSession(ctx, browser, a.view.Session(browser), OwnBudget, now)
-		return err
-	}
-	return nil
 }
 
 // IDTokenHint reads an ID token that an app sends back to name a login. It may have expired, and proves nothing about the sender.

@@ -17,15 +17,11 @@ const savesPerIdlePeriod = 10
 
 // Cookie authenticates a browser's login cookie.
 func (a *Authenticator) Cookie(ctx context.Context, raw string, audiences []string) (identity.Caller, error) {
-	now := a.now()
-	found, err := a.cookieSession(ctx, raw, now)
+	found, err := a.cookieSession(ctx, raw, a.now())
 	if err != nil {
 		return identity.Caller{}, err
 	}
-	caller, err := a.liveCaller(ctx, found, now)
-	if err != nil {
-		return identity.Caller{}, err
-	}
+	caller := found.caller()
 	caller.Scheme = v1alpha1.SchemeCookie
 	return a.config.Audiences.requireAudience(caller, audiences)
 }
@@ -33,7 +29,8 @@ func (a *Authenticator) Cookie(ctx context.Context, raw string, audiences []stri
 // Browser is a login that the browser itself has shown, as opposed to an app that has seen its login cookie.
 type Browser struct {
 	Caller identity.Caller
-	// Proof is what a Session that descends from this login starts with.
+	// Proof is what a Session that descends from this login starts with. It has this login's epoch,
+	// so a Session that races with the end of all the User's logins is born ended.
 	Proof     Proof
 	ExpiresAt time.Time
 }
@@ -52,8 +49,12 @@ func (a *Authenticator) Browser(ctx context.Context, raw string, hostCookies []s
 	if err != nil {
 		return Browser{}, err
 	}
-	caller, err := a.liveCaller(ctx, found, a.now())
-	return Browser{Caller: caller, Proof: Proof{Account: found.account, Login: caller.Login}, ExpiresAt: found.session.ExpiresAt}, err
+	// The Session that has changed the password goes on until its cookies are replaced, but nothing may descend from it.
+	if found.session.Epoch != found.account.Credentials.SessionEpoch {
+		return Browser{}, identity.ErrRefused
+	}
+	caller := found.caller()
+	return Browser{Caller: caller, Proof: Proof{Account: found.account, Login: caller.Login}, ExpiresAt: found.session.ExpiresAt}, nil
 }
 
 func (a *Authenticator) cookieSession(ctx context.Context, raw string, now time.Time) (found liveSession, err error) {

@@ -19,8 +19,8 @@ const (
 	lookupsPerSecond = 100
 	lookupWait       = 500 * time.Millisecond
 	maxLookupAnswers = 10_000
-	// The answer that a Session is live must not outlast the second within which a revocation takes hold.
-	liveAnswerTTL  = 500 * time.Millisecond
+	// An answer that can change must not outlast the second within which a revocation takes hold.
+	answerTTL      = 500 * time.Millisecond
 	endedAnswerTTL = 10 * time.Minute
 )
 
@@ -53,7 +53,7 @@ func newSessionLookups() *sessionLookups {
 }
 
 type lookupAnswer struct {
-	liveSession // zero if the Session has ended
+	liveSession // zero unless the Session is live
 	validUntil  time.Time
 }
 
@@ -99,14 +99,17 @@ func (a *Authenticator) readSession(ctx context.Context, name string, budget Loo
 	if err != nil {
 		return lookupAnswer{}, err
 	}
-	answer := lookupAnswer{validUntil: asked.Add(endedAnswerTTL)}
+	var s *session.Session
 	if stored != nil {
-		found, err := a.checkSession(ctx, session.From(name, &stored.Spec))
-		if err == nil {
-			answer = lookupAnswer{liveSession: found, validUntil: asked.Add(liveAnswerTTL)}
-		} else if !errors.Is(err, identity.ErrRefused) {
-			return lookupAnswer{}, err
-		}
+		s = session.From(name, &stored.Spec)
+	}
+	found, verdict, err := a.checkSession(ctx, s)
+	if err != nil && !errors.Is(err, identity.ErrRefused) {
+		return lookupAnswer{}, err
+	}
+	answer := lookupAnswer{liveSession: found, validUntil: asked.Add(answerTTL)}
+	if verdict.State == session.Ended && !verdict.IsReversibleEnd() {
+		answer.validUntil = asked.Add(endedAnswerTTL)
 	}
 	a.lookups.answers.Set(name, answer)
 	return answer, nil

@@ -2,51 +2,52 @@ package authn
 
 import (
 	"context"
-	"errors"
 	"time"
 
-	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
 )
 
-// liveSession is a Session that has not ended, with its account.
+// liveSession is a Session that session.Judge has found live, with who its User is in it.
 type liveSession struct {
-	session *session.Session
-	account *view.Account
+	session  *session.Session
+	account  *view.Account
+	identity *identity.Identity
+	methods  identity.Methods
 }
 
-// SessionCaller returns the caller of a Session that does not come from the view, or ErrRefused if it is nil or has ended.
-func (a *Authenticator) SessionCaller(ctx context.Context, s *session.Session) (identity.Caller, error) {
-	found, err := a.checkSession(ctx, s)
-	if err != nil {
-		return identity.Caller{}, err
-	}
-	return a.liveCaller(ctx, found, a.now())
-}
-
-// liveCaller checks what a Session depends on beside its User: its provider and its app, if it has them.
-func (a *Authenticator) liveCaller(ctx context.Context, found liveSession, now time.Time) (identity.Caller, error) {
-	s := found.session
-	caller := identity.Caller{User: s.User, Session: s.Name, Login: s.Login, NotAfter: s.ExpiresAt}
-	if caller.Identity, caller.Login.Methods = a.view.LoginIdentity(found.account, s.Login); caller.Identity == nil {
-		return identity.Caller{}, identity.ErrRefused
-	}
-	if expiry := found.account.User.Spec.ExpiresAt; expiry != nil && expiry.Time.Before(s.ExpiresAt) {
+func (l liveSession) caller() identity.Caller {
+	s := l.session
+	caller := identity.Caller{Identity: l.identity, User: s.User, Session: s.Name, Login: s.Login, NotAfter: s.ExpiresAt}
+	caller.Login.Methods = l.methods
+	if expiry := l.account.User.Spec.ExpiresAt; expiry != nil && expiry.Time.Before(s.ExpiresAt) {
 		caller.NotAfter = expiry.Time
 	}
+	if s.Cookie {
+		caller.CookieNumber = s.Refreshes
+	}
 	if s.App != nil {
-		if err := a.checkApp(ctx, s, caller.Identity, now); err != nil {
-			return identity.Caller{}, err
-		}
 		caller.App, caller.Scopes = s.App.Client, s.App.Scopes
 	}
-	return caller, nil
+	return caller
 }
 
-// findSession checks a Session against the view, and asks the API server if the view is behind.
+// judgeByView makes no network call. The liveSession is empty unless the state is Live.
+func (a *Authenticator) judgeByView(s *session.Session, account *view.Account, now time.Time) (liveSession, session.State) {
+	facts := a.view.Facts(s, account, now)
+	if verdict := session.Judge(&facts); verdict.State != session.Live {
+		return liveSession{}, verdict.State
+	}
+	id, methods := a.view.LoginIdentity(account, s.Login)
+	if id == nil {
+		return liveSession{}, session.Stale // its provider has changed in this very moment
+	}
+	return liveSession{s, account, id, methods}, session.Live
+}
+
+// findSession judges a Session by the view, and asks the API server only if the view is behind.
 // So the name must come from a credential whose signature or tag has been verified.
 func (a *Authenticator) findSession(ctx context.Context, name string, known *session.Session, budget LookupBudget, now time.Time) (liveSession, error) {
 	switch {
@@ -57,48 +58,32 @@ func (a *Authenticator) findSession(ctx context.Context, name string, known *ses
 	case known.IsPending():
 		// The Session has tokens, so its code has been redeemed since.
 	default:
-		account := a.view.Account(known.User)
-		switch account.SessionStatus(known, now) {
-		case session.Live:
-			return liveSession{known, account}, nil
-		case session.Ended:
+		found, state := a.judgeByView(known, a.view.Account(known.User), now)
+		if state == session.Live {
+			return found, nil
+		}
+		if state != session.Stale {
 			return liveSession{}, identity.ErrRefused
-		case session.CacheBehind:
 		}
 	}
 	return a.lookUpSession(ctx, name, budget, now)
 }
 
-// checkSession compares a Session with its account, which it reads from the API server if the view is behind.
-func (a *Authenticator) checkSession(ctx context.Context, s *session.Session) (liveSession, error) {
-	if s == nil {
-		return liveSession{}, identity.ErrRefused
+// SessionCaller returns the caller of a Session that was just read from the API server, or ErrRefused if that is nil
+// or not live. The view may let it pass, but a refusal is confirmed, since a client drops a token that was refused.
+func (a *Authenticator) SessionCaller(ctx context.Context, s *session.Session) (identity.Caller, error) {
+	found, _, err := a.checkSession(ctx, s)
+	if err != nil {
+		return identity.Caller{}, err
 	}
-	account := a.view.Account(s.User)
-	if account.SessionStatus(s, a.now()) == session.CacheBehind {
-		var err error
-		if account, err = a.ReadAccount(ctx, s.User); err != nil {
-			return liveSession{}, err
-		}
-	}
-	if account.SessionStatus(s, a.now()) != session.Live {
-		return liveSession{}, identity.ErrRefused
-	}
-	return liveSession{s, account}, nil
+	return found.caller(), nil
 }
 
-// ReadAccount reads a User and its credentials from the API server. It is nil if either is missing.
-func (a *Authenticator) ReadAccount(ctx context.Context, name string) (*view.Account, error) {
-	user, err := a.config.Store.User(ctx, name)
-	if user == nil {
-		return nil, err
+func (a *Authenticator) checkSession(ctx context.Context, s *session.Session) (liveSession, session.Verdict, error) {
+	if s != nil {
+		if found, state := a.judgeByView(s, a.view.Account(s.User), a.now()); state == session.Live {
+			return found, session.Verdict{State: state}, nil
+		}
 	}
-	record, err := a.config.Store.Credentials(ctx, user)
-	if errors.Is(err, store.ErrNoCredentials) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	return a.view.AccountFrom(user, &record), nil
+	return a.confirm(ctx, s)
 }

@@ -84,7 +84,7 @@ func (a *Authenticator) sessionTokenCaller(ctx context.Context, access *token.Ac
 	if !found.session.Issued(access) {
 		return identity.Caller{}, identity.ErrRefused
 	}
-	return a.liveCaller(ctx, found, now)
+	return found.caller(), nil
 }
 
 func (a *Authenticator) machineTokenCaller(access *token.Access, now time.Time) (identity.Caller, error) {

@@ -36,8 +36,10 @@ var (
 type vouched struct {
 	Provider, ProviderUID string
 	User, UserUID         string
-	SessionEpoch          int64
-	Entry                 credential.Upstream
+	// Subject is the User's. An earlier release leaves it out.
+	Subject      string
+	SessionEpoch int64
+	Entry        credential.Upstream
 	// AttestedAt is zero if the provider did not say when the person proved who they are.
 	AttestedAt time.Time
 }
@@ -75,7 +77,8 @@ func (s *Service) logIn(ctx context.Context, provider *upstream.Provider, answer
 		return authn.Proof{}, err
 	}
 	login := vouched{
-		Provider: provider.Name, ProviderUID: provider.UID, User: account.User.Name, UserUID: string(account.User.UID), SessionEpoch: account.Credentials.SessionEpoch,
+		Provider: provider.Name, ProviderUID: provider.UID, User: account.User.Name, UserUID: string(account.User.UID),
+		Subject: account.User.Subject(), SessionEpoch: account.Credentials.SessionEpoch,
 		Entry: credential.Upstream{
 			Issuer: provider.Issuer, Subject: person.Subject, Tie: tie, PasswordStamp: person.PasswordStamp,
 			Tokens: sealTokens(secret, provider, account, answer.Tokens), Renewable: answer.Renewable,
@@ -193,6 +196,9 @@ func (s *Service) Continue(ctx context.Context, continuation string, attempt aut
 	provider := s.config.View.Provider(login.Provider)
 	if provider == nil || provider.UID != login.ProviderUID || provider.Issuer != login.Entry.Issuer || provider.AllowDigest != login.Entry.CheckedAllow ||
 		account == nil || string(account.User.UID) != login.UserUID || account.Credentials.SessionEpoch != login.SessionEpoch {
+		return authn.Proof{}, authn.ErrStaleToken
+	}
+	if login.Subject != "" && login.Subject != account.User.Subject() {
 		return authn.Proof{}, authn.ErrStaleToken
 	}
 	return s.prove(ctx, provider, account, login, attempt)

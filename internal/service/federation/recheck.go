@@ -84,7 +84,8 @@ func (s *Service) recheckDue(ctx context.Context, provider *upstream.Provider) {
 
 func (s *Service) isLoggedInThrough(account *view.Account, provider *upstream.Provider) bool {
 	return slices.ContainsFunc(s.config.View.SessionsOf(account.User.Name), func(one *session.Session) bool {
-		return one.Login.Through != nil && one.Login.Through.ProviderUID == provider.UID && account.SessionStatus(one, s.config.Now()) == session.Live
+		isThrough := one.Login.Through != nil && one.Login.Through.ProviderUID == provider.UID
+		return isThrough && s.config.View.Judge(one, s.config.Now()).State != session.Ended
 	})
 }
 

@@ -20,8 +20,8 @@ const (
 	// cleanupDelay gives the replica that started a Session the time to clean up first, so that the others need not.
 	cleanupDelay   = 100 * time.Millisecond
 	cleanupWorkers = 4
-	// maxPendingPerUser bounds the codes that no app has redeemed yet.
-	maxPendingPerUser = 100
+	// everybody stands for all Users in the queue needsReview.
+	everybody = ""
 )
 
 type userQueue = workqueue.TypedRateLimitingInterface[string]
@@ -30,8 +30,8 @@ func newUserQueue() userQueue {
 	return workqueue.NewTypedRateLimitingQueue(workqueue.NewTypedItemExponentialFailureRateLimiter[string](cleanupDelay, 5*time.Second))
 }
 
-// Run cleans up Sessions until ctx ends. It deletes those that are over a User's cap, that began before the User
-// was disabled, or whose app no longer admits the User, and stores the last use of cookies.
+// Run cleans up Sessions until ctx ends. It ends those that are over a User's cap and those that undoing an edit
+// could revive, and stores the last use of cookies.
 func (i *Issuer) Run(ctx context.Context) {
 	if wait.PollUntilContextCancel(ctx, cleanupDelay, true, func(context.Context) (bool, error) { return i.config.View.Loaded(), nil }) != nil {
 		return
@@ -57,23 +57,19 @@ func (i *Issuer) work(ctx context.Context, queue userQueue, handle func(ctx cont
 }
 
 func (i *Issuer) cleanUp(ctx context.Context, user string) error {
-	account := i.config.View.Account(user)
-	if account == nil {
+	if i.config.View.Account(user) == nil {
 		return nil
 	}
+	i.queueForReview(user)
 	for _, s := range i.config.View.SessionsOf(user) {
-		var err error
-		// The controller deletes these too, but it may be down, or miss a User that is disabled and enabled again.
-		if account.PredatesDisable(s) {
-			err = i.End(ctx, user, s.Name, ReasonDisabled)
-		} else if s.UseUnsaved {
-			err = i.saveUse(ctx, s)
+		if !s.UseUnsaved {
+			continue
 		}
-		if err != nil {
+		if err := i.saveUse(ctx, s); err != nil {
 			return err
 		}
 	}
-	return i.evictOldest(ctx, user, nil)
+	return i.enforceCaps(ctx, user, nil)
 }
 
 func (i *Issuer) saveUse(ctx context.Context, s *session.Session) error {
@@ -89,19 +85,44 @@ func (i *Issuer) saveUse(ctx context.Context, s *session.Session) error {
 	return err
 }
 
-// evictOldest ends a User's oldest Sessions past the caps, counting one that the view may not have yet.
-// Every replica sorts them alike, so two that act at once pick the same.
-func (i *Issuer) evictOldest(ctx context.Context, user string, started *session.Session) error {
-	account, now := i.config.View.Account(user), i.config.Now()
-	live := slices.DeleteFunc(i.config.View.SessionsOf(user), func(s *session.Session) bool {
-		return account.SessionStatus(s, now) == session.Ended || (started != nil && s.Name == started.Name)
+// revivable lists a User's Sessions that have ended as far as the view knows, and that undoing an edit could bring back.
+func (i *Issuer) revivable(user string) []*session.Session {
+	now := i.config.Now()
+	return slices.DeleteFunc(i.config.View.SessionsOf(user), func(s *session.Session) bool {
+		return !i.config.View.Judge(s, now).IsReversibleEnd()
 	})
-	if started != nil {
-		live = append(live, started)
-		slices.SortFunc(live, session.OldestFirst)
+}
+
+func (i *Issuer) queueForReview(user string) {
+	if len(i.revivable(user)) > 0 {
+		i.needsReview.Add(user)
 	}
-	for _, s := range session.PastCaps(live, session.Caps{Logins: i.config.MaxSessionsPerUser, Apps: i.config.MaxAppSessionsPerUser, Codes: maxPendingPerUser}) {
-		if err := i.End(ctx, user, s.Name, ReasonEvicted); err != nil {
+}
+
+// review ends a User's revivable Sessions, if the API server confirms that they have ended.
+// The controller does the same, but it may be down, or miss a User that is disabled and enabled again.
+func (i *Issuer) review(ctx context.Context, user string) error {
+	if user == everybody {
+		for _, user := range i.config.View.UsersWithSessions() {
+			i.queueForReview(user)
+		}
+		return nil
+	}
+	var suspects []storedSession
+	for _, known := range i.revivable(user) {
+		stored, err := i.config.Store.Session(ctx, known.Name)
+		if err != nil {
+			return err
+		}
+		suspects = appendReadable(suspects, stored)
+	}
+	reader := i.config.Authenticator.FactsReader()
+	for _, suspect := range suspects {
+		verdict, _, err := reader.Judge(ctx, suspect.Session)
+		if err == nil && verdict.State == session.Ended {
+			err = i.end(ctx, suspect, verdict.Reason)
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/devicecode"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
+	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -92,16 +93,18 @@ func (i *Issuer) FindDevice(ctx context.Context, browser authn.Browser, typed st
 	}
 	guess.CancelAt(now)
 	code := token.Opaque{Raw: request.DeviceCode(secret), Session: request.SessionName(secret)}
-	// A restarted replica forgets a code that was denied, or whose User has been deleted. A new approval then gives
-	// the device no more than a new code would.
-	hasUsedIt := func(account *view.Account) bool { return account.Credentials.HasUsedDeviceCode(code.Session) }
-	if i.config.View.Session(code.Session) != nil || i.config.View.HasEnded(code.Session) || len(i.config.View.AccountsWhere(hasUsedIt)) > 0 {
+	if i.config.View.Session(code.Session) != nil || i.config.View.HasEnded(code.Session) || len(i.answeredBy(code.Session)) > 0 {
 		return DeviceSignIn{}, ErrUsedUserCode
 	}
 	return DeviceSignIn{
 		SignIn:   SignIn{Browser: browser, App: app, Scopes: request.Scopes, Audience: request.Audience, From: from},
 		UserCode: request.UserCode(secret), code: code, expiresAt: request.ExpiresAt(),
 	}, nil
+}
+
+// answeredBy lists the accounts whose credentials say that they have answered a device's code.
+func (i *Issuer) answeredBy(sessionName string) []*view.Account {
+	return i.config.View.AccountsWhere(func(account *view.Account) bool { return account.Credentials.HasUsedDeviceCode(sessionName) })
 }
 
 // deviceTargets lists every app and audience that a device can have asked for and some user could grant.
@@ -120,21 +123,46 @@ func (i *Issuer) deviceTargets() (targets []devicecode.Target) {
 }
 
 // AnswerDevice stores the user's answer, which the device gets at its next poll. Only the first answer counts.
-// If Admit refuses the user, the device is turned down and that error is returned.
+// If Admit refuses the user, the device is turned down and that error is returned. A login that has ended gives ErrRefused.
 func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved bool) (refusal error) {
-	if in.Consented = approved; approved {
+	account, err := i.config.Authenticator.ConfirmLogin(ctx, in.Browser.Caller)
+	if err != nil {
+		return err
+	}
+	if account.Credentials.HasUsedDeviceCode(in.code.Session) {
+		return ErrUsedUserCode
+	}
+	in.Consented = approved
+	if approved {
 		refusal = i.Admit(ctx, in.SignIn)
 	} else {
 		i.Decline(ctx, in.SignIn)
 	}
-	err := i.createPending(ctx, in.SignIn, in.code, v1alpha1.PendingCode{Denied: !approved || refusal != nil}, in.expiresAt)
-	switch {
-	case apierrors.IsAlreadyExists(err):
+	stored, err := i.createPending(ctx, in.SignIn, in.code, v1alpha1.PendingCode{Denied: !approved || refusal != nil}, in.expiresAt)
+	if apierrors.IsAlreadyExists(err) {
 		return ErrUsedUserCode
-	case err != nil:
+	}
+	if err != nil {
+		return err
+	}
+	// With no room for the note the answer still stands, and the device waits until there is room.
+	err = i.noteAnswer(context.WithoutCancel(ctx), account.User, stored.Name, &stored.Spec)
+	switch {
+	case errors.Is(err, credential.ErrDeviceCodeUsed):
+		return ErrUsedUserCode
+	case err != nil && !errors.Is(err, credential.ErrTooManyDevices):
 		return err
 	}
 	return refusal
+}
+
+// noteAnswer keeps a code from being answered again once its Session has gone.
+func (i *Issuer) noteAnswer(ctx context.Context, user *v1alpha1.User, name string, pending *v1alpha1.SessionSpec) error {
+	answer := credential.UsedDeviceCode{ApprovedAt: pending.StartedAt.UTC(), ExpiresAt: pending.ExpiresAt.UTC()}
+	_, err := i.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
+		return record.UseDeviceCode(name, answer, i.config.Now())
+	})
+	return err
 }
 
 // RedeemDeviceCode answers a device's poll.
@@ -156,7 +184,7 @@ func (i *Issuer) RedeemDeviceCode(ctx context.Context, raw string, ask Ask) (Tok
 	if err := i.checkAnswered(ctx, code.Session, now); err != nil {
 		return Tokens{}, err
 	}
-	return i.redeem(ctx, code, ask, func(spec *v1alpha1.SessionSpec) error {
+	return i.redeem(ctx, code, session.RedemptionOf(raw, "", ""), ask, func(spec *v1alpha1.SessionSpec) error {
 		if spec.App.Pending.Denied {
 			return ErrDenied
 		}
@@ -164,15 +192,17 @@ func (i *Issuer) RedeemDeviceCode(ctx context.Context, raw string, ask Ask) (Tok
 	})
 }
 
-// useDeviceCode comes before the tokens, so that no crash leaves a code that has worked and is not remembered.
+// useDeviceCode makes sure that this is the code's first answer, and that it is noted before there are tokens.
 func (i *Issuer) useDeviceCode(ctx context.Context, name string, pending *v1alpha1.SessionSpec) error {
+	// A lagging replica may have let a second User answer.
+	if slices.ContainsFunc(i.answeredBy(name), func(account *view.Account) bool { return account.User.Name != pending.User }) {
+		return identity.ErrRefused
+	}
 	user, err := i.config.Store.User(ctx, pending.User)
 	if user == nil {
 		return cmp.Or(err, identity.ErrRefused)
 	}
-	_, err = i.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-		return record.UseDeviceCode(name, credential.UsedDeviceCode{ApprovedAt: pending.StartedAt.UTC(), ExpiresAt: pending.ExpiresAt.UTC()}, i.config.Now())
-	})
+	err = i.noteAnswer(ctx, user, name, pending)
 	switch {
 	case errors.Is(err, credential.ErrTooManyDevices):
 		return ErrSlowDown

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/session"
@@ -15,27 +16,49 @@ import (
 // ErrNoSession reports a machine's token, which has no Session that could be ended.
 var ErrNoSession = errors.New("a machine's token has no Session: disable its APIKey, or take its ServiceAccount out of the AuthRoles")
 
-// Reason says in the audit log why a Session was ended.
-type Reason string
+// End ends a Session at somebody's wish, whatever has happened to it since it was read.
+// This server refuses it at once, and the others when their watch reports it.
+func (i *Issuer) End(ctx context.Context, s *session.Session, reason session.Reason) error {
+	return i.end(ctx, storedSession{s, store.AnyVersion}, reason)
+}
 
-// The reasons.
-const (
-	ReasonLogout   Reason = "logout"
-	ReasonRevoked  Reason = "revoked"
-	ReasonReused   Reason = "token_reused"
-	ReasonEvicted  Reason = "evicted"
-	ReasonDisabled Reason = "user_disabled"
-	ReasonRoleLost Reason = "role_lost"
-)
+// end ends that very version of a Session. If an app may have to hear of it, the controller deletes it.
+func (i *Issuer) end(ctx context.Context, s storedSession, reason session.Reason) error {
+	isMarked := false
+	if i.mayNeedLogoutToken(s.Session, reason) {
+		// After a failure the Session is deleted after all: that it ends matters more than that the app is told.
+		isMarked = i.config.Store.MarkSessionEnded(ctx, s.Name, s.version, string(reason)) == nil
+	}
+	if !isMarked {
+		if err := i.config.Store.DeleteSession(ctx, s.Name, s.version); err != nil {
+			return err
+		}
+	}
+	i.config.View.MarkEnded(s.Name)
+	i.config.Audit.Write(ctx, audit.Record{Event: audit.SessionEnded, User: s.User, Session: s.Name, Reason: string(reason)})
+	return nil
+}
 
-// End deletes a Session. This server refuses it at once, and the others when their watch reports it.
-func (i *Issuer) End(ctx context.Context, user, sessionName string, reason Reason) error {
-	if err := i.config.Store.DeleteSession(ctx, sessionName); err != nil {
+// mayNeedLogoutToken is also true of a browser's logout, of which its apps with offline access are told.
+func (i *Issuer) mayNeedLogoutToken(s *session.Session, reason session.Reason) bool {
+	if s.App != nil {
+		return i.config.View.HasBackChannel(s.App.Client)
+	}
+	return s.Cookie && reason == session.ReasonLogout && i.config.View.HasAnyBackChannel()
+}
+
+// EndApps ends those of a User's sign-ins to apps that match. It lists them anew, since the view may lack one.
+func (i *Issuer) EndApps(ctx context.Context, user string, matches func(*session.Session) bool) error {
+	if err := i.spendRead(user); err != nil {
 		return err
 	}
-	i.config.View.MarkEnded(sessionName)
-	i.config.Audit.Write(ctx, audit.Record{Event: audit.SessionEnded, User: user, Session: sessionName, Reason: string(reason)})
-	return nil
+	listed, err := i.listSessions(ctx, user)
+	for _, stored := range listed {
+		if stored.App != nil && matches(stored.Session) {
+			err = errors.Join(err, i.End(ctx, stored.Session, session.ReasonLogout))
+		}
+	}
+	return err
 }
 
 // Revoke ends the Session of a refresh token or an access token, even an expired one.
@@ -63,7 +86,7 @@ func (i *Issuer) Revoke(ctx context.Context, raw string, app *oauthclient.Client
 	case isOtherApps(s, app):
 		return ErrOtherApp
 	}
-	return i.End(ctx, s.User, name, ReasonRevoked)
+	return i.End(ctx, s, session.ReasonRevoked)
 }
 
 // SessionOfHint is the Session that an ID token came from, or nil if that has ended.
@@ -73,12 +96,4 @@ func (i *Issuer) SessionOfHint(ctx context.Context, hint token.ID) (*session.Ses
 		return nil, err
 	}
 	return s, nil
-}
-
-// findSession is for a Session that has tokens. It asks the API server only if the view is behind.
-func (i *Issuer) findSession(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
-	if s := i.config.View.Session(name); s != nil && !s.IsPending() {
-		return s, nil
-	}
-	return i.readSession(ctx, name, budget)
 }

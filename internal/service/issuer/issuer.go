@@ -46,10 +46,12 @@ type Issuer struct {
 	config    Config
 	audiences authn.Audiences
 	signIns   *prometheus.CounterVec
-	// These queue the Users whose Sessions cleanUp and reviewApps must look at. They hold each name at most once.
+	// These queue the Users whose Sessions cleanUp and review must look at. They hold each name at most once.
 	needsCleanup, needsReview userQueue
-	// The first three limit each User, and the other two each code.
-	refreshLimits, signInLimits, wrongUserCodes, codeLimits, pollLimits *allowance.Table[string]
+	// These limit each User.
+	refreshLimits, signInLimits, readLimits, wrongUserCodes *allowance.Table[string]
+	// These limit each code.
+	codeLimits, pollLimits *allowance.Table[string]
 }
 
 // New returns an Issuer. Call it before the view runs.
@@ -57,7 +59,7 @@ func New(config Config) *Issuer {
 	i := &Issuer{
 		config: config, audiences: config.Authenticator.Audiences(), signIns: newSignInCounter(config.Metrics),
 		needsCleanup: newUserQueue(), needsReview: newUserQueue(),
-		refreshLimits: allowance.NewTable[string](), signInLimits: allowance.NewTable[string](),
+		refreshLimits: allowance.NewTable[string](), signInLimits: allowance.NewTable[string](), readLimits: allowance.NewTable[string](),
 		wrongUserCodes: allowance.NewTable[string](), codeLimits: allowance.NewTable[string](), pollLimits: allowance.NewTable[string](),
 	}
 	config.View.OnSessionsChanged(func(user string) { i.needsCleanup.AddAfter(user, cleanupDelay) })

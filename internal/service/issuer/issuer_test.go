@@ -151,7 +151,7 @@ func TestTheOldestSessionsAreEvictedAndADisabledUsersAreDeleted(t *testing.T) {
 
 func TestACookiesUseIsStoredAndItEndsWhenIdle(t *testing.T) {
 	s := newScene(t)
-	cookies, err := s.StartCookieSession(t.Context(), s.proof(identity.Password), Client{})
+	cookies, err := s.LogIn(t.Context(), nil, s.proof(identity.Password), Client{})
 	s.waitUntil("the view has the Session", func() bool { return err == nil && len(s.config.View.SessionsOf("alice")) == 1 })
 	s.pass(15 * time.Minute)
 	must(s.config.Authenticator.Cookie(t.Context(), cookies.Login, nil))

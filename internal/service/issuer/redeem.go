@@ -51,7 +51,7 @@ func (i *Issuer) RedeemCode(ctx context.Context, raw, redirectURI, verifier stri
 	if err != nil {
 		return Tokens{}, err
 	}
-	return i.redeem(ctx, code, ask, func(spec *v1alpha1.SessionSpec) error {
+	return i.redeem(ctx, code, session.RedemptionOf(raw, redirectURI, verifier), ask, func(spec *v1alpha1.SessionSpec) error {
 		switch pending := spec.App.Pending; {
 		case pending.RedirectURI != redirectURI || !ask.App.AllowsRedirect(redirectURI):
 			return ErrWrongRedirect
@@ -63,8 +63,9 @@ func (i *Issuer) RedeemCode(ctx context.Context, raw, redirectURI, verifier stri
 }
 
 // redeem starts a pending Session, by a compare-and-swap that only one request on any replica can win.
-// The code is known to be ours. If it has been redeemed before, two parties have had it, and the Session ends.
-func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check func(*v1alpha1.SessionSpec) error) (Tokens, error) {
+// The code is known to be ours. If an equal request has redeemed it before, two parties have had all that it takes,
+// and the Session ends.
+func (i *Issuer) redeem(ctx context.Context, code token.Opaque, redemption string, ask Ask, check func(*v1alpha1.SessionSpec) error) (Tokens, error) {
 	secret := i.config.View.ServerSecret()
 	if secret == nil {
 		return Tokens{}, authn.ErrNoServerSecret
@@ -73,11 +74,13 @@ func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check f
 		return Tokens{}, identity.ErrRefused
 	}
 	// A wrong try spends only the code's own allowance, and never the User's.
-	// No limit delays the end of a Session whose code comes again.
 	switch known := i.config.View.Session(code.Session); {
 	case known != nil && !known.BelongsTo(ask.App):
 		return Tokens{}, ErrOtherApp
+	case known != nil && known.IsReplayedBy(ask.App, redemption):
+		// A replay skips the limit, so that its Session ends at once.
 	case known != nil && !known.IsPending():
+		return Tokens{}, identity.ErrRefused
 	case !i.codeLimits.Of(strings.Clone(code.Session), triesPerCode, time.Minute).AllowN(i.config.Now(), 1):
 		return Tokens{}, identity.ErrRefused
 	}
@@ -91,9 +94,9 @@ func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check f
 		switch {
 		case s == nil || !s.BelongsTo(ask.App):
 			return ErrOtherApp
-		case !s.IsPending():
-			return errReused
-		case !s.SecretHash.Equal(token.HashOf(code.Raw)) || !now.Before(s.ExpiresAt):
+		case s.IsReplayedBy(ask.App, redemption):
+			return replayError{s}
+		case !s.IsPending() || !s.SecretHash.Equal(token.HashOf(code.Raw)) || !now.Before(s.ExpiresAt):
 			return identity.ErrRefused
 		}
 		pending := spec.App.Pending
@@ -103,14 +106,20 @@ func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check f
 		if spec.Audience, err = i.audienceFor(s, ask); err != nil {
 			return err
 		}
-		spec.App.Pending, spec.ExpiresAt, spec.SecretHash, spec.LastUsedAt = nil, pending.SessionExpiresAt, storedHash(refresh), metav1.NewMicroTime(now)
-		record.Audience, s = spec.Audience, session.From(code.Session, spec)
-		caller, err := i.config.Authenticator.SessionCaller(ctx, s)
+		// The Session is judged while it is pending, and so while it hangs on the browser's.
+		s.ExpiresAt = pending.SessionExpiresAt.Time
+		caller, err := i.config.Authenticator.ConfirmSession(ctx, s)
 		if err != nil {
 			return err
 		}
+		spec.App.Pending = nil
+		spec.App.Redemption = redemption
+		spec.ExpiresAt = pending.SessionExpiresAt
+		spec.SecretHash = storedHash(refresh)
+		spec.LastUsedAt = metav1.NewMicroTime(now)
+		record.Audience = spec.Audience
 		// Signing comes before the write, so that a failure does not use the code up.
-		tokens, err = i.signForApp(caller, s.Audience, pending.Nonce, s.App.Scopes)
+		tokens, err = i.signForApp(caller, spec.Audience, pending.Nonce, s.App.Scopes)
 		return err
 	})
 	if err := i.finishUpdate(ctx, err, record, audit.CodeReused); err != nil {
@@ -123,11 +132,11 @@ func (i *Issuer) redeem(ctx context.Context, code token.Opaque, ask Ask, check f
 
 // finishUpdate audits a redemption or a refresh that ended in err, and ends the Session if its code or token was reused.
 func (i *Issuer) finishUpdate(ctx context.Context, err error, record audit.Record, reuse audit.Event) error {
-	switch {
-	case errors.Is(err, errReused):
+	switch replay, isReplay := errors.AsType[replayError](err); {
+	case isReplay:
 		record.Event = reuse
 		i.config.Audit.Write(ctx, record)
-		if err := i.End(context.WithoutCancel(ctx), record.User, record.Session, ReasonReused); err != nil {
+		if err := i.End(context.WithoutCancel(ctx), replay.Session, session.ReasonReused); err != nil {
 			return err
 		}
 		return identity.ErrRefused

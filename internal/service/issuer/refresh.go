@@ -25,7 +25,10 @@ const (
 	refreshWait        = 2 * time.Second
 )
 
-var errReused = errors.New("a code or a replaced refresh token was used again")
+// replayError means that a code or a replaced refresh token of that Session has come again, from a party that could have used it first.
+type replayError struct{ *session.Session }
+
+func (replayError) Error() string { return "a code or a replaced refresh token was used again" }
 
 // Refresh trades a refresh token for its successor and a new access token. An app's token works only for that app.
 // Any other works whoever asks, and only for its Session's audience.
@@ -58,24 +61,29 @@ func (i *Issuer) Refresh(ctx context.Context, raw string, ask Ask) (Tokens, erro
 	err = i.config.Store.UpdateSession(ctx, presented.Session, func(spec *v1alpha1.SessionSpec) error {
 		record.User = spec.User
 		s := session.From(presented.Session, spec)
-		if isOtherApps(s, ask.App) {
+		switch {
+		case s == nil:
+			return identity.ErrRefused
+		case isOtherApps(s, ask.App):
 			return ErrOtherApp
-		}
-		caller, err := i.config.Authenticator.SessionCaller(ctx, s)
-		if err != nil {
-			return err
+		case s.App != nil:
+			record.App = s.App.Client
 		}
 		now := i.config.Now()
-		record.App = caller.App
+		// A replay ends even a suspended Session, so this comes before the question whether it is live.
 		switch {
 		case s.SecretHash.Equal(token.HashOf(raw)):
 			spec.SecretHash, spec.Refreshes, spec.LastUsedAt = storedHash(successor), successor.Refreshes, metav1.NewMicroTime(now)
 		case s.SecretHash.Equal(token.HashOf(successor.Raw)) && max(0, now.Sub(s.LastUsedAt)) < i.config.RefreshGrace:
 			// The token was replaced a moment ago, by a second tab or a request whose reply was lost. Return the same successor.
 		case presented.Refreshes < spec.Refreshes:
-			return errReused
+			return replayError{s}
 		default:
 			return identity.ErrRefused
+		}
+		caller, err := i.config.Authenticator.SessionCaller(ctx, s)
+		if err != nil {
+			return err
 		}
 		i.config.Authenticator.MarkUsed(i.config.View.Session(s.HangsOn()), now)
 		// Signing comes before the write, so that a failure does not use the token up.
@@ -151,25 +159,4 @@ func (i *Issuer) InspectRefresh(ctx context.Context, raw string) (identity.Calle
 		return identity.Caller{}, token.Access{}, identity.ErrRefused
 	}
 	return caller, token.NewAccess(s.Audience, s.Name, s.LastUsedAt, caller.NotAfter), nil
-}
-
-// readSession is nil for a Session that has ended.
-func (i *Issuer) readSession(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
-	if i.config.View.HasEnded(name) {
-		return nil, nil
-	}
-	if i.config.View.Session(name) == nil {
-		if err := i.config.Authenticator.AwaitLookup(ctx, budget); err != nil {
-			return nil, err
-		}
-	}
-	stored, err := i.config.Store.Session(ctx, name)
-	if err != nil {
-		return nil, err
-	}
-	if stored == nil {
-		i.config.View.MarkEnded(name)
-		return nil, nil
-	}
-	return session.From(name, &stored.Spec), nil
 }

@@ -71,14 +71,26 @@ func (i *Issuer) reportRefusal(ctx context.Context, in SignIn, reason string) {
 
 // HasConsented reports whether the app has a live Session with all that the sign-in would give it.
 // So consent needs no record of its own, and ends with the app's Sessions.
-func (i *Issuer) HasConsented(ctx context.Context, in SignIn) bool {
-	return slices.ContainsFunc(i.config.View.SessionsOf(in.Browser.Caller.User), func(s *session.Session) bool {
-		if !s.BelongsTo(in.App) || s.IsPending() || !s.App.Scopes.Has(in.Scopes) || s.Audience != in.Audience {
-			return false
+func (i *Issuer) HasConsented(ctx context.Context, in SignIn) (bool, error) {
+	user, now := in.Browser.Caller.User, i.config.Now()
+	for _, s := range slices.Backward(i.config.View.SessionsOf(user)) {
+		covers := s.BelongsTo(in.App) && !s.IsPending() && s.App.Scopes.Has(in.Scopes) && s.Audience == in.Audience
+		if !covers || i.config.View.Judge(s, now).State == session.Ended {
+			continue
 		}
-		_, err := i.config.Authenticator.SessionCaller(ctx, s)
-		return err == nil
-	})
+		if i.spendRead(user) != nil {
+			return false, ErrTooManySignIns
+		}
+		// The view may not have heard that the user has withdrawn consent, and a new Session would restore it.
+		stored, err := i.readSession(ctx, s.Name, authn.OwnBudget)
+		if err == nil {
+			_, err = i.config.Authenticator.ConfirmSession(ctx, stored)
+		}
+		if !errors.Is(err, identity.ErrRefused) {
+			return err == nil, err
+		}
+	}
+	return false, nil
 }
 
 // IssueCode stores the Session of a sign-in that Admit has passed, and returns the code with which the app can take it.
@@ -89,16 +101,20 @@ func (i *Issuer) IssueCode(ctx context.Context, in SignIn, request authorization
 	}
 	code := secret.Issue(token.Code, token.NewSessionName())
 	pending := v1alpha1.PendingCode{RedirectURI: request.RedirectURI, Challenge: request.Challenge, Nonce: request.Nonce}
-	return code.Raw, i.createPending(ctx, in, code, pending, i.config.Now().Add(codeLifetime))
+	_, err := i.createPending(ctx, in, code, pending, i.config.Now().Add(codeLifetime))
+	return code.Raw, err
 }
 
 // createPending stores an app's Session, which ends at codeExpiry unless the app redeems the code.
-func (i *Issuer) createPending(ctx context.Context, in SignIn, code token.Opaque, pending v1alpha1.PendingCode, codeExpiry time.Time) error {
+func (i *Issuer) createPending(
+	ctx context.Context, in SignIn, code token.Opaque, pending v1alpha1.PendingCode, codeExpiry time.Time,
+) (*v1alpha1.Session, error) {
 	if !i.signInLimits.Of(in.Browser.Caller.User, signInsPerMinute, time.Minute).AllowN(i.config.Now(), 1) {
-		return ErrTooManySignIns
+		return nil, ErrTooManySignIns
 	}
 	// Offline or not, an app gets no longer than the login that it came from has left.
 	pending.SessionExpiresAt = metav1.NewTime(in.Browser.ExpiresAt)
+	pending.CookieNumber = &in.Browser.Caller.CookieNumber
 	stored := i.newSession(in.Browser.Proof, code, in.From)
 	spec := &stored.Spec
 	spec.Format, spec.Type, spec.Audience = v1alpha1.SessionFormat2, v1alpha1.SessionToken, in.Audience
@@ -108,11 +124,11 @@ func (i *Issuer) createPending(ctx context.Context, in SignIn, code token.Opaque
 		Browser: in.Browser.Caller.Session, Scopes: in.Scopes.Names(), Consented: in.Consented, Pending: &pending,
 	}
 	if err := i.config.Store.CreateSession(ctx, stored); err != nil || pending.Denied {
-		return err
+		return stored, err
 	}
 	record := in.record(audit.AppAuthorized, "")
 	record.Session = stored.Name
 	i.config.Audit.Write(ctx, record)
 	i.signIns.WithLabelValues(signInAuthorized).Inc()
-	return nil
+	return stored, nil
 }

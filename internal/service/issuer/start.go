@@ -3,14 +3,12 @@ package issuer
 import (
 	"context"
 	"encoding/hex"
-	"errors"
 	"strings"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/rules/secrets"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -26,10 +24,14 @@ func (i *Issuer) StartTokenSession(ctx context.Context, proof authn.Proof, audie
 	if secret == nil {
 		return Tokens{}, authn.ErrNoServerSecret
 	}
+	proof, err := i.config.Authenticator.ConfirmProof(ctx, proof)
+	if err != nil {
+		return Tokens{}, err
+	}
 	refresh := secret.Issue(token.Refresh, token.NewSessionName())
 	stored := i.newSession(proof, refresh, client)
 	stored.Spec.Type, stored.Spec.Audience = v1alpha1.SessionToken, i.audiences.Canonical(audience)
-	caller, err := i.config.Authenticator.SessionCaller(ctx, session.From(stored.Name, &stored.Spec))
+	caller, err := i.config.Authenticator.FirstCaller(session.From(stored.Name, &stored.Spec), proof)
 	if err != nil {
 		return Tokens{}, err
 	}
@@ -40,55 +42,6 @@ func (i *Issuer) StartTokenSession(ctx context.Context, proof authn.Proof, audie
 	}
 	tokens.Refresh = refresh.Raw
 	return tokens, i.createSession(ctx, stored)
-}
-
-// Cookies are the values of a browser's two cookies.
-type Cookies struct {
-	Login, Host string
-	Expires     time.Time
-}
-
-// StartCookieSession starts a Session for a browser.
-func (i *Issuer) StartCookieSession(ctx context.Context, proof authn.Proof, client Client) (Cookies, error) {
-	secret := i.config.View.ServerSecret()
-	if secret == nil {
-		return Cookies{}, authn.ErrNoServerSecret
-	}
-	cookie := secret.Issue(token.Cookie, token.NewSessionName())
-	stored := i.newCookieSession(proof, cookie, client)
-	return Cookies{cookie.Raw, secret.HostCookie(cookie.Raw), stored.Spec.ExpiresAt.Time}, i.createSession(ctx, stored)
-}
-
-// RenewCookieSession puts a new login of the same User into a browser's Session. The old cookies stop working,
-// and the Sessions of apps that hang on this one go on. If it has ended meanwhile, a new one starts.
-func (i *Issuer) RenewCookieSession(ctx context.Context, name string, proof authn.Proof, client Client) (cookies Cookies, err error) {
-	secret := i.config.View.ServerSecret()
-	if secret == nil {
-		return Cookies{}, authn.ErrNoServerSecret
-	}
-	user := proof.Account.User
-	err = i.config.Store.UpdateSession(ctx, name, func(spec *v1alpha1.SessionSpec) error {
-		if spec.UserUID != string(user.UID) || spec.Type != v1alpha1.SessionCookie {
-			return store.ErrGone
-		}
-		cookie := secret.NextCookie(name, spec.Refreshes)
-		*spec = i.newCookieSession(proof, cookie, client).Spec
-		cookies = Cookies{cookie.Raw, secret.HostCookie(cookie.Raw), spec.ExpiresAt.Time}
-		return nil
-	})
-	if errors.Is(err, store.ErrGone) {
-		return i.StartCookieSession(ctx, proof, client)
-	}
-	if err == nil {
-		i.config.Audit.Write(ctx, audit.Record{Event: audit.SessionRenewed, User: user.Name, Session: name, Client: client.Address})
-	}
-	return cookies, err
-}
-
-func (i *Issuer) newCookieSession(proof authn.Proof, cookie token.Opaque, client Client) *v1alpha1.Session {
-	stored := i.newSession(proof, cookie, client)
-	stored.Spec.Type, stored.Spec.IdleSeconds = v1alpha1.SessionCookie, int32(i.config.CookieIdleTimeout/time.Second)
-	return stored
 }
 
 // newSession builds the Session of a refresh token, a cookie or a code. It is not stored yet.
@@ -137,8 +90,8 @@ func (i *Issuer) createSession(ctx context.Context, stored *v1alpha1.Session) er
 		Event: audit.SessionStarted, User: started.User, Session: started.Name, Audience: started.Audience, Client: started.ClientAddress,
 	})
 	// If this fails the new Session is still good, and its watch event queues the User for another try.
-	if err := i.evictOldest(ctx, started.User, started); err != nil {
-		i.config.Log.Warn("could not evict the oldest Session yet", "user", started.User, "error", err)
+	if err := i.enforceCaps(ctx, started.User, started); err != nil {
+		i.config.Log.Warn("could not end the Sessions past the cap yet", "user", started.User, "error", err)
 	}
 	return nil
 }

@@ -80,7 +80,7 @@ spec:
                   browser:
                     description: |-
                       Browser names the Session of the browser in which the user signed in. This Session ends with that one,
-                      unless it has the scope offline_access.
+                      unless the app has redeemed its code and has the scope offline_access.
                     type: string
                   client:
                     description: Client is the name of the OAuthClient.
@@ -111,6 +111,11 @@ spec:
                       challenge:
                         description: Challenge is the app's PKCE challenge.
                         type: string
+                      cookieNumber:
+                        description: CookieNumber is the count of refreshes in the
+                          browser's cookie that the code was given for.
+                        format: int64
+                        type: integer
                       denied:
                         description: Denied is true if the user turned a device down.
                         type: boolean
@@ -129,6 +134,12 @@ spec:
                     required:
                     - sessionExpiresAt
                     type: object
+                  redemption:
+                    description: |-
+                      Redemption is a digest of the code, the redirect URI and the PKCE verifier that the app gave.
+                      A second request for the code ends the Session only if it gives the same.
+                    maxLength: 64
+                    type: string
                   scopes:
                     description: Scopes are what the app was granted.
                     items:
@@ -145,6 +156,12 @@ spec:
                 type: string
               clientAddress:
                 description: ClientAddress is where the login came from.
+                maxLength: 64
+                type: string
+              endReason:
+                description: |-
+                  EndReason is set on a Session that has ended, and that stays only until the controller tells the apps.
+                  Its expiresAt is then in the past.
                 maxLength: 64
                 type: string
               expiresAt:
@@ -203,7 +220,7 @@ spec:
               passwordVersion:
                 description: |-
                   PasswordVersion is the session epoch of the User's credentials at login. The Session ends when that rises,
-                  as it does with a new password or a change of the second factor.
+                  as it does with a new password, a change of the second factor, or keyturn user logout.
                 format: int64
                 type: integer
               refreshes:
