@@ -75,3 +75,24 @@ func TestAnAppIsToldOnceOfEachSessionThatGaveItTokens(t *testing.T) {
 		t.Errorf("got %q", told)
 	}
 }
+
+func TestOnlyABrowsersLogoutIsToldToItsOfflineApps(t *testing.T) {
+	for reason, want := range map[session.Reason][]string{session.ReasonLogout: {"offline"}, "": nil} {
+		sessions := newSessionCache("home")
+		var told []string
+		sessions.subscribe(func(string) {}, func(notice logoutNotice) { told = append(told, notice.Session) })
+		offlineFrom := func(name, browser string) *v1alpha1.Session {
+			return storedSession(name, "alice", &v1alpha1.SessionApp{Browser: browser, Scopes: []string{"offline_access"}})
+		}
+		browser, ended, code := storedSession("browser", "alice", nil), offlineFrom("ended", "browser"), offlineFrom("code", "browser")
+		browser.Spec.EndReason = string(reason)
+		ended.Spec.EndReason = string(session.ReasonLogout) // it is told when it is deleted
+		code.Spec.App.Pending = &v1alpha1.PendingCode{}
+		hanging := storedSession("hanging", "alice", &v1alpha1.SessionApp{Browser: "browser"})
+		for _, stored := range []*v1alpha1.Session{browser, ended, code, hanging, offlineFrom("offline", "browser"), offlineFrom("elsewhere", "phone")} {
+			sessions.put(stored)
+		}
+		sessions.remove(watch.Key{Name: "browser"})
+		wantNames(t, "with the reason "+string(reason), told, want...)
+	}
+}

@@ -109,3 +109,22 @@ func TestAnInvitationFormThatFailsSpendsOneOfTheAddressesTries(t *testing.T) {
 		return invitation.Press("Set password", "newPassword", "password1").Response
 	})
 }
+
+func TestNoLinkPassesToTheUsersNextSubjectOrComesBackWithTheFirst(t *testing.T) {
+	k := install(t)
+	invitation, reset := k.Invite(t, "add", "alice", "--invite"), k.Invite(t, "reset-password", "alice")
+	wantRefused := func() {
+		t.Helper()
+		b := k.NewBrowser(t)
+		b.Get(invitation).Says(http.StatusUnprocessableEntity, badLink)
+		b.Get(reset).Press("Set password", "newPassword", firstPhrase).Says(http.StatusUnprocessableEntity, badLink)
+	}
+	harness.Must(t, k.Controller.Stop())
+	k.Apply(t, "{kind: User, metadata: {name: alice}, spec: {subject: successor}}")
+	wantRefused()
+
+	harness.Must(t, k.Controller.Start(t.Context()))
+	k.WaitReady(t, "User", "alice")
+	k.Apply(t, "{kind: User, metadata: {name: alice}, spec: {subject: alice}}")
+	wantRefused()
+}

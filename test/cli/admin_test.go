@@ -184,3 +184,25 @@ func TestKeyRotatePublishesTheNextKey(t *testing.T) {
 	admin.keyturn("key", "rotate", "legacy").fails("does not rotate")
 	admin.keyturn("key", "rotate", "absent").fails(`no SigningKey "absent"`)
 }
+
+func TestLogoutWithoutTheRightToWriteCredentialsDeletesTheSessionsAndSaysWhatThatMisses(t *testing.T) {
+	k := harness.Install(t, harness.Options{})
+	k.Login(t, "alice", k.AddUser(t, "alice"))
+	k.Kubectl(t, "create", "role", "helpdesk", "--verb=get,list,delete", "--resource=users.keyturn.dev,sessions.keyturn.dev")
+	k.Kubectl(t, "create", "rolebinding", "helpdesk", "--role=helpdesk", "--serviceaccount="+k.Namespace+":helpdesk")
+	kubeconfig, err := k.TokenKubeconfig(k.ServiceAccountToken(t, "helpdesk"))
+	harness.Must(t, err)
+	var got outcome
+	harness.Eventually(t, func() error { // until the binding holds
+		got = newShell(t).keyturn("user", "logout", "alice", "--kubeconfig", kubeconfig, "-n", k.Namespace)
+		return got.err
+	})
+	got.succeeds("Sessions ended: 1")
+	wantTexts(t, got.stderr, "Warning", "may have survived", "update the Secret alice-credentials")
+	if left := k.Sessions(t, "alice"); len(left) > 0 {
+		t.Errorf("%d Sessions are left", len(left))
+	}
+	if warning := adminShell(t, k.Cluster).keyturn("user", "logout", "alice").stderr; warning != "" {
+		t.Errorf("with the right, got %q", warning)
+	}
+}

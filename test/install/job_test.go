@@ -101,7 +101,7 @@ func (i *install) doTheMainJob(t *testing.T) {
 // signInToAnApp needs the User alice.
 func (i *install) signInToAnApp(t *testing.T, password string) {
 	t.Helper()
-	i.ApplyReady(t, harness.App("wiki"))
+	i.ApplyReady(t, strings.Replace(harness.App("wiki"), "spec: {", "spec: {anyRoles: [viewer], ", 1))
 	i.SignIn(t, "alice", password, "wiki", i.SecretValue(t, "wiki-client-secret", "client-secret"))
 	i.Kubectl(t, "delete", "oauthclient", "wiki")
 	eventually(t, "the controller deletes a deleted client's Sessions", func() bool { return i.Kubectl(t, "get", "sessions", "-o", "jsonpath={..app}") == "" })

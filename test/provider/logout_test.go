@@ -152,9 +152,7 @@ func (l *listener) waitFor(t *testing.T, tokens harness.Tokens) string {
 func TestEveryEndOfALoginRefusesTheAppsTokensForGoodAndTellsTheAppOnce(t *testing.T) {
 	p, l := install(t), listen(t)
 	patchAlice := func(spec string) func(*harness.Browser, harness.Tokens) {
-		return func(*harness.Browser, harness.Tokens) {
-			p.Kubectl(t, "patch", "user", "alice", "--type=merge", "-p", `{"spec":`+spec+`}`)
-		}
+		return func(*harness.Browser, harness.Tokens) { p.patchAlice(t, spec) }
 	}
 	var ended []harness.Tokens
 	for name, end := range map[string]func(*harness.Browser, harness.Tokens){
@@ -170,7 +168,7 @@ func TestEveryEndOfALoginRefusesTheAppsTokensForGoodAndTellsTheAppOnce(t *testin
 	} {
 		t.Log(name)
 		restore := func() app {
-			patchAlice(`{"disabled":false,"roles":["staff"]}`)(nil, harness.Tokens{})
+			p.patchAlice(t, `{"disabled":false,"roles":["staff"]}`)
 			p.ApplyReady(t, "{kind: AuthRole, metadata: {name: staff}}")
 			return p.addClient(t, "chat", l.spec()+", anyRoles: [staff]")
 		}
@@ -219,11 +217,12 @@ func TestANoticeIsTriedAgainWaitsForTheControllerAndIsNotHeldUpByAnotherApp(t *t
 	l.failures.Store(2)
 	harness.Must(t, p.Controller.Start(t.Context()))
 	l.waitFor(t, tokens)
+	l.waitFor(t, offline)
 
 	harness.WaitUntil(t, "the rejection is reported", func() bool { return strings.Contains(p.Kubectl(t, "get", "events"), "LogoutNotDelivered") })
 	chat.refresh(offline).Tokens(t)
-	for result, want := range map[string]float64{"delivered": 1, "failed": 1} {
-		harness.WaitUntil(t, "one is "+result, func() bool {
+	for result, want := range map[string]float64{"delivered": 2, "failed": 1} {
+		harness.WaitUntil(t, "the count of "+result+" is right", func() bool {
 			return harness.Metric(t, p.Controller.OpsURL, `keyturn_logout_notices_total{result="`+result) == want
 		})
 	}

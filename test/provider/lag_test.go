@@ -1,0 +1,155 @@
+package provider
+
+import (
+	"maps"
+	"net/http"
+	"strings"
+	"testing"
+
+	"keyturn.dev/keyturn/test/harness"
+)
+
+const offlineScopes = "openid offline_access"
+
+// addLagging starts a replica that then hears of no change to the resource, or to any if that is empty.
+// The provider that it returns sends every request there.
+func (p *provider) addLagging(t *testing.T, resource string) (*provider, *harness.Tap) {
+	tap, current := harness.NewTap(t, p.ControlPlane), p.Servers
+	server := p.AddServer(t, tap.Flag)
+	p.Servers = current
+	tap.Lose(func(r *http.Request) bool { return harness.IsWatch(r) && strings.HasSuffix(r.URL.Path, resource) })
+	return &provider{Keyturn: &harness.Keyturn{Cluster: p.Cluster, Server: server, Servers: []*harness.Server{server}}, password: p.password}, tap
+}
+
+// copyOf is a browser with the same cookies, which asks this provider's replicas.
+func (p *provider) copyOf(t *testing.T, b *harness.Browser) *harness.Browser {
+	copied := p.NewBrowser(t)
+	copied.Cookies = maps.Clone(b.Cookies)
+	return copied
+}
+
+func (a app) at(p *provider) app {
+	a.p = p
+	return a
+}
+
+func (p *provider) patchAlice(t *testing.T, spec string) {
+	p.Kubectl(t, "patch", "user", "alice", "--type=merge", "-p", `{"spec":`+spec+`}`)
+}
+
+func (p *provider) userLogout(t *testing.T) {
+	harness.Command(t, "", nil, harness.Binary(t), "user", "logout", "alice", "--kubeconfig", p.Kubeconfig, "-n", p.Namespace)
+}
+
+func TestALaggingReplicaRedeemsNoCodeOfALoginThatHasEnded(t *testing.T) {
+	for name, end := range map[string]func(*testing.T, *provider, *harness.Browser){
+		"logout":       func(_ *testing.T, _ *provider, b *harness.Browser) { b.Get("/logout").Press("Log out") },
+		"user logout":  func(t *testing.T, p *provider, _ *harness.Browser) { p.userLogout(t) },
+		"disable":      func(t *testing.T, p *provider, _ *harness.Browser) { p.patchAlice(t, `{"disabled":true}`) },
+		"lost role":    func(t *testing.T, p *provider, _ *harness.Browser) { p.patchAlice(t, `{"roles":[]}`) },
+		"deleted role": func(t *testing.T, p *provider, _ *harness.Browser) { p.Kubectl(t, "delete", "authrole", "staff") },
+		"new cookie": func(_ *testing.T, p *provider, b *harness.Browser) {
+			b.Get("/login?fresh=1").LogIn("alice", p.password)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := install(t)
+			chat, b := p.addClient(t, "chat", "anyRoles: [staff]"), p.loggedIn(t)
+			lagging, _ := p.addLagging(t, "")
+			stolen := lagging.copyOf(t, b)
+			harness.Must(t, p.Controller.Stop())
+			end(t, p, b)
+			// Nothing is left that could tidy the code away.
+			for _, server := range p.Servers {
+				server.Kill()
+			}
+			code := stolen.Authorize(chat.request("scope", offlineScopes)).Code()
+			chat.at(lagging).redeem(code).WantError(t, http.StatusBadRequest, "invalid_grant")
+		})
+	}
+}
+
+func TestALaggingReplicaChangesNothingForALoginThatHasEnded(t *testing.T) {
+	p := install(t)
+	tv, wiki := p.addClient(t, "tv", "public: true, deviceFlow: true"), p.app(t, "wiki")
+	const chosen = "quite another pass phrase"
+	kept := wiki.signIn(p.loggedIn(t), "scope", offlineScopes)
+	asked := startDevice(tv)
+	forms := map[string][]string{
+		"/account/settings/password":    {"currentPassword", p.password, "newPassword", chosen},
+		"/account/settings/totp":        {"currentPassword", p.password},
+		"/account/settings/end-app":     {"app", "wiki"},
+		"/account/settings/end-session": {"id", harness.Claim(t, kept.IDToken, "sid")},
+		"/device":                       {"user_code", asked.UserCode, "decision", "deny", "account", "alice"},
+	}
+	browsers := map[string]*harness.Browser{}
+	for path := range forms {
+		browsers[path] = p.loggedIn(t)
+	}
+	token := p.Login(t, "alice", p.password).AccessToken
+	lagging, _ := p.addLagging(t, "")
+
+	for path, fields := range forms {
+		stolen := lagging.copyOf(t, browsers[path])
+		browsers[path].Get("/logout").Press("Log out")
+		stolen.Post(path, pairs(fields...)).Says(http.StatusOK, "Name or email address")
+	}
+	p.Revoke(t, token).Want(t, http.StatusOK)
+	change := map[string]string{"currentPassword": p.password, "newPassword": chosen}
+	harness.PostJSON(t, lagging.PublicURL+"/account/password", change, harness.Bearer(token)).Want(t, http.StatusUnauthorized)
+
+	p.TryLogin(t, "alice", p.password).Tokens(t)
+	wiki.refresh(kept).Tokens(t)
+	asked.poll().WantError(t, http.StatusBadRequest, "authorization_pending")
+}
+
+func TestALaggingReplicaEndsWhatItHasNotSeenAndForgetsNoWithdrawnConsent(t *testing.T) {
+	p := install(t)
+	partner, b := p.addClient(t, "partner", "requireConsent: true"), p.loggedIn(t)
+	partner.redeem(b.Authorize(partner.request()).Press("Allow").Code()).Tokens(t)
+	lagging, _ := p.addLagging(t, "")
+	there := lagging.copyOf(t, b)
+
+	b.Post("/account/settings/end-app", pairs("app", "partner")).Says(http.StatusOK, "logged out of that app")
+	there.Authorize(partner.request("prompt", "none")).Refuses("consent_required")
+
+	byApp, byName := p.app(t, "wiki").signIn(b), p.app(t, "blog").signIn(b)
+	there.Post("/account/settings/end-app", pairs("app", "wiki")).Says(http.StatusOK, "logged out of that app")
+	there.Post("/account/settings/end-session", pairs("id", harness.Claim(t, byName.IDToken, "sid"))).Says(http.StatusOK, "has ended")
+	p.waitEverywhere(t, http.StatusUnauthorized, byApp)
+	p.waitEverywhere(t, http.StatusUnauthorized, byName)
+}
+
+func TestAReplicaWhoseRolesLagNeitherDeletesNorRefusesAGoodSignIn(t *testing.T) {
+	p := install(t)
+	lagging, tap := p.addLagging(t, "/authroles")
+	p.ApplyReady(t, "{kind: AuthRole, metadata: {name: recent}}")
+	p.patchAlice(t, `{"roles":["recent"]}`)
+	p.CatchUp(t)
+	chat := p.addClient(t, "chat", "anyRoles: [recent]")
+	listings := func() int { return len(tap.Requests("/authroles")) - len(tap.Requests("/authroles?")) }
+	tokens := chat.signIn(p.loggedIn(t))
+	harness.WaitUntil(t, "the replica has doubted the Session, and has asked", func() bool { return listings() > 0 })
+	harness.WaitStatus(t, http.StatusOK, func() harness.Response { return chat.at(lagging).refresh(tokens) })
+	if deletions := tap.Requests("DELETE "); len(deletions) > 0 {
+		t.Errorf("got %q", deletions)
+	}
+}
+
+func TestALaggingReplicaEvictsNothingForSessionsThatHaveGone(t *testing.T) {
+	p := install(t, "--max-sessions-per-user=2")
+	kept, revoked := p.Login(t, "alice", p.password), p.Login(t, "alice", p.password)
+	lagging, _ := p.addLagging(t, "")
+	p.Revoke(t, revoked.RefreshToken).Want(t, http.StatusOK)
+	lagging.Login(t, "alice", p.password)
+	p.Refresh(t, kept.RefreshToken).Tokens(t)
+}
+
+func TestALoginAtAReplicaThatHasMissedADisableAndItsUndoingLasts(t *testing.T) {
+	p := install(t)
+	lagging, _ := p.addLagging(t, "")
+	p.patchAlice(t, `{"disabled":true}`)
+	p.patchAlice(t, `{"disabled":false}`)
+	p.CatchUp(t)
+	p.waitEverywhere(t, http.StatusOK, lagging.Login(t, "alice", p.password))
+}
