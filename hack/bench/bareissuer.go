@@ -8,15 +8,17 @@ import (
 	"errors"
 	"slices"
 
+	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/secrets"
 	"keyturn.dev/keyturn/internal/rules/token"
 )
 
 // bareIssuer does only what a sign-in and a refresh cannot do without: it signs two tokens, and writes an app's Session.
-// It reads nothing, checks nothing and serves no HTTP.
+// It checks nothing and serves no HTTP.
 type bareIssuer struct {
 	in     *install
 	sample *v1alpha1.Session
@@ -55,6 +57,27 @@ func (b *bareIssuer) signIn(ctx context.Context) error {
 	default:
 	}
 	return err
+}
+
+// signInWithReads also reads what a server does to confirm the login before it redeems the code.
+func (b *bareIssuer) signInWithReads(ctx context.Context) error {
+	spec := b.sample.Spec
+	for _, read := range []struct {
+		name string
+		into client.Object
+	}{
+		{b.sample.Name, &v1alpha1.Session{}},
+		{spec.User, &v1alpha1.User{}},
+		{secrets.Credentials.Name(spec.User), &corev1.Secret{}},
+		{spec.App.Client, &v1alpha1.OAuthClient{}},
+		{spec.App.Browser, &v1alpha1.Session{}},
+		{appRole, &v1alpha1.AuthRole{}},
+	} {
+		if err := b.in.plane.Client.Get(ctx, client.ObjectKey{Namespace: b.in.namespace, Name: read.name}, read.into); err != nil {
+			return err
+		}
+	}
+	return b.signIn(ctx)
 }
 
 func (b *bareIssuer) refresh(ctx context.Context) error {

@@ -25,6 +25,7 @@ import (
 
 const (
 	appName       = "wiki"
+	appRole       = "viewer"
 	appCallback   = "https://wiki.example.test/callback"
 	signInClients = 8
 )
@@ -96,15 +97,16 @@ func (b *bench) signIns(ctx context.Context) error {
 		}
 		return err
 	}
-	writesBefore, err := sessionWrites(ctx, in)
+	before, err := countAPICalls(ctx, in)
 	for range in.cookies {
 		err = cmp.Or(err, signInOnce(0))
 	}
-	writes, writesErr := sessionWrites(ctx, in)
-	if err := errors.Join(err, writesErr, bare.copyAnAppSession(ctx)); err != nil {
+	after, countErr := countAPICalls(ctx, in)
+	if err := errors.Join(err, countErr, bare.copyAnAppSession(ctx)); err != nil {
 		return err
 	}
-	atMost("writes to the API server for each sign-in", (writes-writesBefore)/float64(total.Load()), 2)
+	atMost("writes to the API server for each sign-in", (after.writes-before.writes)/float64(total.Load()), 2)
+	fmt.Printf("  %-52s %8.2f\n", "reads for each sign-in", (after.reads-before.reads)/float64(total.Load()))
 
 	load := func(name string, process *stack.Process, request func(int) error) *contender {
 		return &contender{name: name, server: process, load: func(ctx context.Context) (sample, error) { return repeat(ctx, signInClients, *duration, request), nil }}
@@ -117,11 +119,14 @@ func (b *bench) signIns(ctx context.Context) error {
 	signIns := load("sign-ins to a second app", server.Process, signInOnce)
 	// The server hears of the bare writes too, as every other replica hears of its own.
 	bareSignIns := load("2 signatures and 2 writes", nil, func(int) error { return bare.signIn(ctx) })
+	withReads := load("the same and 6 reads", nil, func(int) error { return bare.signInWithReads(ctx) })
 	bareRefreshes := load("2 signatures and 1 write", nil, func(int) error { return bare.refresh(ctx) })
-	if err := race(ctx, bareSignIns, signIns, bareRefreshes, refreshes); err != nil {
+	if err := race(ctx, bareSignIns, withReads, signIns, bareRefreshes, refreshes); err != nil {
 		return err
 	}
-	atLeast("sign-ins ÷ their bare signatures and writes", signIns.rate/bareSignIns.rate, 0.7)
+	fmt.Printf("  %-52s %8.2f\n", "what the reads leave of the bare rate", withReads.rate/bareSignIns.rate)
+	fmt.Printf("  %-52s %8.2f\n", "sign-ins ÷ their bare signatures and writes", signIns.rate/bareSignIns.rate)
+	atLeast("sign-ins ÷ their bare signatures, writes and reads", signIns.rate/withReads.rate, 0.7)
 	atLeast("refreshes ÷ their bare signatures and write", refreshes.rate/bareRefreshes.rate, 0.7)
 	hashes, hashesErr := sumMetric(ctx, httpClient, server.OpsURL, "keyturn_logins_total")
 	atMost("passwords checked", hashes, 0)
@@ -133,7 +138,7 @@ func (b *bench) signIns(ctx context.Context) error {
 // addApp has the real controller make the client's secret.
 func (b *bench) addApp(ctx context.Context, in *install) (secret string, err error) {
 	defer b.stopAll()
-	if _, err := in.plane.Apply(ctx, in.namespace, "{kind: OAuthClient, metadata: {name: "+appName+"}, spec: {redirectURIs: ["+appCallback+"], anyRoles: [viewer]}}"); err != nil {
+	if _, err := in.plane.Apply(ctx, in.namespace, "{kind: OAuthClient, metadata: {name: "+appName+"}, spec: {redirectURIs: ["+appCallback+"], anyRoles: ["+appRole+"]}}"); err != nil {
 		return "", err
 	}
 	if err := b.start(ctx, stack.NewController(b.options(in, nil)).Process); err != nil {
@@ -160,17 +165,27 @@ func (b *bench) dropAppSessions(ctx context.Context, in *install) error {
 	return nil
 }
 
-// sessionWrites is the API server's own count of its requests that changed one of Keyturn's resources.
-func sessionWrites(ctx context.Context, in *install) (writes float64, err error) {
+type apiCalls struct{ reads, writes float64 }
+
+// countAPICalls is the API server's own count of the requests that read one of Keyturn's resources or a Secret,
+// and of those that changed one of Keyturn's resources.
+func countAPICalls(ctx context.Context, in *install) (calls apiCalls, err error) {
 	admin, err := rest.HTTPClientFor(in.plane.Config)
-	for _, verb := range []string{"POST", "PUT", "PATCH", "DELETE"} {
-		if err == nil {
-			var count float64
-			count, err = sumMetric(ctx, admin, in.plane.Config.Host, "apiserver_request_total{", `group="keyturn.dev"`, `verb="`+verb+`"`)
-			writes += count
-		}
+	if err != nil {
+		return calls, err
 	}
-	return writes, err
+	count := func(what string, verbs ...string) (sum float64) {
+		for _, verb := range verbs {
+			value, sumErr := sumMetric(ctx, admin, in.plane.Config.Host, "apiserver_request_total{", what, `verb="`+verb+`"`)
+			sum += value
+			err = errors.Join(err, sumErr)
+		}
+		return sum
+	}
+	const ours = `group="keyturn.dev"`
+	calls.reads = count(ours, "GET", "LIST") + count(`resource="secrets"`, "GET")
+	calls.writes = count(ours, "POST", "PUT", "PATCH", "DELETE")
+	return calls, err
 }
 
 // sumMetric adds up the series that begin with the name and have all of the labels.
