@@ -64,8 +64,8 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.cookieIdleTimeout, "cookie-idle-timeout", 12*time.Hour, "end a browser login that has not been used for this long; 0 disables the timeout")
 	flags.DurationVar(&f.refreshGrace, "refresh-grace", 10*time.Second, "how long a client can retry with a refresh token that it has just used, and get the same new refresh token")
 	flags.DurationVar(&f.clockSkew, "clock-skew", 0, "how long after its expiry a token is still accepted, to allow for clock differences")
-	flags.IntVar(&f.maxSessionsPerUser, "max-sessions-per-user", 20, "maximum number of logins (Sessions) per user; one more ends the user's oldest")
-	flags.IntVar(&f.maxAppSessionsPerUser, "max-app-sessions-per-user", 50, "maximum number of logins to OAuthClients per user; one more ends the oldest login of the app that has the most")
+	flags.IntVar(&f.maxSessionsPerUser, "max-sessions-per-user", 20, "maximum number of logins (Sessions) per user; one more ends the one unused for longest")
+	flags.IntVar(&f.maxAppSessionsPerUser, "max-app-sessions-per-user", 50, "maximum number of logins to OAuthClients per user; one more ends an abandoned one, or one of the app that has the most")
 	flags.IntVar(&f.maxUsersPerProvider, "max-users-per-provider", 10_000, "maximum number of Users that first logins through one IdentityProvider can create")
 
 	flags.IntVar(&f.lockout.Threshold, "lockout-threshold", 10, "number of failed logins that locks an account; 0 disables the lockout")
