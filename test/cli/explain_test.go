@@ -53,6 +53,21 @@ func TestExplainAgreesWithTheServer(t *testing.T) {
 	explain("GET", "/pages").succeeds("Unauthenticated", "disabled")
 }
 
+func TestASuffixOpensNoGuardedPathAndExplainSaysWhy(t *testing.T) {
+	k := harness.Install(t, harness.Options{})
+	k.ApplyReady(t, `{kind: AccessPolicy, metadata: {name: rails},
+  spec: {rules: [{paths: ["/admin/{rest...}"], anyRoles: [admin]}, {anonymous: true}]}}`)
+	bob := harness.Bearer(k.Login(t, "bob", k.AddUser(t, "bob")).AccessToken)
+
+	k.WaitCheck(t, http.StatusOK, "rails", "GET", "/site.css")
+	k.Check(t, "rails", "GET", "/admin.json").Want(t, http.StatusUnauthorized)
+	k.Check(t, "rails", "GET", "/admin.json", bob).Want(t, http.StatusForbidden)
+
+	s := adminShell(t, k.Cluster)
+	s.keyturn("explain", "GET", "/admin.json", "--policy", "rails").succeeds("Unauthenticated by spec.rules[0]", `read as "/admin"`)
+	s.keyturn("explain", "GET", "/admin.json", "--policy", "rails", "--user", "bob").succeeds(`read as "/admin"`, "missing-role")
+}
+
 func TestExplainReadsAFileWithNoCluster(t *testing.T) {
 	s := newShell(t)
 	s.keyturn("explain", "get", "/pages", "-f", writeFile(t, shop), "--roles", "viewer", "--exit-code").succeeds("Allowed")

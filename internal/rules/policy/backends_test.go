@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -23,12 +24,15 @@ type backend struct {
 	// routesDecoded decodes before it splits, and stripsDecoded looks for ";", "?" and "#" only after that.
 	routesDecoded, stripsDecoded bool
 	mergesSlashes, trims         bool
+	// takesFormat serves /admin.json and /public/secret.json from the routes of /admin and /public/secret.
+	takesFormat bool
 }
 
 var realBackends = map[string]backend{
 	"Express":                {},
 	"Go's ServeMux":          {mergesSlashes: true},
 	"Flask":                  {routesDecoded: true, mergesSlashes: true},
+	"Rails":                  {mergesSlashes: true, takesFormat: true},
 	"Tomcat":                 {parameters: "each", routesDecoded: true, mergesSlashes: true},
 	"Python's urlparse":      {takesHost: true, parameters: "last"},
 	"find-my-way":            {parameters: "rest"},
@@ -43,6 +47,7 @@ var anyBackend = rapid.Custom(func(t *rapid.T) backend {
 	return backend{
 		decodedByProxy: flag("proxy"), takesHost: flag("host"), parameters: rapid.SampledFrom([]string{"each", "last", "rest", "none"}).Draw(t, "parameters"),
 		routesDecoded: flag("routesDecoded"), stripsDecoded: flag("stripsDecoded"), mergesSlashes: flag("merges"), trims: flag("trims"),
+		takesFormat: flag("format"),
 	}
 })
 
@@ -93,8 +98,13 @@ func (b backend) resolve(uri string) (segments []string) {
 			segments = append(segments, segment)
 		}
 	}
+	if parts := withFormat.FindStringSubmatch(strings.Join(segments, "\n")); parts != nil && b.takesFormat {
+		return strings.Split(parts[1], "\n")
+	}
 	return segments
 }
+
+var withFormat = regexp.MustCompile(`^(admin|public\nsecret)\.[^.\n]+$`)
 
 // site is a policy, and what it means written out by hand: who may have the resource that the segments name.
 type site struct {
@@ -150,6 +160,8 @@ func (c *checker) check(t rapid.TB, uri string, backends map[string]backend) {
 				}
 				c.allowed++
 				for name, b := range backends {
+					// An expression sees the suffix, and must allow for it itself.
+					b.takesFormat = b.takesFormat && !strings.Contains(s.rules, "expression")
 					if segments := withoutTrailingSlash(b.resolve(uri)); !s.admits(segments, user) {
 						t.Fatalf("%s allows %q, which %s (%+v) reads as %q", s.rules, uri, name, b, segments)
 					}
@@ -159,7 +171,7 @@ func (c *checker) check(t rapid.TB, uri string, backends map[string]backend) {
 	}
 }
 
-var oddPieces = []string{"/", "/x", "/..", "/admin", "/public", "/secret", ";", "%3B", "%3F", "%23", "%2F", "%20", "%2e"}
+var oddPieces = []string{"/", "/x", "/..", "/admin", "/public", "/secret", ";", "%3B", "%3F", "%23", "%2F", "%20", "%2e", ".json"}
 
 func TestNoAllowedSpellingReachesWhatItsCallerCouldNotAskForPlainly(t *testing.T) {
 	c := newChecker(t)

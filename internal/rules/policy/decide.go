@@ -96,6 +96,7 @@ func (m *Match) Decide(request *Request, caller *identity.Caller) Decision {
 		case "":
 		case NoLogin:
 			decision = other
+			decision.Detail = fmt.Sprintf("read as %q", m.others[i].reading.path())
 		default:
 			decision = ambiguous(m.others[i], other.Summary())
 		}

@@ -35,18 +35,20 @@ func (p *Policy) runTests(tests []v1alpha1.PolicyTest) error {
 		if cost, compared = cost+got.decision.cost, compared+got.compared; cost > maxTestsCost || compared > maxTestsCompared {
 			return fmt.Errorf("spec.tests[%d]: the tests together are past their cost limit; use fewer, or smaller ones", i)
 		}
-		if !meets(got.decision.Outcome(), test) {
+		if !meets(got.decision, test) {
 			return fmt.Errorf("spec.tests[%d]: %q expects %s, but is %s", i, request.Method+" "+test.Path, test.Expect, got)
 		}
 	}
 	return nil
 }
 
-// meets reports whether an outcome is the one that a test expects. For a path that is not plain, either refusal
-// will do: which one it gets depends on its readings, and a release that adds one must not make the policy invalid.
-func meets(outcome v1alpha1.Expectation, test *v1alpha1.PolicyTest) bool {
+// meets reports whether a decision is the one that a test expects. For a path with several readings, either refusal
+// will do: which one it gets depends on those readings, and a release that adds one must not make the policy invalid.
+func meets(decision Decision, test *v1alpha1.PolicyTest) bool {
+	outcome := decision.Outcome()
 	_, plain := splitPlain((&Request{URI: test.Path}).Path(), nil)
-	return outcome == test.Expect || (!plain && outcome != v1alpha1.ExpectAllowed && test.Expect != v1alpha1.ExpectAllowed)
+	severalReadings := !plain || decision.Reason == AmbiguousPath
+	return outcome == test.Expect || (severalReadings && outcome != v1alpha1.ExpectAllowed && test.Expect != v1alpha1.ExpectAllowed)
 }
 
 func callerOf(test *v1alpha1.PolicyTest) *identity.Caller {

@@ -59,6 +59,8 @@ func (d Decision) String() string {
 		why = "it is anonymous"
 	case d.Reason == "":
 		why = "all its requirements hold"
+	case d.Reason == NoLogin && d.Detail != "":
+		why += fmt.Sprintf(", by one of %v, when the path is %s", d.Rule.Schemes, d.Detail)
 	case d.Reason == NoLogin:
 		why += fmt.Sprintf(", by one of %v", d.Rule.Schemes)
 	case d.Detail != "":

@@ -9,8 +9,14 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 )
 
-// maxCompared bounds the bytes of patterns with which all the readings of one request are compared.
-const maxCompared = 1 << 20
+const (
+	// maxCompared bounds the bytes of patterns with which all the readings of one request are compared.
+	maxCompared = 1 << 20
+	// usualSegments is how many segments a plain path can have and still be matched without allocating.
+	usualSegments = 16
+)
+
+var tooManyReadings = Decision{Reason: AmbiguousPath, Detail: "it has too many readings for a policy of this size"}
 
 // Match is the half of a decision that needs no caller: the rule for each reading of the request.
 type Match struct {
@@ -29,13 +35,13 @@ type Match struct {
 type route struct {
 	rule    *Rule
 	pattern *pattern
-	// reading is nil for a plain path, which is split again only if an expression asks for it.
+	// reading is nil for a plain path with no other route. That is split again only if an expression asks for it.
 	reading *reading
 }
 
 // Match finds the rules, which say what credentials to look for.
 func (p *Policy) Match(request *Request) (match Match) {
-	var buffer [16]string
+	var buffer [usualSegments]string
 	var readings []reading // none for a plain path
 	segments, plain := buffer[:0], true
 	if p.readsPath {
@@ -54,13 +60,29 @@ func (p *Policy) Match(request *Request) (match Match) {
 	if p.allowPreflight && method == http.MethodOptions && request.Header.Get("Origin") != "" && request.Header.Get("Access-Control-Request-Method") != "" {
 		return Match{}
 	}
-	if match.literal = p.route(method, segments, matching{caseSensitive: p.caseSensitive}, &match.compared); match.literal.rule == nil {
+	how := matching{caseSensitive: p.caseSensitive}
+	match.literal = firstRoute(p.rules, method, segments, how, &match.compared)
+	if match.literal.rule == nil {
 		return match.refused(Decision{Reason: NoRule})
 	}
-	if match.schemes = match.literal.rule.Schemes; readings == nil {
+	match.schemes = match.literal.rule.Schemes
+	if readings != nil {
+		return p.addReadings(match, method, readings)
+	}
+	if !match.literal.suffixMayMatter(segments) {
 		return match
 	}
-	return p.addReadings(match, method, readings)
+	if match.compared > maxCompared {
+		return match.refused(tooManyReadings)
+	}
+	bare := p.routeWithoutSuffix(match.literal, method, segments, how, &match.compared)
+	if bare.rule == nil {
+		return match
+	}
+	match.literal.reading = &reading{append([]string(nil), segments...), request.Query()} // a copy keeps the buffer on the stack
+	bare.reading = &reading{appendWithoutSuffix(nil, segments), request.Query()}
+	match.others = []route{bare}
+	return withCommonSchemes(match)
 }
 
 func (m *Match) refused(why Decision) Match { return Match{refusal: why, compared: m.compared} }
@@ -70,21 +92,48 @@ func (p *Policy) addReadings(match Match, method string, readings []reading) Mat
 	for i := range readings {
 		for how, spelling := range matchingsOf(&readings[i], p.caseSensitive) {
 			if match.compared > maxCompared {
-				return match.refused(Decision{Reason: AmbiguousPath, Detail: "it has too many readings for a policy of this size"})
+				return match.refused(tooManyReadings)
 			}
-			other := p.route(method, spelling.segments, how, &match.compared)
-			if other.reading = &readings[i]; other.rule == nil {
+			other := firstRoute(p.rules, method, spelling.segments, how, &match.compared)
+			other.reading = other.shown(&readings[i], spelling)
+			if other.rule == nil {
 				return match.refused(ambiguous(other, "no rule matches"))
 			}
-			// An expression that minds case takes "/admın", like "/ADMIN", for a path of its own.
-			if other.rule.expression != nil && other.rule.expression.ignoresCase {
-				other.reading = spelling
+			match.add(other)
+			if !other.suffixMayMatter(spelling.segments) {
+				continue
 			}
-			if !other.decidesLike(match.literal) && !slices.ContainsFunc(match.others, other.decidesLike) {
-				match.others = append(match.others, other)
+			if match.compared > maxCompared {
+				return match.refused(tooManyReadings)
+			}
+			if bare := p.routeWithoutSuffix(other, method, spelling.segments, how, &match.compared); bare.rule != nil {
+				full := bare.shown(&readings[i], spelling)
+				bare.reading = &reading{appendWithoutSuffix(nil, full.segments), full.query}
+				match.add(bare)
 			}
 		}
 	}
+	return withCommonSchemes(match)
+}
+
+// shown picks what the route's expression sees: the reading, or the spelling of it that was compared with the patterns.
+// An expression that minds case takes "/admın", like "/ADMIN", for a path of its own.
+func (r route) shown(asRead, spelling *reading) *reading {
+	if r.rule != nil && r.rule.expression != nil && r.rule.expression.ignoresCase {
+		return spelling
+	}
+	return asRead
+}
+
+// add keeps a further route, unless one that the Match has decides like it.
+func (m *Match) add(other route) {
+	if !other.decidesLike(m.literal) && !slices.ContainsFunc(m.others, other.decidesLike) {
+		m.others = append(m.others, other)
+	}
+}
+
+// withCommonSchemes narrows the schemes to those that all the rules which need a login accept.
+func withCommonSchemes(match Match) Match {
 	needsLogin := slices.DeleteFunc(slices.Collect(match.Rules()), func(rule *Rule) bool { return rule.Anonymous })
 	if len(needsLogin) == 0 {
 		return match
@@ -117,10 +166,10 @@ func matchingsOf(r *reading, caseSensitive bool) iter.Seq2[matching, *reading] {
 	}
 }
 
-// route finds the first rule that matches.
-func (p *Policy) route(method string, segments []string, how matching, compared *int) route {
-	for i := range p.rules {
-		rule := &p.rules[i]
+// firstRoute finds the first of the rules that matches.
+func firstRoute(rules []Rule, method string, segments []string, how matching, compared *int) route {
+	for i := range rules {
+		rule := &rules[i]
 		if !rule.takesMethod(method) {
 			continue
 		}

@@ -1,7 +1,7 @@
 package policy
 
 // The app gets the raw path and resolves it in its own way. This file lists every way in which it might,
-// so that a request passes only if the caller is allowed under all of them.
+// so that a request passes only if the caller is allowed under all of them. suffix.go adds one that depends on the rules.
 
 import (
 	"slices"
