@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/go-webauthn/webauthn/protocol"
+
 	"keyturn.dev/keyturn/test/authenticator"
 	"keyturn.dev/keyturn/test/harness"
 )
@@ -286,4 +288,20 @@ func TestAnIssuerThatCannotHavePasskeysShowsNoneAndLoadsNoScript(t *testing.T) {
 	}
 	b.Post("/login/passkey-options", nil).Want(t, http.StatusNotFound)
 	k.NewBrowser(t).Post("/login", harness.Pairs("passkey", "{}")).Says(http.StatusNotFound, "Passkeys need an issuer with a host name")
+}
+
+func TestAPasskeyGoesOnWorkingWhenItBeginsOrCeasesToSync(t *testing.T) {
+	k := install(t)
+	alice := newHolder(t, k, "alice")
+	synced := alice.key.With(func(p *authenticator.Passkey) { p.Flags |= protocol.FlagBackupEligible | protocol.FlagBackupState })
+	for _, key := range []*authenticator.Passkey{synced, alice.key} {
+		_, page := logInWith(t, k, key)
+		page.Says(http.StatusOK, "Your account")
+		state := k.SecretValue(t, "alice-credentials", "state")
+		for _, flag := range []string{`"backupEligible":true`, `"backedUp":true`} {
+			if got, want := strings.Contains(state, flag), key == synced; got != want {
+				t.Errorf("%s is stored: got %t, want %t", flag, got, want)
+			}
+		}
+	}
 }

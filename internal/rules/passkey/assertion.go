@@ -49,24 +49,33 @@ func (a *Assertion) Check(passkeys *credential.Passkeys) error {
 	return err
 }
 
-// Use verifies the answer against a User's passkeys, which may be nil. It spends the challenge and notes the counter,
-// so the caller must store them by compare-and-swap before it lets the login pass.
+// Use verifies the answer against a User's passkeys, which may be nil. It spends the challenge and notes the counter
+// and the backup flags, so the caller must store them by compare-and-swap before it lets the login pass.
 func (a *Assertion) Use(passkeys *credential.Passkeys, now time.Time) error {
 	verified, err := a.verify(passkeys)
 	if err != nil {
 		return err
 	}
 	key := passkeys.WithCredentialID(verified.ID)
-	key.SignCount, key.BackedUp, key.LastUsedAt = verified.Authenticator.SignCount, verified.Flags.BackupState, now.UTC().Truncate(time.Second)
+	key.SignCount = verified.Authenticator.SignCount
+	key.BackupEligible = verified.Flags.BackupEligible
+	key.BackedUp = verified.Flags.BackupState
+	key.LastUsedAt = now.UTC().Truncate(time.Second)
 	passkeys.Spend(a.issuedAt)
 	return nil
 }
 
 func (a *Assertion) verify(passkeys *credential.Passkeys) (*webauthn.Credential, error) {
-	if passkeys.WithCredentialID(a.parsed.RawID) == nil {
+	stored := passkeys.WithCredentialID(a.parsed.RawID)
+	if stored == nil {
 		return nil, ErrUnknown
 	}
-	verified, err := a.rp.library.ValidateLogin(libraryUser{Person{Handle: passkeys.UserHandle}, passkeys.Keys}, webauthn.SessionData{
+	// The library refuses a change of this flag, which a password manager makes when it begins or ceases to sync a key.
+	// The flag is signed, and no decision of ours rests on it.
+	key := *stored
+	key.BackupEligible = a.parsed.Response.AuthenticatorData.Flags.HasBackupEligible()
+	user := libraryUser{Person{Handle: passkeys.UserHandle}, []credential.Passkey{key}}
+	verified, err := a.rp.library.ValidateLogin(user, webauthn.SessionData{
 		Challenge: a.parsed.Response.CollectedClientData.Challenge, UserID: passkeys.UserHandle, UserVerification: protocol.VerificationRequired,
 	}, a.parsed)
 	switch {

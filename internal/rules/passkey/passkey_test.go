@@ -116,7 +116,6 @@ func TestAWrongAnswerNeitherLogsInNorIsAdded(t *testing.T) {
 	stranger := authenticator.New(t, origin)
 	f.want("another key", f.use(f.get(f.key.With(func(p *authenticator.Passkey) { p.Key = stranger.Key }))), ErrInvalid)
 	f.want("another handle", f.use(f.get(f.key.With(func(p *authenticator.Passkey) { p.Handle = []byte("bob") }))), ErrInvalid)
-	f.want("a passkey that has become one that syncs", f.use(f.get(f.key.With(func(p *authenticator.Passkey) { p.Flags |= protocol.FlagBackupEligible }))), ErrInvalid)
 	f.want("another passkey", f.use(f.get(stranger)), ErrUnknown)
 	f.want("a creation as a login", f.use(f.create(stranger)), ErrInvalid)
 	f.want("a login as a creation", f.add(f.get(f.key)), ErrInvalid)
@@ -163,6 +162,48 @@ func TestACounterMustRiseOnceItHasLeftZero(t *testing.T) {
 		if f.want("a login", f.use(answer), step.want); step.want == nil {
 			f.want("a replay, which shows no copy", f.use(answer), ErrSpentChallenge)
 		}
+	}
+}
+
+func TestTheBackupFlagsMayChangeAndAreStored(t *testing.T) {
+	const eligible, backedUp = protocol.FlagBackupEligible, protocol.FlagBackupState
+	for name, test := range map[string]struct {
+		before, after           protocol.AuthenticatorFlags
+		countBefore, countAfter uint32
+		want                    error
+	}{
+		"it becomes eligible":                {after: eligible},
+		"it begins to sync":                  {after: eligible | backedUp},
+		"its backup is deleted":              {before: eligible | backedUp, after: eligible},
+		"it ceases to sync":                  {before: eligible | backedUp},
+		"it syncs and goes on counting":      {after: eligible | backedUp, countBefore: 5, countAfter: 6},
+		"it is backed up but not eligible":   {before: eligible, after: backedUp, want: ErrInvalid},
+		"it syncs and its counter goes back": {after: eligible | backedUp, countBefore: 5, want: ErrCounter},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t)
+			answer := func(flags protocol.AuthenticatorFlags, count uint32) string {
+				return f.get(f.key.With(func(p *authenticator.Passkey) { p.Flags, p.Count = p.Flags|flags, count }))
+			}
+			wantStored := func(when string, flags protocol.AuthenticatorFlags) {
+				key := f.record.Passkeys.Keys[0]
+				if key.BackupEligible != flags.HasBackupEligible() || key.BackedUp != flags.HasBackupState() {
+					t.Errorf("%s: eligible is %t, and backed up is %t", when, key.BackupEligible, key.BackedUp)
+				}
+			}
+			f.want("the login before", f.use(answer(test.before, test.countBefore)), nil)
+
+			assertion := must(f.rp.ReadAssertion(f.ceremony, answer(test.after, test.countAfter)))
+			f.want("the check", assertion.Check(f.record.Passkeys), test.want)
+			wantStored("after the check", test.before)
+
+			f.want("the login", assertion.Use(f.record.Passkeys, f.ceremony.Now), test.want)
+			if test.want == nil {
+				wantStored("after the login", test.after)
+			} else {
+				wantStored("after the refusal", test.before)
+			}
+		})
 	}
 }
 
