@@ -43,13 +43,14 @@ func (h *Handlers) passwordGrant(w http.ResponseWriter, r *http.Request, given p
 	return tokens, ifRefused(err, refused)
 }
 
-// verify has no limit per address, since its callers are services that speak for many users.
+// verify checks a password as passwordGrant does, and starts no Session.
+// It has no limit per address, since its callers are services that speak for many users.
 func (h *Handlers) verify(w http.ResponseWriter, r *http.Request, given params) error {
 	attempt, err := h.attempt(r, given, authn.ChannelVerify)
 	if err != nil {
 		return err
 	}
-	_, err = h.Authenticator.Password(r.Context(), attempt)
+	_, err = h.Federation.Password(r.Context(), attempt)
 	if err != nil && !errors.Is(err, identity.ErrRefused) && !errors.Is(err, authn.ErrCodeRequired) {
 		return err
 	}
