@@ -37,8 +37,11 @@ func (r *accessPolicyReconciler) Reconcile(ctx context.Context, request reconcil
 	result := report{ready: statusText{"Ready", "The policy is valid."}, noEvents: true}
 	if compiled, err := policy.Compile(&stored); err != nil {
 		result.err = problemOf("InvalidPolicy", err)
-	} else if warnings := compiled.Warnings(); len(warnings) > 0 {
-		result.warn(&statusText{"RuleHidden", strings.Join(warnings, "; ")})
+	} else {
+		result.warn(warnOfEmptyRestrictions(&stored))
+		if warnings := compiled.Warnings(); len(warnings) > 0 {
+			result.warn(&statusText{"RuleHidden", strings.Join(warnings, "; ")})
+		}
 	}
 	return r.writeStatus(ctx, stored.DeepCopy(), &stored, &stored.Status.Status, result)
 }

@@ -46,7 +46,11 @@ func (r *oauthClientReconciler) Reconcile(ctx context.Context, request reconcile
 	}
 	app := oauthclient.From(&stored)
 	var result report
-	switch err := app.Check(r.reservedIDs); {
+	err := app.Check(r.reservedIDs)
+	if err == nil {
+		result.warn(warnOfEmptyRestrictions(&stored))
+	}
+	switch {
 	case err != nil:
 		result.err = problemOf("InvalidSpec", err)
 	case app.Public:

@@ -46,6 +46,9 @@ func (r *identityProviderReconciler) Reconcile(ctx context.Context, request reco
 	}
 	_, err := upstream.Compile(&stored)
 	result := reportOf(err, stored.Status.Probe, stored.Generation)
+	if err == nil {
+		result.warn(warnOfEmptyRestrictions(&stored))
+	}
 	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, upstream.RoleNames(&stored.Spec)))
 	return r.writeStatus(ctx, stored.DeepCopy(), &stored, &stored.Status.Status, result)
 }
@@ -67,6 +70,9 @@ func (r *trustedIssuerReconciler) Reconcile(ctx context.Context, request reconci
 	}
 	_, err := external.Compile(&stored, "") // only the servers know Keyturn's own issuer
 	result := reportOf(err, stored.Status.Probe, stored.Generation)
+	if err == nil {
+		result.warn(warnOfEmptyRestrictions(&stored))
+	}
 	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, external.RoleNames(&stored.Spec)))
 	if len(stored.Spec.Bindings) == 0 {
 		result.warn(&statusText{"NoBindings", "every token is refused until spec.bindings has one"})

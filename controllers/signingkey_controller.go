@@ -46,6 +46,7 @@ func (r *signingKeyReconciler) Reconcile(ctx context.Context, request reconcile.
 	before := key.DeepCopy()
 	result := report{ready: statusText{"Ready", "The active key signs."}}
 	spec := keyring.SpecOf(&key, r.protectedAudiences...)
+	result.warn(warnOfEmptyRestrictions(&key))
 
 	ring, err := r.advanceRing(ctx, &key, &spec, &result)
 	setKeyStatus(&key.Status, &ring, spec)

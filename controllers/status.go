@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -17,6 +18,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/clip"
+	"keyturn.dev/keyturn/internal/rules/restriction"
 )
 
 const (
@@ -170,6 +172,15 @@ func missingRoles(names []string) *statusText {
 		return nil
 	}
 	return &statusText{"RoleMissing", fmt.Sprintf("no AuthRole is named %q; create it or remove the name, which grants nothing until then", names)}
+}
+
+// warnOfEmptyRestrictions is for an object that is in use. An invalid one lets nobody in.
+func warnOfEmptyRestrictions(object v1alpha1.Object) *statusText {
+	warnings := restriction.Warnings(object)
+	if len(warnings) == 0 {
+		return nil
+	}
+	return &statusText{"EmptyRestriction", strings.Join(warnings, "; ")}
 }
 
 // warnOfMissingRoles names the roles that do not exist. That is only a warning, as the other roles still work.

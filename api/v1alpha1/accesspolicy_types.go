@@ -24,6 +24,7 @@ const (
 type AccessPolicySpec struct {
 	// Audiences of the tokens accepted. Default: the default audience.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:items:MinLength=1
 	// +kubebuilder:validation:items:MaxLength=512
@@ -31,6 +32,7 @@ type AccessPolicySpec struct {
 
 	// Schemes accepted. Default: Bearer, Cookie, APIKey and ServiceAccount.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxItems=7
 	Schemes []Scheme `json:"schemes,omitempty"`
 
@@ -108,7 +110,7 @@ type Rule struct {
 	// +kubebuilder:validation:MaxItems=256
 	Permissions []string `json:"permissions,omitzero"`
 
-	// Claims requires, for each name, one of the listed values. An empty list accepts any value.
+	// Claims requires, for each name, one of the listed values. An empty list accepts any value, with a warning.
 	// +optional
 	// +nullable
 	// +kubebuilder:validation:Schemaless
@@ -223,6 +225,9 @@ type AccessPolicy struct {
 
 	// Unreadable is set if a part of the stored object could not be decoded.
 	Unreadable *Unreadable `json:"-"`
+
+	// EmptyFields is EmptyFieldsOf the JSON that the object was decoded from.
+	EmptyFields []string `json:"-"`
 }
 
 // AccessPolicyStatus is what the controller reports on an AccessPolicy.

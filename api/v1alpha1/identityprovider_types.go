@@ -135,6 +135,7 @@ type LDAPUpstream struct {
 	// UserFilter finds a person, with {username} for what they typed. Default: by uid or mail, and in Active Directory
 	// by sAMAccountName, userPrincipalName or mail. A filter with no {username} narrows that default.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxLength=2048
 	UserFilter string `json:"userFilter,omitempty"`
 
@@ -235,6 +236,9 @@ type IdentityProvider struct {
 
 	// Unreadable is set if a part of the stored object could not be decoded.
 	Unreadable *Unreadable `json:"-"`
+
+	// EmptyFields is EmptyFieldsOf the JSON that the object was decoded from.
+	EmptyFields []string `json:"-"`
 }
 
 // IdentityProviderList is a list of IdentityProviders.

@@ -45,6 +45,7 @@ type OAuthClientSpec struct {
 
 	// AnyRoles admits only Users who hold one of these AuthRoles, and only while they do. Default: every User.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxItems=1024
 	// +kubebuilder:validation:items:MinLength=1
 	// +kubebuilder:validation:items:MaxLength=253
@@ -52,6 +53,7 @@ type OAuthClientSpec struct {
 
 	// Audiences are what the app may ask an access token for, beside its own ID. The user must be entitled to them too.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:items:MinLength=1
 	// +kubebuilder:validation:items:MaxLength=512
@@ -94,6 +96,9 @@ type OAuthClient struct {
 
 	// Unreadable is set if a part of the stored object could not be decoded.
 	Unreadable *Unreadable `json:"-"`
+
+	// EmptyFields is EmptyFieldsOf the JSON that the object was decoded from.
+	EmptyFields []string `json:"-"`
 }
 
 // OAuthClientList is a list of OAuthClients.

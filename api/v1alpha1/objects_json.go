@@ -50,6 +50,7 @@ func (r *AuthRole) GetUnreadable() *Unreadable { return r.Unreadable }
 func (k *SigningKey) UnmarshalJSON(data []byte) (err error) {
 	type plain SigningKey
 	k.Unreadable, err = decodeObject(data, (*plain)(k), &k.Spec, &k.Status)
+	k.EmptyFields = EmptyFieldsOf(data)
 	return err
 }
 
@@ -82,6 +83,7 @@ func (k *APIKey) GetUnreadable() *Unreadable { return k.Unreadable }
 func (p *IdentityProvider) UnmarshalJSON(data []byte) (err error) {
 	type plain IdentityProvider
 	p.Unreadable, err = decodeObject(data, (*plain)(p), &p.Spec, &p.Status)
+	p.EmptyFields = EmptyFieldsOf(data)
 	return err
 }
 
@@ -98,6 +100,7 @@ func (p *IdentityProvider) GetUnreadable() *Unreadable { return p.Unreadable }
 func (i *TrustedIssuer) UnmarshalJSON(data []byte) (err error) {
 	type plain TrustedIssuer
 	i.Unreadable, err = decodeObject(data, (*plain)(i), &i.Spec, &i.Status)
+	i.EmptyFields = EmptyFieldsOf(data)
 	return err
 }
 
@@ -114,6 +117,7 @@ func (i *TrustedIssuer) GetUnreadable() *Unreadable { return i.Unreadable }
 func (c *OAuthClient) UnmarshalJSON(data []byte) (err error) {
 	type plain OAuthClient
 	c.Unreadable, err = decodeObject(data, (*plain)(c), &c.Spec, &c.Status)
+	c.EmptyFields = EmptyFieldsOf(data)
 	return err
 }
 
@@ -130,6 +134,7 @@ func (c *OAuthClient) GetUnreadable() *Unreadable { return c.Unreadable }
 func (p *AccessPolicy) UnmarshalJSON(data []byte) (err error) {
 	type plain AccessPolicy
 	p.Unreadable, err = decodeObject(data, (*plain)(p), &p.Spec, &p.Status)
+	p.EmptyFields = EmptyFieldsOf(data)
 	return err
 }
 

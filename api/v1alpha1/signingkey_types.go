@@ -31,6 +31,7 @@ type SigningKeySpec struct {
 	// Audiences that this key signs and verifies. Empty: all that no other key lists.
 	// An HMAC key must list its audiences, and never the default one or kubernetes.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:items:MinLength=1
 	// +kubebuilder:validation:items:MaxLength=512
@@ -136,6 +137,9 @@ type SigningKey struct {
 
 	// Unreadable is set if a part of the stored object could not be decoded.
 	Unreadable *Unreadable `json:"-"`
+
+	// EmptyFields is EmptyFieldsOf the JSON that the object was decoded from.
+	EmptyFields []string `json:"-"`
 }
 
 // SigningKeyList is a list of SigningKeys.

@@ -24,6 +24,7 @@ type TrustedIssuerSpec struct {
 
 	// Audiences lists what a token's aud claim must hold one of. Default: Keyturn's issuer URL.
 	// +optional
+	// +nullable
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:items:MinLength=1
 	// +kubebuilder:validation:items:MaxLength=512
@@ -97,6 +98,9 @@ type TrustedIssuer struct {
 
 	// Unreadable is set if a part of the stored object could not be decoded.
 	Unreadable *Unreadable `json:"-"`
+
+	// EmptyFields is EmptyFieldsOf the JSON that the object was decoded from.
+	EmptyFields []string `json:"-"`
 }
 
 // TrustedIssuerList is a list of TrustedIssuers.

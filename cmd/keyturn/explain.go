@@ -16,6 +16,7 @@ import (
 	"keyturn.dev/keyturn/internal/cli/manifest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/policy"
+	"keyturn.dev/keyturn/internal/rules/restriction"
 	"keyturn.dev/keyturn/internal/rules/roles"
 )
 
@@ -95,7 +96,8 @@ func (f *explainFlags) run(command *cobra.Command, method, url string) error {
 	if err != nil {
 		return err
 	}
-	for _, warning := range append(compiled.Warnings(), f.unknownNames(command, compiled, source.Roles)...) {
+	warnings := slices.Concat(restriction.Warnings(source.Policy), compiled.Warnings(), f.unknownNames(command, compiled, source.Roles))
+	for _, warning := range warnings {
 		command.PrintErrln("warning:", warning)
 	}
 	if err := emitLine(command, "%s\nCaller: %s", explanation, who); err != nil {

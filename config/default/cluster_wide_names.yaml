@@ -18,5 +18,6 @@ targets:
     fieldPaths:
       - webhooks.[name=identityproviders.keyturn.dev].namespaceSelector.matchLabels.[kubernetes.io/metadata.name]
       - webhooks.[name=oauthclients.keyturn.dev].namespaceSelector.matchLabels.[kubernetes.io/metadata.name]
+      - webhooks.[name=signingkeys.keyturn.dev].namespaceSelector.matchLabels.[kubernetes.io/metadata.name]
       - webhooks.[name=trustedissuers.keyturn.dev].namespaceSelector.matchLabels.[kubernetes.io/metadata.name]
       - webhooks.[name=users.keyturn.dev].namespaceSelector.matchLabels.[kubernetes.io/metadata.name]

@@ -40,6 +40,18 @@ webhooks:
     namespaceSelector:
       matchLabels:
         kubernetes.io/metadata.name: keyturn
+  - name: signingkeys.keyturn.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 3
+    clientConfig:
+      service: {name: keyturn-webhook, namespace: keyturn, port: 9443, path: /admission/signingkeys}
+    rules:
+      - {apiGroups: [keyturn.dev], apiVersions: [v1alpha1], resources: [signingkeys], operations: [CREATE, UPDATE], scope: Namespaced}
+    namespaceSelector:
+      matchLabels:
+        kubernetes.io/metadata.name: keyturn
   - name: trustedissuers.keyturn.dev
     admissionReviewVersions: [v1]
     sideEffects: None

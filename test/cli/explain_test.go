@@ -101,3 +101,8 @@ func TestExplainWarnsOfARoleThatDoesNotExist(t *testing.T) {
 	}
 	wantTexts(t, newShell(t).piping(typos).keyturn("explain", "GET", "/", "-f", "-").stderr, "to check that the policy's roles exist", `can be called "Owner"`)
 }
+
+func TestExplainWarnsOfAnEmptyRestriction(t *testing.T) {
+	const blank = "{kind: AccessPolicy, spec: {audiences: null, rules: [{}]}}"
+	wantTexts(t, newShell(t).piping(blank).keyturn("explain", "GET", "/", "-f", "-").stderr, "warning: spec.audiences is empty")
+}

@@ -14,6 +14,8 @@ const mistakes = `
 ---
 {kind: AccessPolicy, metadata: {name: shop, namespace: default}, spec: {rules: [{anyRoles: [Admin]}]}}
 ---
+{kind: OAuthClient, metadata: {name: wiki}, spec: {deviceFlow: true, anyRoles: []}}
+---
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata: {name: public}
@@ -58,7 +60,9 @@ func TestDoctorPassesAGoodInstallAndNamesEachMistake(t *testing.T) {
 
 	i.Apply(t, mistakes)
 	i.WaitNotReady(t, "User", "broken")
+	i.WaitReady(t, "OAuthClient", "wiki")
 	wantProblems(
+		"OAuthClient auth/wiki (EmptyRestriction): spec.anyRoles is empty",
 		"User default/stray does nothing there", "User auth/broken is not Ready (SourceMissing)", `AccessPolicy default/shop: spec.rules[0]: no AuthRole in the namespace auth is called "Admin"`,
 		"the Ingress public makes Keyturn public, but its issuer http://keyturn.auth.svc:8080", "set the value trustedProxies",
 		"names the AccessPolicy default/shpo, which does not exist", "asks /check/forward/, but ingress-nginx must ask /check/nginx/",

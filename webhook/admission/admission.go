@@ -21,6 +21,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/policy"
 	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/restriction"
 	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/webhook/reply"
 )
@@ -57,6 +58,8 @@ func Register(mux *http.ServeMux, v *view.View, namespace string) {
 		_, err := v.CompileIssuer(stored)
 		return err
 	})))
+	// A SigningKey gets warnings alone, so that nothing stands in the way of revoking a key.
+	mux.Handle("POST /admission/signingkeys", serve(slots, validateSpec(namespace, func(*v1alpha1.SigningKey) error { return nil })))
 	mux.Handle("POST /admission/users", serve(slots, func(request *admissionv1.AdmissionRequest) ([]string, error) {
 		if request.Namespace != namespace || !v.Usable() {
 			return nil, nil
@@ -133,7 +136,7 @@ func validatePolicy(request *admissionv1.AdmissionRequest, checkNames func(*poli
 	}
 	compiled, err := policy.Compile(object)
 	if err == nil {
-		return append(compiled.Warnings(), checkNames(compiled)...), nil
+		return slices.Concat(restriction.Warnings(object), compiled.Warnings(), checkNames(compiled)), nil
 	}
 	// One that is invalid already may be relabelled, or mended one fault at a time.
 	if old != nil && !isValid(old) {
@@ -147,16 +150,23 @@ func isValid(stored *v1alpha1.AccessPolicy) bool {
 	return err == nil
 }
 
+type pointerTo[Object any] interface {
+	*Object
+	v1alpha1.Object
+}
+
 // validateSpec is for a kind of the home namespace whose validity depends on no other resource.
-func validateSpec[Object any](home string, check func(*Object) error) validator {
+func validateSpec[Object any, Pointer pointerTo[Object]](home string, check func(*Object) error) validator {
 	return func(request *admissionv1.AdmissionRequest) ([]string, error) {
 		object, old := decode[Object](request)
 		if object == nil || request.Namespace != home {
 			return nil, nil
 		}
 		err := check(object)
-		wasInvalid := old != nil && check(old) != nil
-		if err != nil && wasInvalid {
+		if err == nil {
+			return restriction.Warnings(Pointer(object)), nil
+		}
+		if wasInvalid := old != nil && check(old) != nil; wasInvalid {
 			return []string{err.Error()}, nil
 		}
 		return nil, err

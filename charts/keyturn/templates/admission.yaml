@@ -7,7 +7,7 @@ apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
 {{ include "keyturn.metadata" (dict "root" . "name" "keyturn-admission" "clusterWide" true "annotations" (dict "admissions.enforcer/disabled" "true")) }}
 webhooks:
-  {{- range list "accesspolicies" "identityproviders" "oauthclients" "trustedissuers" "users" }}
+  {{- range list "accesspolicies" "identityproviders" "oauthclients" "signingkeys" "trustedissuers" "users" }}
   - name: {{ . }}.keyturn.dev
     admissionReviewVersions: [v1]
     sideEffects: None

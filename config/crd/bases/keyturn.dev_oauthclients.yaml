@@ -78,6 +78,7 @@ spec:
                   minLength: 1
                   type: string
                 maxItems: 1024
+                nullable: true
                 type: array
               audiences:
                 description: Audiences are what the app may ask an access token for,
@@ -87,6 +88,7 @@ spec:
                   minLength: 1
                   type: string
                 maxItems: 64
+                nullable: true
                 type: array
               backChannelLogoutAllowHTTP:
                 description: BackChannelLogoutAllowHTTP lets backChannelLogoutURI

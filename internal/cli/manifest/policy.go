@@ -63,6 +63,11 @@ func (f *PolicyFile) add(document, name string) error {
 		if err := utilyaml.UnmarshalStrict([]byte(document), &policy); err != nil {
 			return err
 		}
+		encoded, err := yaml.YAMLToJSON([]byte(document))
+		if err != nil {
+			return err
+		}
+		policy.EmptyFields = v1alpha1.EmptyFieldsOf(encoded)
 		f.Policy = (*v1alpha1.AccessPolicy)(&policy)
 	}
 	return nil

@@ -72,7 +72,7 @@ func AllMet(requirements []Requirement, all Set) bool {
 func Compile(field map[string][]apiextensionsv1.JSON) (requirements []Requirement, err error) {
 	for _, name := range slices.Sorted(maps.Keys(field)) {
 		if field[name] == nil {
-			return nil, fmt.Errorf("claims: %q has no list; write [] to accept any value", name)
+			return nil, fmt.Errorf("claims: %q has no list; list the values that it may have", name)
 		}
 		requirement := Requirement{Name: name}
 		for _, value := range field[name] {

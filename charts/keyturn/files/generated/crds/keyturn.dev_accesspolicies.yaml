@@ -80,6 +80,7 @@ spec:
                   minLength: 1
                   type: string
                 maxItems: 64
+                nullable: true
                 type: array
               caseSensitive:
                 description: CaseSensitive makes paths match only in their exact case.
@@ -112,7 +113,7 @@ spec:
                       type: array
                     claims:
                       description: Claims requires, for each name, one of the listed
-                        values. An empty list accepts any value.
+                        values. An empty list accepts any value, with a warning.
                       nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -209,6 +210,7 @@ spec:
                   - ExternalToken
                   type: string
                 maxItems: 7
+                nullable: true
                 type: array
               tests:
                 description: Tests are examples. A policy that fails one is invalid.

@@ -202,6 +202,7 @@ spec:
                       UserFilter finds a person, with {username} for what they typed. Default: by uid or mail, and in Active Directory
                       by sAMAccountName, userPrincipalName or mail. A filter with no {username} narrows that default.
                     maxLength: 2048
+                    nullable: true
                     type: string
                 required:
                 - url

@@ -90,6 +90,7 @@ spec:
                   minLength: 1
                   type: string
                 maxItems: 64
+                nullable: true
                 type: array
               publishAhead:
                 default: 10m

@@ -70,6 +70,7 @@ spec:
                   minLength: 1
                   type: string
                 maxItems: 64
+                nullable: true
                 type: array
               bindings:
                 description: Bindings give a token the roles of each one whose claims
