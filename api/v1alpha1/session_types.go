@@ -127,10 +127,6 @@ type PendingCode struct {
 	// +optional
 	Denied bool `json:"denied,omitempty"`
 
-	// CookieNumber is the count of refreshes in the browser's cookie that the code was given for.
-	// +optional
-	CookieNumber *int64 `json:"cookieNumber,omitempty"`
-
 	// SessionExpiresAt becomes the Session's expiresAt.
 	// +kubebuilder:validation:Type=string
 	// +kubebuilder:validation:Format=date-time

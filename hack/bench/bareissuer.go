@@ -59,20 +59,20 @@ func (b *bareIssuer) signIn(ctx context.Context) error {
 	return err
 }
 
-// signInWithReads also reads what a server does to confirm the login before it redeems the code.
+// signInWithReads also reads what a server does to confirm the login, once for the code and once for its redemption.
 func (b *bareIssuer) signInWithReads(ctx context.Context) error {
-	spec := b.sample.Spec
-	for _, read := range []struct {
+	type read struct {
 		name string
 		into client.Object
-	}{
-		{b.sample.Name, &v1alpha1.Session{}},
+	}
+	spec := b.sample.Spec
+	login := []read{
+		{spec.App.Browser, &v1alpha1.Session{}},
 		{spec.User, &v1alpha1.User{}},
 		{secrets.Credentials.Name(spec.User), &corev1.Secret{}},
-		{spec.App.Client, &v1alpha1.OAuthClient{}},
-		{spec.App.Browser, &v1alpha1.Session{}},
-		{appRole, &v1alpha1.AuthRole{}},
-	} {
+	}
+	app := []read{{b.sample.Name, &v1alpha1.Session{}}, {spec.App.Client, &v1alpha1.OAuthClient{}}, {appRole, &v1alpha1.AuthRole{}}}
+	for _, read := range slices.Concat(login, login, app) {
 		if err := b.in.plane.Client.Get(ctx, client.ObjectKey{Namespace: b.in.namespace, Name: read.name}, read.into); err != nil {
 			return err
 		}

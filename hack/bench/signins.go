@@ -119,7 +119,7 @@ func (b *bench) signIns(ctx context.Context) error {
 	signIns := load("sign-ins to a second app", server.Process, signInOnce)
 	// The server hears of the bare writes too, as every other replica hears of its own.
 	bareSignIns := load("2 signatures and 2 writes", nil, func(int) error { return bare.signIn(ctx) })
-	withReads := load("the same and 6 reads", nil, func(int) error { return bare.signInWithReads(ctx) })
+	withReads := load("the same and 9 reads", nil, func(int) error { return bare.signInWithReads(ctx) })
 	bareRefreshes := load("2 signatures and 1 write", nil, func(int) error { return bare.refresh(ctx) })
 	if err := race(ctx, bareSignIns, withReads, signIns, bareRefreshes, refreshes); err != nil {
 		return err

@@ -140,11 +140,10 @@ func TestTheLoginCookieAloneOpensNoPageOfTheAccount(t *testing.T) {
 	p := install(t)
 	b, app := p.loggedIn(t), p.NewBrowser(t)
 	app.Cookies["keyturn_session"] = b.Cookies["keyturn_session"]
-	own := strings.Split(b.Cookies["keyturn_session"], ".")[1]
 	for _, got := range []harness.Page{
 		app.Get("/login"),
 		app.Get("/account/settings"),
-		app.Post("/account/settings/end-session", pairs("id", own)),
+		app.Post("/account/settings/end-session", pairs("id", sessionOf(b))),
 		app.Post("/account/settings/totp", pairs("currentPassword", p.password)),
 		app.Post("/account/settings/confirm-options", pairs()),
 	} {

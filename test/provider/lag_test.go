@@ -28,6 +28,8 @@ func (p *provider) copyOf(t *testing.T, b *harness.Browser) *harness.Browser {
 	return copied
 }
 
+func sessionOf(b *harness.Browser) string { return strings.Split(b.Cookies["keyturn_session"], ".")[1] }
+
 func (a app) at(p *provider) app {
 	a.p = p
 	return a
@@ -41,32 +43,40 @@ func (p *provider) userLogout(t *testing.T) {
 	harness.Command(t, "", nil, harness.Binary(t), "user", "logout", "alice", "--kubeconfig", p.Kubeconfig, "-n", p.Namespace)
 }
 
-func TestALaggingReplicaRedeemsNoCodeOfALoginThatHasEnded(t *testing.T) {
+func TestALaggingReplicaRedeemsNoCodeAfterItsEnd(t *testing.T) {
 	for name, end := range map[string]func(*testing.T, *provider, *harness.Browser){
-		"logout":       func(_ *testing.T, _ *provider, b *harness.Browser) { b.Get("/logout").Press("Log out") },
+		"logout":       func(t *testing.T, p *provider, b *harness.Browser) { p.Kubectl(t, "delete", "session", sessionOf(b)) },
 		"user logout":  func(t *testing.T, p *provider, _ *harness.Browser) { p.userLogout(t) },
 		"disable":      func(t *testing.T, p *provider, _ *harness.Browser) { p.patchAlice(t, `{"disabled":true}`) },
 		"lost role":    func(t *testing.T, p *provider, _ *harness.Browser) { p.patchAlice(t, `{"roles":[]}`) },
 		"deleted role": func(t *testing.T, p *provider, _ *harness.Browser) { p.Kubectl(t, "delete", "authrole", "staff") },
-		"new cookie": func(_ *testing.T, p *provider, b *harness.Browser) {
-			b.Get("/login?fresh=1").LogIn("alice", p.password)
-		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := install(t)
 			chat, b := p.addClient(t, "chat", "anyRoles: [staff]"), p.loggedIn(t)
 			lagging, _ := p.addLagging(t, "")
-			stolen := lagging.copyOf(t, b)
-			harness.Must(t, p.Controller.Stop())
-			end(t, p, b)
+			there := lagging.copyOf(t, b)
 			// Nothing is left that could tidy the code away.
+			harness.Must(t, p.Controller.Stop())
 			for _, server := range p.Servers {
 				server.Kill()
 			}
-			code := stolen.Authorize(chat.request("scope", offlineScopes)).Code()
+			code := there.Authorize(chat.request("scope", offlineScopes)).Code()
+			end(t, p, there)
 			chat.at(lagging).redeem(code).WantError(t, http.StatusBadRequest, "invalid_grant")
 		})
 	}
+}
+
+func TestALaggingReplicaGivesNoCodeForACookieThatHasEnded(t *testing.T) {
+	p := install(t)
+	wiki, loggedOut, replaced := p.app(t, "wiki"), p.loggedIn(t), p.loggedIn(t)
+	lagging, _ := p.addLagging(t, "")
+	first, second := lagging.copyOf(t, loggedOut), lagging.copyOf(t, replaced)
+	loggedOut.Get("/logout").Press("Log out")
+	replaced.Get("/login?fresh=1").LogIn("alice", p.password)
+	first.Authorize(wiki.request("prompt", "none")).Refuses("login_required")
+	second.Authorize(wiki.request()).Says(http.StatusOK, "Name or email address")
 }
 
 func TestALaggingReplicaChangesNothingForALoginThatHasEnded(t *testing.T) {

@@ -39,7 +39,7 @@ func TestAnAppsSessionHangsOnTheBrowsersThroughANewLoginOfTheSameUser(t *testing
 func TestAnAppsRefreshCountsAsUseOfTheBrowsersSessionAndItsIdleEndEndsTheApps(t *testing.T) {
 	p := install(t)
 	wiki, b := p.app(t, "wiki"), p.loggedIn(t)
-	tokens, name := wiki.signIn(b), strings.Split(b.Cookies["keyturn_session"], ".")[1]
+	tokens, name := wiki.signIn(b), sessionOf(b)
 	// A server keeps the latest use that it has seen, so it must start afresh to see an earlier one.
 	idleFor := func(span time.Duration) {
 		p.backdate(t, name, span, "lastUsedAt")

@@ -92,7 +92,7 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 		return nil, err
 	}
 	if browser == nil {
-		return h.toLogin(v, site.AuthorizePath, r.query)
+		return h.demandLogin(v, r)
 	}
 	in := issuer.SignIn{Browser: *browser, App: r.app, Scopes: r.Scopes, Audience: audience, From: h.Clients.Of(v.r)}
 	if err := issuing.Admit(ctx, in); err != nil {
@@ -115,6 +115,9 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 		}
 	}
 	code, err := issuing.IssueCode(ctx, in, r.Request)
+	if errors.Is(err, identity.ErrRefused) {
+		return h.demandLogin(v, r)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -137,10 +140,15 @@ func (h *Handlers) loginFor(v *visit, r appRequest) (*authn.Browser, error) {
 		return nil, &authorization.Refusal{Code: "login_required", Description: "another user than that of id_token_hint is logged in"}
 	case browser != nil && !isOtherUser && !r.WantsNewerLogin(browser.Caller.Login.At, h.Accounts.Now()):
 		return browser, nil
-	case r.IsSilent():
-		return nil, &authorization.Refusal{Code: "login_required", Description: "the user must log in"}
 	}
 	return nil, nil
+}
+
+func (h *Handlers) demandLogin(v *visit, r appRequest) (*page, error) {
+	if r.IsSilent() {
+		return nil, &authorization.Refusal{Code: "login_required", Description: "the user must log in"}
+	}
+	return h.toLogin(v, site.AuthorizePath, r.query)
 }
 
 // refusalOf is nil for an error that the user should see instead, so that a reload can mend it.

@@ -18,8 +18,6 @@ type App struct {
 	Consented bool
 	// Pending is true until the app has redeemed its code. Until then the Session has no token.
 	Pending bool
-	// CookieNumber says which of the browser's cookies a pending code was given for. An earlier release's has none.
-	CookieNumber *int64
 	// Redemption is RedemptionOf the request that redeemed the code.
 	Redemption string
 }
@@ -28,7 +26,7 @@ func appOf(stored *v1alpha1.SessionApp) *App {
 	if stored == nil {
 		return nil
 	}
-	app := &App{
+	return &App{
 		Client:           stored.Client,
 		ClientUID:        stored.ClientUID,
 		ClientGeneration: stored.ClientGeneration,
@@ -36,12 +34,8 @@ func appOf(stored *v1alpha1.SessionApp) *App {
 		Scopes:           identity.ParseScopes(strings.Join(stored.Scopes, " ")),
 		Consented:        stored.Consented,
 		Redemption:       stored.Redemption,
+		Pending:          stored.Pending != nil,
 	}
-	if stored.Pending != nil {
-		app.Pending = true
-		app.CookieNumber = stored.Pending.CookieNumber
-	}
-	return app
 }
 
 // HangsOn names the browser's Session with which this one ends. It is empty unless this is an app's.

@@ -114,25 +114,11 @@ func (f *Facts) judgeBrowser() Verdict {
 	case f.Browser == nil:
 		return Verdict{Stale, ReasonBrowserEnded}
 	}
-	verdict := graver(Judge(f.Browser), judgeCookie(f.Session, f.Browser.Session))
+	verdict := Judge(f.Browser)
 	if verdict.State == Ended {
 		verdict.Reason = ReasonBrowserEnded
 	}
 	return verdict
-}
-
-// judgeCookie ends a code that a lagging replica gave for a cookie which a new login had already replaced.
-// A code from before that login stays good.
-func judgeCookie(s, browser *Session) Verdict {
-	switch number := s.App.CookieNumber; {
-	case number == nil || *number == browser.Refreshes:
-		return Verdict{State: Live}
-	case *number > browser.Refreshes:
-		return Verdict{Stale, ReasonBrowserEnded}
-	case s.StartedAt.Before(browser.StartedAt):
-		return Verdict{State: Live}
-	}
-	return Verdict{Ended, ReasonBrowserEnded}
 }
 
 func (f *Facts) judgeApp() Verdict {

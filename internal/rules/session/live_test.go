@@ -172,24 +172,3 @@ func TestASignInThroughAProviderGoesByTheMappedRoles(t *testing.T) {
 		"invalid provider": {func(f *Facts) { f.Provider = nil }, Verdict{Suspended, ReasonProviderInvalid}},
 	}.run(t, func() *Facts { return signedIn(throughProvider()) })
 }
-
-func TestACodeNeedsTheCookieThatWasTheLatestWhenItWasGiven(t *testing.T) {
-	renew := func(after time.Duration) func(*Facts) {
-		return func(f *Facts) {
-			f.Browser.Session.Refreshes = 2
-			f.Browser.Session.StartedAt = f.Session.StartedAt.Add(after)
-		}
-	}
-	judgeCases{
-		"the same cookie":         {func(*Facts) {}, live},
-		"replaced after the code": {renew(time.Second), live},
-		"replaced before":         {renew(-time.Second), Verdict{Ended, ReasonBrowserEnded}},
-		"an older browser":        {func(f *Facts) { f.Browser.Session.Refreshes = 0 }, Verdict{Stale, ReasonBrowserEnded}},
-		"an earlier release's":    {func(f *Facts) { f.Session.App.CookieNumber, f.Browser.Session.Refreshes = nil, 5 }, live},
-	}.run(t, func() *Facts {
-		f := signedIn(byPassword())
-		f.Browser.Session.Refreshes = 1
-		f.Session.App.Pending, f.Session.App.CookieNumber = true, new(int64(1))
-		return f
-	})
-}

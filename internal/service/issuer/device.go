@@ -125,7 +125,7 @@ func (i *Issuer) deviceTargets() (targets []devicecode.Target) {
 // AnswerDevice stores the user's answer, which the device gets at its next poll. Only the first answer counts.
 // If Admit refuses the user, the device is turned down and that error is returned. A login that has ended gives ErrRefused.
 func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved bool) (refusal error) {
-	account, err := i.config.Authenticator.ConfirmLogin(ctx, in.Browser.Caller)
+	account, err := i.confirmSignIn(ctx, in.SignIn)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/authorization"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
@@ -94,10 +95,14 @@ func (i *Issuer) HasConsented(ctx context.Context, in SignIn) (bool, error) {
 }
 
 // IssueCode stores the Session of a sign-in that Admit has passed, and returns the code with which the app can take it.
+// A login that has ended gives ErrRefused.
 func (i *Issuer) IssueCode(ctx context.Context, in SignIn, request authorization.Request) (string, error) {
 	secret := i.config.View.ServerSecret()
 	if secret == nil {
 		return "", authn.ErrNoServerSecret
+	}
+	if _, err := i.confirmSignIn(ctx, in); err != nil {
+		return "", err
 	}
 	code := secret.Issue(token.Code, token.NewSessionName())
 	pending := v1alpha1.PendingCode{RedirectURI: request.RedirectURI, Challenge: request.Challenge, Nonce: request.Nonce}
@@ -105,16 +110,20 @@ func (i *Issuer) IssueCode(ctx context.Context, in SignIn, request authorization
 	return code.Raw, err
 }
 
+// confirmSignIn spends one of the User's sign-ins, and asks the API server whether the browser is still logged in.
+func (i *Issuer) confirmSignIn(ctx context.Context, in SignIn) (*view.Account, error) {
+	if !i.signInLimits.Of(in.Browser.Caller.User, signInsPerMinute, time.Minute).AllowN(i.config.Now(), 1) {
+		return nil, ErrTooManySignIns
+	}
+	return i.config.Authenticator.ConfirmLogin(ctx, in.Browser.Caller)
+}
+
 // createPending stores an app's Session, which ends at codeExpiry unless the app redeems the code.
 func (i *Issuer) createPending(
 	ctx context.Context, in SignIn, code token.Opaque, pending v1alpha1.PendingCode, codeExpiry time.Time,
 ) (*v1alpha1.Session, error) {
-	if !i.signInLimits.Of(in.Browser.Caller.User, signInsPerMinute, time.Minute).AllowN(i.config.Now(), 1) {
-		return nil, ErrTooManySignIns
-	}
 	// Offline or not, an app gets no longer than the login that it came from has left.
 	pending.SessionExpiresAt = metav1.NewTime(in.Browser.ExpiresAt)
-	pending.CookieNumber = &in.Browser.Caller.CookieNumber
 	stored := i.newSession(in.Browser.Proof, code, in.From)
 	spec := &stored.Spec
 	spec.Format, spec.Type, spec.Audience = v1alpha1.SessionFormat2, v1alpha1.SessionToken, in.Audience

@@ -111,11 +111,6 @@ spec:
                       challenge:
                         description: Challenge is the app's PKCE challenge.
                         type: string
-                      cookieNumber:
-                        description: CookieNumber is the count of refreshes in the
-                          browser's cookie that the code was given for.
-                        format: int64
-                        type: integer
                       denied:
                         description: Denied is true if the user turned a device down.
                         type: boolean
