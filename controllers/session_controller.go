@@ -118,7 +118,7 @@ func (r *sessionReconciler) deleteIfEnded(ctx context.Context, cached *cachedSes
 		return nil // trying again cannot help, and an edit wakes this anyway
 	}
 	// A Session in a later release's format is deleted only once it has expired.
-	isKept := r.now().Before(cached.expiresAt)
+	isKept := cached.endReason == "" && r.now().Before(cached.expiresAt)
 	if isKept && cached.session != nil {
 		var err error
 		isKept, err = keeps(ctx, readers.cached, cached.session, result)

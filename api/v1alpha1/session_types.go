@@ -208,7 +208,7 @@ type SessionSpec struct {
 	ExpiresAt metav1.Time `json:"expiresAt"`
 
 	// EndReason is set on a Session that has ended, and that stays only until the controller tells the apps.
-	// Its expiresAt is then in the past.
+	// Its expiresAt is then in the past, and its userUID is empty.
 	// +optional
 	// +kubebuilder:validation:MaxLength=64
 	EndReason string `json:"endReason,omitempty"`

@@ -98,11 +98,11 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 	if err := issuing.Admit(ctx, in); err != nil {
 		return nil, err
 	}
-	switch decision := v.decisionBy(browser, r.decision); {
-	case decision == deny:
+	switch v.decisionBy(browser, r.decision) {
+	case deny:
 		issuing.Decline(ctx, in)
 		return nil, &authorization.Refusal{Code: "access_denied", Description: "the user turned the request down"}
-	case decision == allow:
+	case allow:
 		in.Consented = true
 	default:
 		switch mustAsk, err := h.needsConsent(v, r, in); {

@@ -31,7 +31,7 @@ func (h *Handlers) logoutForm(v *visit, action string, hidden map[string]string)
 	p.Sections[0].Text = "This logs you out in this browser, and out of every app that uses this login, except those below."
 	p.Sections = append(p.Sections, section{
 		Heading: stayingHeading,
-		Text:    "You signed in to these from this browser, and they keep their access after you log out.",
+		Text:    "You signed in to these with this login, and they keep their access after you log out.",
 		Items:   staying,
 		Forms:   []form{{Action: action, Button: "Log out of these apps too", Hidden: withApps, Quiet: true}},
 	})
@@ -73,7 +73,8 @@ func (h *Handlers) logOut(v *visit, address string) (*page, error) {
 	if v.typed(endAppsField) != "" {
 		appsErr = h.logOutWithApps(v)
 	}
-	if appsErr != nil && !errors.Is(appsErr, identity.ErrRefused) {
+	hadEnded := errors.Is(appsErr, identity.ErrRefused)
+	if appsErr != nil && !hadEnded {
 		return nil, appsErr
 	}
 	staying := h.offlineApps(v)
@@ -85,7 +86,7 @@ func (h *Handlers) logOut(v *visit, address string) (*page, error) {
 		return nil, err
 	}
 	h.setCookies(v, issuer.Cookies{})
-	if appsErr != nil {
+	if hadEnded {
 		p := loggedOutPage()
 		p.Warning = "The apps could not be logged out, because this login had already ended. " + howToEndApps
 		return &p, nil

@@ -4,7 +4,6 @@ package facts
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
@@ -28,7 +27,9 @@ type Reader struct {
 	View *view.View
 	// Sessions, if set, finds a browser's Session in place of the Store.
 	Sessions func(name string) *session.Session
-	Now      func() time.Time
+	// ListsRoles puts every AuthRole into the facts, whatever the Session needs.
+	ListsRoles bool
+	Now        func() time.Time
 
 	accounts  memo[account]
 	providers memo[provider]
@@ -73,14 +74,41 @@ func (m *memo[Value]) get(ctx context.Context, name string, read func(context.Co
 
 // Judge gathers the facts about a Session, and returns them with their verdict.
 func (r *Reader) Judge(ctx context.Context, s *session.Session) (session.Verdict, *session.Facts, error) {
-	facts, err := r.loginFacts(ctx, s)
-	if err == nil && s.App != nil && facts.Credentials != nil {
-		err = r.addApp(ctx, facts)
-	}
+	facts, err := r.gather(ctx, s)
 	if err != nil {
 		return session.Verdict{State: session.Stale}, nil, err
 	}
 	return session.Judge(facts), facts, nil
+}
+
+func (r *Reader) gather(ctx context.Context, s *session.Session) (*session.Facts, error) {
+	// The browser's Session comes first, since it too must be no newer than its facts.
+	browser, err := r.browsers.get(ctx, s.HangsOn(), r.readBrowser)
+	if err != nil {
+		return nil, err
+	}
+	facts, err := r.loginFacts(ctx, s)
+	if err != nil || facts.Credentials == nil {
+		return facts, err
+	}
+	if browser != nil {
+		facts.Browser, err = r.loginFacts(ctx, browser)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if s.App != nil {
+		app, err := r.clients.get(ctx, s.App.Client, r.readClient)
+		if err != nil {
+			return nil, err
+		}
+		facts.Client = app.Client
+		facts.ClientIsValid = app.isValid
+	}
+	if facts.Client == nil && !r.ListsRoles {
+		return facts, nil
+	}
+	return facts, r.addRoles(ctx, facts)
 }
 
 // loginFacts are those that a browser's Session needs too.
@@ -110,48 +138,12 @@ func (r *Reader) loginFacts(ctx context.Context, s *session.Session) (*session.F
 	return facts, nil
 }
 
-func (r *Reader) addApp(ctx context.Context, facts *session.Facts) error {
-	app, err := r.clients.get(ctx, facts.Session.App.Client, r.readClient)
-	if err != nil {
-		return err
-	}
-	facts.Client = app.Client
-	facts.ClientIsValid = app.isValid
-	if err := r.addBrowser(ctx, facts); err != nil {
-		return err
-	}
-	if app.Client == nil {
-		return nil
-	}
-	return r.addRoles(ctx, facts)
-}
-
-func (r *Reader) addBrowser(ctx context.Context, facts *session.Facts) error {
-	name := facts.Session.HangsOn()
-	if name == "" {
-		return nil
-	}
-	browser, err := r.browsers.get(ctx, name, r.readBrowser)
-	if browser == nil {
-		return err
-	}
-	facts.Browser, err = r.loginFacts(ctx, browser)
-	return err
-}
-
 func (r *Reader) readAccount(ctx context.Context, name string) (account, error) {
 	if name == "" {
 		return account{}, nil
 	}
-	user, err := r.Store.User(ctx, name)
-	if user == nil {
-		return account{}, err
-	}
-	record, err := r.Store.Credentials(ctx, user)
-	if errors.Is(err, store.ErrNoCredentials) {
-		return account{user: user}, nil
-	}
-	return account{user, &record}, err
+	user, record, err := r.Store.Account(ctx, name)
+	return account{user, record}, err
 }
 
 func (r *Reader) readProvider(ctx context.Context, name string) (provider, error) {
@@ -175,12 +167,18 @@ func (r *Reader) readClient(ctx context.Context, id string) (client, error) {
 }
 
 func (r *Reader) readBrowser(ctx context.Context, name string) (*session.Session, error) {
-	if r.Sessions != nil {
+	switch {
+	case name == "":
+		return nil, nil
+	case r.Sessions != nil:
 		return r.Sessions(name), nil
 	}
 	stored, err := r.Store.Session(ctx, name)
 	if stored == nil {
 		return nil, err
 	}
+	// A new login in that browser may be later than what has been read so far.
+	clear(r.accounts)
+	clear(r.providers)
 	return session.From(name, &stored.Spec), nil
 }

@@ -14,7 +14,7 @@ const maxRolesReadByName = 16
 // addRoles lists every AuthRole, unless the view's roles are shown to be good enough. A listing is too dear for each
 // sign-in: it grows with the install, and may wait 100 ms for the API server's own cache.
 func (r *Reader) addRoles(ctx context.Context, facts *session.Facts) error {
-	if r.allRoles == nil && r.View != nil {
+	if r.allRoles == nil && r.View != nil && !r.ListsRoles {
 		suffice, err := r.cachedRolesSuffice(ctx, facts)
 		if suffice || err != nil {
 			return err

@@ -24,6 +24,22 @@ func (s *Store) Credentials(ctx context.Context, user *v1alpha1.User) (credentia
 	return record, err
 }
 
+// Account reads a User and its credentials. The record is nil if either is missing or unusable, and with an error.
+func (s *Store) Account(ctx context.Context, name string) (*v1alpha1.User, *credential.Record, error) {
+	user, err := s.User(ctx, name)
+	if user == nil {
+		return nil, nil, err
+	}
+	switch record, err := s.Credentials(ctx, user); {
+	case errors.Is(err, ErrNoCredentials):
+		return user, nil, nil
+	case err != nil:
+		return nil, nil, err
+	default:
+		return user, &record, nil
+	}
+}
+
 func (s *Store) readCredentials(ctx context.Context, user *v1alpha1.User) (*corev1.Secret, credential.Record, error) {
 	var secret corev1.Secret
 	found, err := s.get(ctx, secrets.Credentials.Name(user.Name), &secret)

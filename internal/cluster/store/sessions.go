@@ -68,7 +68,8 @@ func (s *Store) MarkSessionEnded(ctx context.Context, name, version, reason stri
 			return ErrChanged
 		}
 		latest.Spec.EndReason = reason
-		// Earlier releases go by this, and no replica's clock is behind it.
+		// Earlier releases go by these two. They renew no Session without its User, and no clock is behind that time.
+		latest.Spec.UserUID = ""
 		latest.Spec.ExpiresAt = metav1.NewTime(latest.Spec.StartedAt.Add(-time.Hour).Truncate(time.Second))
 		return nil
 	})

@@ -170,13 +170,14 @@ func (v *View) putUser(stored *v1alpha1.User) {
 	}
 	var activeSince int64
 	switch {
-	case old == nil && user.Spec.Disabled:
+	case old != nil && old.User.Generation == user.Generation && maps.Equal(old.User.Labels, user.Labels):
+		return // only the status has changed
+	case user.Spec.Disabled:
 		activeSince = user.Generation
 	case old == nil:
-	case old.User.Generation == user.Generation && maps.Equal(old.User.Labels, user.Labels):
-		return // only the status has changed
 	case endsSessions(old.User, stored, v.config.Now()):
-		activeSince = user.Generation
+		// A new listing skips generations, and good logins may have begun in those.
+		activeSince = old.User.Generation + 1
 	default:
 		activeSince = old.activeSince
 	}

@@ -12,7 +12,7 @@ import (
 
 // endsSessions reports whether the Sessions that began before an edit of a User must stay ended after it.
 func endsSessions(before, after *v1alpha1.User, now time.Time) bool {
-	return before.Spec.Disabled || after.Spec.Disabled ||
+	return before.Spec.Disabled ||
 		before.Subject() != after.Subject() ||
 		(after.Spec.Passwordless && !before.Spec.Passwordless) ||
 		hadExpired(before, after, now)

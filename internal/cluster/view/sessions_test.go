@@ -45,6 +45,16 @@ func TestUndoingAnEditRevivesNoSessionThatItEnded(t *testing.T) {
 	}
 }
 
+func TestAViewThatSkipsGenerationsEndsNoLoginFromAfterTheEnable(t *testing.T) {
+	v, _ := loggedIn()
+	v.put("users", &v1alpha1.User{ObjectMeta: metaOf("alice", 2), Spec: v1alpha1.UserSpec{Disabled: true}})
+	v.put("sessions", sessionOf(&v1alpha1.User{ObjectMeta: metaOf("alice", 3)}, "later"))
+	v.put("users", &v1alpha1.User{ObjectMeta: metaOf("alice", 4)})
+	if v.status("s") != session.Ended || v.status("later") != session.Live {
+		t.Errorf("the earlier login is %d, and the later one %d", v.status("s"), v.status("later"))
+	}
+}
+
 func TestAnExpiryThatWasPutOffInTimeEndsNothingOnAReplicaThatHearsLate(t *testing.T) {
 	expiry := noon.Add(-time.Minute)
 	for name, test := range map[string]struct {

@@ -88,13 +88,16 @@ func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id str
 // the method that the change has proved, if any.
 // Apps have seen the old cookie, and a copy must not outlive the change or gain by it.
 func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client issuer.Client) (issuer.Cookies, error) {
-	account, err := s.confirmLogin(ctx, caller)
+	account, err := s.Authenticator.ReadAccount(ctx, caller.User)
 	if err != nil {
 		return issuer.Cookies{}, err
+	}
+	if account == nil || account.Credentials.KeptSession != caller.Session {
+		return issuer.Cookies{}, errChanged
 	}
 	login := caller.Login
 	if !login.Methods.Has(identity.OwnSecondFactors) {
 		login.Methods |= proved
 	}
-	return s.Issuer.RenewCookieSession(ctx, caller.Session, authn.Proof{Account: account, Login: login}, client)
+	return s.Issuer.RenewAfterChange(ctx, caller.Session, authn.Proof{Account: account, Login: login}, client)
 }

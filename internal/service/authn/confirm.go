@@ -4,10 +4,8 @@ package authn
 
 import (
 	"context"
-	"errors"
 
 	"keyturn.dev/keyturn/internal/cluster/facts"
-	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
@@ -20,10 +18,14 @@ func (a *Authenticator) FactsReader() *facts.Reader {
 
 // confirm returns ErrRefused, and the verdict, for a Session that is nil or not live.
 func (a *Authenticator) confirm(ctx context.Context, s *session.Session) (liveSession, session.Verdict, error) {
+	return a.confirmBy(ctx, a.FactsReader(), s)
+}
+
+func (a *Authenticator) confirmBy(ctx context.Context, reader *facts.Reader, s *session.Session) (liveSession, session.Verdict, error) {
 	if s == nil {
 		return liveSession{}, session.Verdict{State: session.Ended}, identity.ErrRefused
 	}
-	verdict, found, err := a.FactsReader().Judge(ctx, s)
+	verdict, found, err := reader.Judge(ctx, s)
 	if err != nil {
 		return liveSession{}, verdict, err
 	}
@@ -41,6 +43,26 @@ func (a *Authenticator) ConfirmSession(ctx context.Context, s *session.Session) 
 		return identity.Caller{}, err
 	}
 	return found.caller(), nil
+}
+
+// ConfirmRoles is ConfirmSession that lists every AuthRole, for a caller who is about to be refused for want of one.
+func (a *Authenticator) ConfirmRoles(ctx context.Context, s *session.Session) (identity.Caller, error) {
+	reader := a.FactsReader()
+	reader.ListsRoles = true
+	found, _, err := a.confirmBy(ctx, reader, s)
+	if err != nil {
+		return identity.Caller{}, err
+	}
+	return found.caller(), nil
+}
+
+// ConfirmRenewal returns ErrRefused unless a browser's Session is live, and ErrStaleToken if the credentials have changed since the Proof.
+func (a *Authenticator) ConfirmRenewal(ctx context.Context, s *session.Session, proof Proof) error {
+	found, _, err := a.confirm(ctx, s)
+	if err == nil && found.account.Credentials.SessionEpoch != proof.Account.Credentials.SessionEpoch {
+		return ErrStaleToken
+	}
+	return err
 }
 
 // ConfirmLogin returns the caller's account as it is stored, or ErrRefused if the login is not live or its cookie has been replaced.
@@ -90,16 +112,9 @@ func (a *Authenticator) FirstCaller(s *session.Session, proof Proof) (identity.C
 
 // ReadAccount reads a User and its credentials from the API server. It is nil if either is missing.
 func (a *Authenticator) ReadAccount(ctx context.Context, name string) (*view.Account, error) {
-	user, err := a.config.Store.User(ctx, name)
-	if user == nil {
+	user, record, err := a.config.Store.Account(ctx, name)
+	if record == nil {
 		return nil, err
 	}
-	record, err := a.config.Store.Credentials(ctx, user)
-	if errors.Is(err, store.ErrNoCredentials) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	return a.view.AccountFrom(user, &record), nil
+	return a.view.AccountFrom(user, record), nil
 }

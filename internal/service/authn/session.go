@@ -76,7 +76,10 @@ func (a *Authenticator) SessionCaller(ctx context.Context, s *session.Session) (
 	if err != nil {
 		return identity.Caller{}, err
 	}
-	return found.caller(), nil
+	if caller := found.caller(); a.MayHold(caller, s.Audience) {
+		return caller, nil
+	}
+	return a.ConfirmRoles(ctx, s)
 }
 
 func (a *Authenticator) checkSession(ctx context.Context, s *session.Session) (liveSession, session.Verdict, error) {

@@ -65,7 +65,8 @@ func (i *Issuer) LogIn(ctx context.Context, held []*session.Session, proof authn
 		}
 	}
 	if own >= 0 {
-		cookies, err := i.RenewCookieSession(ctx, held[own].Name, proof, client)
+		isHeld := func(stored *session.Session) bool { return stored.SecretHash.Equal(held[own].SecretHash) }
+		cookies, err := i.renew(ctx, held[own].Name, isHeld, proof, client)
 		if !errors.Is(err, identity.ErrRefused) {
 			return cookies, err
 		}
@@ -89,19 +90,28 @@ func (i *Issuer) startCookieSession(ctx context.Context, proof authn.Proof, clie
 	return Cookies{cookie.Raw, secret.HostCookie(cookie.Raw), stored.Spec.ExpiresAt.Time}, i.createSession(ctx, stored)
 }
 
-// RenewCookieSession puts a confirmed Proof into a browser's Session of the same User. The old cookies stop working.
+// RenewAfterChange gives new cookies to the browser whose Session has just changed the credentials, and was kept.
+// It replaces whichever cookies that Session has by now, so that no login with the old password can hold on to it.
+func (i *Issuer) RenewAfterChange(ctx context.Context, name string, proof authn.Proof, client Client) (Cookies, error) {
+	return i.renew(ctx, name, func(*session.Session) bool { return true }, proof, client)
+}
+
+// renew puts a Proof into a browser's Session of the same User. The old cookies stop working.
 // A Session that is not live gives ErrRefused, since renewing it would revive the apps that hang on it.
-func (i *Issuer) RenewCookieSession(ctx context.Context, name string, proof authn.Proof, client Client) (cookies Cookies, err error) {
+func (i *Issuer) renew(
+	ctx context.Context, name string, mayRenew func(*session.Session) bool, proof authn.Proof, client Client,
+) (cookies Cookies, err error) {
 	secret := i.config.View.ServerSecret()
 	if secret == nil {
 		return Cookies{}, authn.ErrNoServerSecret
 	}
 	user := proof.Account.User
 	err = i.config.Store.UpdateSession(ctx, name, func(spec *v1alpha1.SessionSpec) error {
-		if spec.UserUID != string(user.UID) || spec.Type != v1alpha1.SessionCookie {
+		stored := session.From(name, spec)
+		if stored == nil || !stored.Cookie || stored.UserUID != string(user.UID) || !mayRenew(stored) {
 			return identity.ErrRefused
 		}
-		if _, err := i.config.Authenticator.ConfirmSession(ctx, session.From(name, spec)); err != nil {
+		if err := i.config.Authenticator.ConfirmRenewal(ctx, stored, proof); err != nil {
 			return err
 		}
 		cookie := secret.NextCookie(name, spec.Refreshes)

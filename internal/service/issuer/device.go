@@ -134,6 +134,10 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 	}
 	in.Consented = approved
 	if approved {
+		in.SignIn, err = i.withStoredRoles(ctx, in.SignIn)
+		if err != nil {
+			return err
+		}
 		refusal = i.Admit(ctx, in.SignIn)
 	} else {
 		i.Decline(ctx, in.SignIn)
@@ -154,6 +158,24 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 		return err
 	}
 	return refusal
+}
+
+// withStoredRoles replaces the view's roles and client with the API server's, since a refusal of a device lasts.
+func (i *Issuer) withStoredRoles(ctx context.Context, in SignIn) (SignIn, error) {
+	browser, err := i.readSession(ctx, in.Browser.Caller.Session, authn.OwnBudget)
+	if err != nil {
+		return in, err
+	}
+	caller, err := i.config.Authenticator.ConfirmRoles(ctx, browser)
+	if err != nil {
+		return in, err
+	}
+	in.Browser.Caller.Identity = caller.Identity
+	app, err := i.config.Store.Client(ctx, in.App.ID)
+	if app.Is(in.App.ID, in.App.UID) {
+		in.App = app
+	}
+	return in, err
 }
 
 // noteAnswer keeps a code from being answered again once its Session has gone.

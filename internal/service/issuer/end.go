@@ -49,7 +49,7 @@ func (i *Issuer) mayNeedLogoutToken(s *session.Session, reason session.Reason) b
 
 // EndApps ends those of a User's sign-ins to apps that match. It lists them anew, since the view may lack one.
 func (i *Issuer) EndApps(ctx context.Context, user string, matches func(*session.Session) bool) error {
-	if err := i.spendRead(user); err != nil {
+	if err := i.spendRead(toEndApps, user); err != nil {
 		return err
 	}
 	listed, err := i.listSessions(ctx, user)

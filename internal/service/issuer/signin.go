@@ -79,7 +79,7 @@ func (i *Issuer) HasConsented(ctx context.Context, in SignIn) (bool, error) {
 		if !covers || i.config.View.Judge(s, now).State == session.Ended {
 			continue
 		}
-		if i.spendRead(user) != nil {
+		if i.spendRead(toConfirmConsent, user) != nil {
 			return false, ErrTooManySignIns
 		}
 		// The view may not have heard that the user has withdrawn consent, and a new Session would restore it.

@@ -16,6 +16,13 @@ import (
 // readsPerMinute limits how often a User's own requests make a replica read or list Sessions, where no other limit does.
 const readsPerMinute = 300
 
+// Each purpose has its own limit, so that an app with the user's token cannot use up that of a logout.
+const (
+	toFindSession    = "find "
+	toEndApps        = "end "
+	toConfirmConsent = "consent "
+)
+
 var errTooManyReads = errors.New("one User's Sessions are being read too often")
 
 // storedSession is a Session with the resource version at which it was read.
@@ -48,8 +55,8 @@ func (i *Issuer) listSessions(ctx context.Context, user string) (list []storedSe
 	return list, nil
 }
 
-func (i *Issuer) spendRead(user string) error {
-	if !i.readLimits.Of(user, readsPerMinute, time.Minute).AllowN(i.config.Now(), 1) {
+func (i *Issuer) spendRead(purpose, user string) error {
+	if !i.readLimits.Of(purpose+user, readsPerMinute, time.Minute).AllowN(i.config.Now(), 1) {
 		return errTooManyReads
 	}
 	return nil
@@ -88,7 +95,7 @@ func (i *Issuer) readSession(ctx context.Context, name string, budget authn.Look
 func (i *Issuer) OwnSession(ctx context.Context, user, name string) (*session.Session, error) {
 	s := i.config.View.Session(name)
 	if s == nil && token.IsSessionName(name) {
-		if err := i.spendRead(user); err != nil {
+		if err := i.spendRead(toFindSession, user); err != nil {
 			return nil, err
 		}
 		stored, err := i.config.Store.Session(ctx, name)
