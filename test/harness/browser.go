@@ -34,6 +34,11 @@ func (k *Keyturn) NewBrowserVia(t *testing.T, next func() string) *Browser {
 	return b
 }
 
+// Via is the same browser, with the same cookies, at one replica.
+func (b *Browser) Via(server *Server) *Browser {
+	return &Browser{Cookies: b.Cookies, t: b.t, issuer: b.issuer, next: func() string { return server.PublicURL }}
+}
+
 // NextURL is the public URL of the replica whose turn it is.
 func (k *Keyturn) NextURL() string { return k.Servers[int(k.turn.Add(1))%len(k.Servers)].PublicURL }
 

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -57,17 +56,6 @@ func (s Page) RecoveryCodes() (codes []string) {
 		s.b.t.Fatalf("got status %d and %s, want recovery codes", s.Status, s.Text())
 	}
 	return codes
-}
-
-// Invite runs keyturn user with the arguments, and returns the path of the link that it prints.
-func (k *Keyturn) Invite(t testing.TB, args ...string) string {
-	t.Helper()
-	link := Command(t, "", nil, Binary(t), slices.Concat([]string{"user"}, args, []string{"--issuer", k.Issuer, "--kubeconfig", k.Kubeconfig, "-n", k.Namespace})...)
-	path, ours := strings.CutPrefix(strings.TrimSpace(link), k.Issuer)
-	if !ours || strings.Contains(path, "\n") {
-		t.Fatalf("got %q, want only a link", link)
-	}
-	return path
 }
 
 // CatchUp waits until every replica has seen each User and each Secret as it is now.

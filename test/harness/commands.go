@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -28,6 +29,29 @@ func Command(t testing.TB, dir string, env []string, program string, args ...str
 	output, err := TryCommand(t, dir, env, program, args...)
 	Must(t, err)
 	return output
+}
+
+// UserCommand runs keyturn user from that binary, in this namespace.
+func (c *Cluster) UserCommand(t testing.TB, binary string, args ...string) string {
+	t.Helper()
+	return Command(t, "", nil, binary, slices.Concat([]string{"user"}, args, []string{"--kubeconfig", c.Kubeconfig, "-n", c.Namespace})...)
+}
+
+// Link runs a UserCommand that prints a link, and returns the link's path.
+func (c *Cluster) Link(t testing.TB, binary, issuer string, args ...string) string {
+	t.Helper()
+	link := c.UserCommand(t, binary, slices.Concat(args, []string{"--issuer", issuer})...)
+	path, ours := strings.CutPrefix(strings.TrimSpace(link), issuer)
+	if !ours || strings.Contains(path, "\n") {
+		t.Fatalf("got %q, want only a link", link)
+	}
+	return path
+}
+
+// Invite is Link with the install's binary and issuer.
+func (k *Keyturn) Invite(t testing.TB, args ...string) string {
+	t.Helper()
+	return k.Link(t, k.options.Binary, k.Issuer, args...)
 }
 
 // CodeBlock returns the first block of a language under a heading of the manual, so that a test runs what a reader would.

@@ -1,6 +1,7 @@
 package harness_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -25,4 +26,21 @@ func TestTheControlPlaneKeepsItsDataAndTokensThroughACrash(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), c.Namespace+`:importer" cannot list`) {
 		t.Errorf("got %v, want the ServiceAccount known and refused by RBAC", err)
 	}
+}
+
+func TestAReplicaWhoseWatchIsDelayedMissesALogoutUntilItIsReleased(t *testing.T) {
+	k := harness.Install(t, harness.Options{})
+	tap := harness.NewTap(t, k.ControlPlane)
+	k.ApplyReady(t, "{kind: AccessPolicy, metadata: {name: app}, spec: {rules: [{}]}}")
+	token := k.Login(t, "alice", k.AddUser(t, "alice")).AccessToken
+	// A replica that starts now has the Session in memory, and need not look it up.
+	lagging := k.AddServer(t, tap.Flag)
+
+	tap.Delay(harness.IsWatchOf("sessions"))
+	k.Kubectl(t, "delete", "sessions", "--all")
+	k.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", harness.Bearer(token))
+	lagging.Check(t, "app", "GET", "/", harness.Bearer(token)).Want(t, http.StatusOK)
+
+	tap.Delay(nil)
+	lagging.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", harness.Bearer(token))
 }

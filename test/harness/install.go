@@ -14,6 +14,8 @@ import (
 
 // Options says how an install differs from the usual one.
 type Options struct {
+	// Binary is the keyturn that runs as the controller, the servers and the command line. Default: this checkout's.
+	Binary string
 	// Servers is the number of replicas. Default: 1.
 	Servers int
 	// Issuer defaults to the first server's public URL.
@@ -50,6 +52,9 @@ func Install(t testing.TB, options Options) *Keyturn {
 	}
 	if options.Issuer == "" {
 		options.Issuer = "http://" + options.Addrs.Public
+	}
+	if options.Binary == "" {
+		options.Binary = Binary(t)
 	}
 	k := &Keyturn{Cluster: newHome(t, options), options: options}
 	k.Controller = k.AddController(t)
@@ -88,7 +93,8 @@ func newHome(t testing.TB, options Options) *Cluster {
 func (k *Keyturn) AddController(t testing.TB, flags ...string) *stack.Controller {
 	t.Helper()
 	usual := []string{fmt.Sprintf("--default-signing-key=%t", !k.options.WithoutSigningKey)}
-	controller := stack.NewController(k.ProcessOptions(t, slices.Concat(usual, k.options.ControllerFlags, flags)...))
+	options := k.ProcessOptionsFor(t, k.options.Binary, slices.Concat(usual, k.options.ControllerFlags, flags)...)
+	controller := stack.NewController(options)
 	Supervise(t, controller.Process)
 	Must(t, controller.Start(t.Context()))
 	return controller
@@ -102,7 +108,7 @@ func (k *Keyturn) AddServer(t testing.TB, flags ...string) *Server {
 
 func (k *Keyturn) startServer(t testing.TB, addrs stack.Addrs, flags []string) *Server {
 	t.Helper()
-	options := k.ProcessOptions(t, slices.Concat([]string{"--login-rate-limit=0"}, k.options.ServerFlags, flags)...)
+	options := k.ProcessOptionsFor(t, k.options.Binary, slices.Concat([]string{"--login-rate-limit=0"}, k.options.ServerFlags, flags)...)
 	server := &Server{Server: stack.NewServer(options, addrs, k.options.Issuer), Home: k.Namespace}
 	Supervise(t, server.Process)
 	Must(t, server.Start(t.Context()))
@@ -113,7 +119,12 @@ func (k *Keyturn) startServer(t testing.TB, addrs stack.Addrs, flags []string) *
 // ProcessOptions is for a test that starts a process of its own, with this as the home namespace.
 func (c *Cluster) ProcessOptions(t testing.TB, flags ...string) stack.KeyturnOptions {
 	t.Helper()
-	return stack.KeyturnOptions{Binary: Binary(t), Dir: t.TempDir(), Kubeconfig: c.Kubeconfig, Namespace: c.Namespace, Flags: flags}
+	return c.ProcessOptionsFor(t, Binary(t), flags...)
+}
+
+// ProcessOptionsFor is ProcessOptions for any binary, such as a release's.
+func (c *Cluster) ProcessOptionsFor(t testing.TB, binary string, flags ...string) stack.KeyturnOptions {
+	return stack.KeyturnOptions{Binary: binary, Dir: t.TempDir(), Kubeconfig: c.Kubeconfig, Namespace: c.Namespace, Flags: flags}
 }
 
 // TLSClient trusts the CA in the Secret keyturn-tls, for requests to a server's TLSURL.

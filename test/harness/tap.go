@@ -19,7 +19,7 @@ import (
 	"keyturn.dev/keyturn/hack/stack"
 )
 
-// Tap sits between one process and the API server. It records requests, and can lose or refuse them.
+// Tap sits between one process and the API server. It records requests, and can delay, lose or refuse them.
 type Tap struct {
 	// Flag points a process at the tap.
 	Flag string
@@ -29,6 +29,15 @@ type Tap struct {
 	lose     func(*http.Request) bool
 	refuse   func(*http.Request) bool
 	spoil    func(*http.Request) bool
+	delay    func(*http.Request) bool
+	held     []heldRequest
+	testEnd  <-chan struct{}
+}
+
+// heldRequest waits for released to close, and closes passed when the next in line may follow.
+type heldRequest struct {
+	request          *http.Request
+	released, passed chan struct{}
 }
 
 // NewTap starts a tap that acts as the cluster's administrator.
@@ -41,13 +50,18 @@ func NewTap(t testing.TB, plane *stack.ControlPlane) *Tap {
 	proxy.Transport, err = rest.TransportFor(plane.Config)
 	Must(t, err)
 
-	tap := &Tap{}
+	tap := &Tap{testEnd: t.Context().Done()}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		tap.mu.Lock()
 		tap.requests = append(tap.requests, r.Method+" "+r.URL.RequestURI())
 		refused := tap.refuse != nil && tap.refuse(r)
 		spoiled := tap.spoil != nil && tap.spoil(r)
 		tap.mu.Unlock()
+		letNextPass := tap.hold(r)
+		defer letNextPass()
+		if IsWatch(r) {
+			letNextPass()
+		}
 		if spoiled {
 			proxy.ServeHTTP(httptest.NewRecorder(), r)
 		}
@@ -92,8 +106,57 @@ func (tap *Tap) SpoilReplies(match func(*http.Request) bool) {
 	tap.spoil = match
 }
 
-// IsWatch and IsWrite are for Lose and Refuse.
+// Delay holds matching requests, and the events of matching watches that are open. Nil lets them go on, in the order
+// in which they came. When that call returns, the process may not have read the events yet.
+func (tap *Tap) Delay(match func(*http.Request) bool) {
+	tap.mu.Lock()
+	tap.delay = match
+	var kept, freed []heldRequest
+	for _, held := range tap.held {
+		if match != nil && match(held.request) {
+			kept = append(kept, held)
+		} else {
+			freed = append(freed, held)
+		}
+	}
+	tap.held = kept
+	tap.mu.Unlock()
+	for _, held := range freed {
+		close(held.released)
+		<-held.passed
+	}
+}
+
+// hold returns at once unless Delay matches the request. The requests behind it wait until letNextPass is called.
+func (tap *Tap) hold(r *http.Request) (letNextPass func()) {
+	held := heldRequest{request: r, released: make(chan struct{}), passed: make(chan struct{})}
+	letNextPass = sync.OnceFunc(func() { close(held.passed) })
+	tap.mu.Lock()
+	delayed := tap.delay != nil && tap.delay(r)
+	if delayed {
+		tap.held = append(tap.held, held)
+	}
+	tap.mu.Unlock()
+	if !delayed {
+		return letNextPass
+	}
+	select {
+	case <-held.released:
+		return letNextPass
+	case <-r.Context().Done():
+	case <-tap.testEnd:
+	}
+	letNextPass()
+	panic(http.ErrAbortHandler)
+}
+
+// IsWatch and IsWrite are for Delay, Lose and Refuse.
 func IsWatch(r *http.Request) bool { return r.URL.Query().Get("watch") == "true" }
+
+// IsWatchOf matches the watches of one resource, such as "sessions".
+func IsWatchOf(resource string) func(*http.Request) bool {
+	return func(r *http.Request) bool { return IsWatch(r) && strings.HasSuffix(r.URL.Path, "/"+resource) }
+}
 
 // IsWrite matches all but reads.
 func IsWrite(r *http.Request) bool { return r.Method != http.MethodGet }
@@ -138,6 +201,8 @@ func (w lossyWriter) pass() {
 
 func (w lossyWriter) Write(data []byte) (int, error) {
 	w.pass()
+	letNextPass := w.tap.hold(w.request)
+	letNextPass()
 	return w.ResponseWriter.Write(data)
 }
 
