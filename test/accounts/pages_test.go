@@ -29,7 +29,7 @@ func TestTheCookieIsSmallGuardedAndGoodForNothingElse(t *testing.T) {
 	k.Check(t, "app", "GET", "/", harness.Header{"Cookie", "keyturn_session=" + k.Login(t, "carol", firstPhrase).RefreshToken}).Want(t, http.StatusUnauthorized)
 
 	// A new login in the same browser ends the one before it, and so do a new password and a logout.
-	next := postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase}, sameOrigin, response.Cookie()).Cookie()
+	next := postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase}, sameOrigin, response.Cookie()).Cookies()
 	everywhere(t, k, http.StatusUnauthorized, "/", response.Cookie())
 	copied := next
 	next = postPage(t, k.Server, "/account/settings/password", fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}, sameOrigin, copied).Cookie()
@@ -153,9 +153,10 @@ func TestEveryRouteIsBelowTheIssuersPathAndNoneBesideIt(t *testing.T) {
 func TestALinkCannotFillInAForm(t *testing.T) {
 	k := install(t, harness.NewMailbox(t).Flags...)
 	register(t, k, "carol", "")
-	cookie := k.LoginByPage(t, "carol", firstPhrase)
+	b := k.NewBrowser(t)
+	b.Get("/login").LogIn("carol", firstPhrase)
 	for _, path := range []string{"/login", "/account/settings", "/account/signup", "/account/forgot"} {
-		if page := harness.Get(t, k.PublicURL+path+"?email=planted@example.test&username=planted", cookie).Want(t, http.StatusOK); strings.Contains(page.Body, "planted") {
+		if page := harness.Get(t, k.PublicURL+path+"?email=planted@example.test&username=planted", b.CookieHeader()).Want(t, http.StatusOK); strings.Contains(page.Body, "planted") {
 			t.Errorf("%s shows the link's text", path)
 		}
 	}
@@ -165,7 +166,7 @@ func TestUsersTextStaysTextUnderAStrictPolicy(t *testing.T) {
 	const markup = `"><script>alert(1)</script>`
 	k := install(t, "--title="+markup)
 	register(t, k, markup, "")
-	cookie := postPage(t, k.Server, "/login", fields{"username": markup, "password": firstPhrase}, sameOrigin, harness.Header{"User-Agent", markup}).Cookie()
+	cookie := postPage(t, k.Server, "/login", fields{"username": markup, "password": firstPhrase}, sameOrigin, harness.Header{"User-Agent", markup}).Cookies()
 	postPage(t, k.Server, "/account/settings/name", fields{"displayName": markup}, sameOrigin, cookie).Want(t, http.StatusSeeOther)
 	for _, got := range []harness.Response{
 		harness.Get(t, k.PublicURL+"/account/settings", cookie), harness.Get(t, k.PublicURL+"/login", cookie),

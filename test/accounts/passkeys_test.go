@@ -84,18 +84,16 @@ func TestAPasskeyLogsInAloneOrAfterThePasswordAndThePasswordAloneDoesNot(t *test
 		t.Errorf("got %+v", p)
 	}
 
-	// An app has seen the login cookie, but not the other one. With the password too, it still adds no factor.
-	app := k.NewBrowser(t)
-	app.Cookies["keyturn_session"] = alice.browser.Cookies["keyturn_session"]
-	for _, password := range []string{"", alice.password} {
-		app.Get(settingsPage).Begin(addPasskey, "currentPassword", password).Options.Want(t, http.StatusForbidden)
-		app.Post(settingsPage+"/totp", harness.Pairs("currentPassword", password)).Want(t, http.StatusForbidden)
-		app.Post(settingsPage+"/recovery", harness.Pairs("currentPassword", password)).Want(t, http.StatusForbidden)
+	// The cookies of a login by a recovery code, and the password too, add no factor without another code.
+	for password, status := range map[string]int{"": http.StatusUnprocessableEntity, alice.password: http.StatusForbidden} {
+		b.Get(settingsPage).Begin(addPasskey, "currentPassword", password).Options.Want(t, status)
+		b.Post(settingsPage+"/totp", harness.Pairs("currentPassword", password)).Want(t, status)
+		b.Post(settingsPage+"/recovery", harness.Pairs("currentPassword", password)).Want(t, status)
 	}
 	wantProblem(t, call(t, k.Server, "POST /account/totp", fields{"currentPassword": alice.password}, token), http.StatusForbidden, "otp")
-	loginOptions := app.Post("/login/passkey-options", nil).Want(t, http.StatusOK).Body
+	loginOptions := b.Post("/login/passkey-options", nil).Want(t, http.StatusOK).Body
 	stranger := authenticator.New(t, issuer).With(func(p *authenticator.Passkey) { p.RelyingParty = "auth.example.test" })
-	app.Post(settingsPage+"/passkeys", harness.Pairs("passkey", stranger.Create(t, loginOptions))).Says(http.StatusUnprocessableEntity, "took too long")
+	b.Post(settingsPage+"/passkeys", harness.Pairs("passkey", stranger.Create(t, loginOptions))).Says(http.StatusUnprocessableEntity, "took too long")
 
 	harness.WaitUntil(t, "kubectl shows the passkey", func() bool {
 		return regexp.MustCompile(`(?s)MFA +TOTP +PASSKEYS.* true +1 `).MatchString(k.Kubectl(t, "get", "user", "alice", "-o", "wide"))

@@ -82,11 +82,11 @@ func (c *crash) wantTokensOnce(t *testing.T, grant url.Values) {
 	c.wantGrantSpent(t, grant)
 }
 
-// interruptGrant takes the number of the write that spends the grant.
-func (c *crash) interruptGrant(t *testing.T, grant url.Values, spendingWrite int) {
+// interruptGrant is for a grant that its one write spends.
+func (c *crash) interruptGrant(t *testing.T, grant url.Values) {
 	t.Helper()
 	c.interrupt(t, func() harness.Response { return redeem(t, c.url(), grant) })
-	if c.write < spendingWrite || !c.takesEffect {
+	if !c.takesEffect {
 		c.wantTokensOnce(t, grant)
 		return
 	}
@@ -131,7 +131,7 @@ func (c *crash) whileIssuingACode(t *testing.T) {
 }
 
 func (c *crash) whileRedeemingACode(t *testing.T) {
-	c.interruptGrant(t, c.codeGrant(c.authorize(c.carolsBrowser(t)).Code()), 1)
+	c.interruptGrant(t, c.codeGrant(c.authorize(c.carolsBrowser(t)).Code()))
 }
 
 func (c *crash) whileAllowingADevice(t *testing.T) {
@@ -149,7 +149,7 @@ func (c *crash) whileAllowingADevice(t *testing.T) {
 func (c *crash) whileRedeemingADeviceCode(t *testing.T) {
 	page, grant := c.startDevice(t, c.url())
 	c.carolsBrowser(t).Get(page).Press("Allow").Says(http.StatusOK, "Your device is logged in")
-	c.interruptGrant(t, grant, 2)
+	c.interruptGrant(t, grant)
 }
 
 // The provider has spent its code before the first write, so the person must start again.
@@ -193,8 +193,8 @@ func TestAReplicaThatFailsAtAWriteLetsNobodyInAndNothingWorkTwice(t *testing.T) 
 	}{
 		{"issuing a code", 1, (*crash).whileIssuingACode},
 		{"redeeming a code", 1, (*crash).whileRedeemingACode},
-		{"allowing a device", 1, (*crash).whileAllowingADevice},
-		{"redeeming a device code", 2, (*crash).whileRedeemingADeviceCode},
+		{"allowing a device", 2, (*crash).whileAllowingADevice},
+		{"redeeming a device code", 1, (*crash).whileRedeemingADeviceCode},
 		{"upstream", 3, (*crash).atAFirstUpstreamLogin},
 		{"passkey", 2, (*crash).atAPasskeyLogin},
 		{"invitation", 2, (*crash).whileAcceptingAnInvitation},

@@ -3,7 +3,6 @@ package harness
 import (
 	"net/http"
 	"net/url"
-	"strings"
 	"testing"
 )
 
@@ -17,12 +16,7 @@ func App(name string) string {
 // SignIn logs a user in at the page, and repeats an app's code flow until it succeeds.
 func (s *Server) SignIn(t testing.TB, username, password, app, secret string) Tokens {
 	t.Helper()
-	var cookies []string
-	for _, line := range s.postLogin(t, username, password).Header.Values("Set-Cookie") {
-		pair, _, _ := strings.Cut(line, ";")
-		cookies = append(cookies, pair)
-	}
-	return s.SignInWith(t, Header{"Cookie", strings.Join(cookies, "; ")}, app, secret)
+	return s.SignInWith(t, s.postLogin(t, username, password).Cookies(), app, secret)
 }
 
 // SignInWith is SignIn for a browser that is logged in.

@@ -53,6 +53,16 @@ func (r Response) Cookie() Header {
 	return Header{"Cookie", pair}
 }
 
+// Cookies is Cookie with all that the response sets, as the issuer's own host gets them.
+func (r Response) Cookies() Header {
+	var pairs []string
+	for _, line := range r.Header.Values("Set-Cookie") {
+		pair, _, _ := strings.Cut(line, ";")
+		pairs = append(pairs, pair)
+	}
+	return Header{"Cookie", strings.Join(pairs, "; ")}
+}
+
 // Echoed decodes an answer of the echo backend.
 func (r Response) Echoed(t testing.TB) stack.Echoed {
 	t.Helper()

@@ -202,3 +202,21 @@ func TestAPagesReloadsDoNotPushOutThePhone(t *testing.T) {
 	spa.refresh(phone).Tokens(t)
 	spa.refresh(latest).Tokens(t)
 }
+
+func TestAnAppWithTheUsersTokenCannotUseUpWhatALogoutNeeds(t *testing.T) {
+	p := install(t)
+	p.Servers[1] = p.Servers[0] // each replica counts on its own
+	wiki, b := p.app(t, "wiki"), p.loggedIn(t)
+	tokens, shown := wiki.signIn(b, "scope", offlineScopes), harness.Bearer(p.Login(t, "alice", p.password).AccessToken)
+	asked := b.Get("/logout")
+	harness.WaitUntil(t, "the look-ups by name are used up", func() bool {
+		for range 400 {
+			if harness.Do(t, http.MethodDelete, p.PublicURL+"/account/sessions/"+strings.Repeat("a", 26), "", shown).Status == http.StatusServiceUnavailable {
+				return true
+			}
+		}
+		return false
+	})
+	asked.Press("Log out of these apps too").Says(http.StatusOK, "You are logged out")
+	wiki.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
+}

@@ -14,10 +14,16 @@ const offlineScopes = "openid offline_access"
 // addLagging starts a replica that then hears of no change to the resource, or to any if that is empty.
 // The provider that it returns sends every request there.
 func (p *provider) addLagging(t *testing.T, resource string) (*provider, *harness.Tap) {
+	there, tap := p.addTapped(t)
+	tap.Lose(func(r *http.Request) bool { return harness.IsWatch(r) && strings.HasSuffix(r.URL.Path, resource) })
+	return there, tap
+}
+
+// addTapped is addLagging for a replica that hears everything.
+func (p *provider) addTapped(t *testing.T) (*provider, *harness.Tap) {
 	tap, current := harness.NewTap(t, p.ControlPlane), p.Servers
 	server := p.AddServer(t, tap.Flag)
 	p.Servers = current
-	tap.Lose(func(r *http.Request) bool { return harness.IsWatch(r) && strings.HasSuffix(r.URL.Path, resource) })
 	return &provider{Keyturn: &harness.Keyturn{Cluster: p.Cluster, Server: server, Servers: []*harness.Server{server}}, password: p.password}, tap
 }
 
@@ -130,20 +136,64 @@ func TestALaggingReplicaEndsWhatItHasNotSeenAndForgetsNoWithdrawnConsent(t *test
 	p.waitEverywhere(t, http.StatusUnauthorized, byName)
 }
 
-func TestAReplicaWhoseRolesLagNeitherDeletesNorRefusesAGoodSignIn(t *testing.T) {
+func TestAReplicaWhoseRolesLagEndsAndRefusesNothingForGood(t *testing.T) {
 	p := install(t)
+	forBilling := p.Login(t, "alice", p.password, "audience", "billing")
 	lagging, tap := p.addLagging(t, "/authroles")
-	p.ApplyReady(t, "{kind: AuthRole, metadata: {name: recent}}")
+	p.ApplyReady(t, "{kind: AuthRole, metadata: {name: recent}, spec: {audiences: [billing]}}")
 	p.patchAlice(t, `{"roles":["recent"]}`)
 	p.CatchUp(t)
-	chat := p.addClient(t, "chat", "anyRoles: [recent]")
-	listings := func() int { return len(tap.Requests("/authroles")) - len(tap.Requests("/authroles?")) }
-	tokens := chat.signIn(p.loggedIn(t))
-	harness.WaitUntil(t, "the replica has doubted the Session, and has asked", func() bool { return listings() > 0 })
-	harness.WaitStatus(t, http.StatusOK, func() harness.Response { return chat.at(lagging).refresh(tokens) })
+	lagging.CatchUp(t)
+	lagging.addClient(t, "chat", "anyRoles: [recent], deviceFlow: true")
+	chat, b := p.addClient(t, "chat", "anyRoles: [recent], deviceFlow: true"), p.loggedIn(t)
+
+	tokens := chat.signIn(b)
+	harness.WaitUntil(t, "the replica has doubted the Session, and has listed the roles", func() bool {
+		return len(tap.Requests("/authroles")) > len(tap.Requests("/authroles?"))
+	})
+	chat.at(lagging).refresh(tokens).Tokens(t)
+	lagging.Refresh(t, forBilling.RefreshToken).Tokens(t)
+	d := startDevice(chat)
+	lagging.copyOf(t, b).Get("/device?user_code="+d.UserCode).Press("Allow").Says(http.StatusOK, "Your device is logged in")
+	d.poll().Tokens(t)
 	if deletions := tap.Requests("DELETE "); len(deletions) > 0 {
 		t.Errorf("got %q", deletions)
 	}
+}
+
+func TestAReplacedCookieRenewsNothingAtALaggingReplica(t *testing.T) {
+	p := install(t)
+	b := p.loggedIn(t)
+	lagging, _ := p.addLagging(t, "")
+	stale := lagging.copyOf(t, b)
+	b.Get("/login?fresh=1").LogIn("alice", p.password)
+	stale.Get("/login?fresh=1").LogIn("alice", p.password)
+	if sessionOf(stale) == sessionOf(b) {
+		t.Error("the replaced cookie has taken the Session over")
+	}
+	p.app(t, "wiki").signIn(b)
+}
+
+func TestALoginWithTheOldPasswordDoesNotTakeOverTheSessionThatChangesIt(t *testing.T) {
+	p := install(t)
+	owner := p.loggedIn(t)
+	slow, tap := p.addTapped(t)
+	path := "/sessions/" + sessionOf(owner)
+	tap.Delay(func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, path) })
+	answered := make(chan harness.Response, 1)
+	go func(shown string) {
+		answer, _ := harness.Send(t, harness.NewClient(), http.MethodPost, slow.PublicURL+"/login", pairs("username", "alice", "password", p.password).Encode(),
+			harness.Header{"Cookie", "keyturn_session=" + shown}, harness.Header{"Sec-Fetch-Site", "same-origin"})
+		answered <- answer
+	}(owner.Cookies["keyturn_session"])
+	harness.WaitUntil(t, "the old password has passed", func() bool { return len(tap.Requests(path)) > 0 })
+
+	owner.Post("/account/settings/password", pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")).Says(http.StatusOK, "is changed")
+	tap.Delay(nil)
+	racer := (<-answered).Cookie()
+	p.CatchUp(t)
+	p.Check(t, "app", "GET", "/", racer).Want(t, http.StatusUnauthorized)
+	p.app(t, "wiki").signIn(owner)
 }
 
 func TestALaggingReplicaEvictsNothingForSessionsThatHaveGone(t *testing.T) {

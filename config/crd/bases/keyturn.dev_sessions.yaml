@@ -156,7 +156,7 @@ spec:
               endReason:
                 description: |-
                   EndReason is set on a Session that has ended, and that stays only until the controller tells the apps.
-                  Its expiresAt is then in the past.
+                  Its expiresAt is then in the past, and its userUID is empty.
                 maxLength: 64
                 type: string
               expiresAt:

@@ -43,6 +43,7 @@ func newReader(t *testing.T, anyRoles []string, onRead func(kind string) error) 
 	wiki := &v1alpha1.OAuthClient{ObjectMeta: named("wiki"), Spec: v1alpha1.OAuthClientSpec{DeviceFlow: true, AnyRoles: anyRoles}}
 	kindOf := func(typeName string) string { return typeName[strings.Index(typeName, ".")+1:] }
 	stored := fake.NewClientBuilder().WithScheme(kube.Scheme()).
+		WithObjects(&v1alpha1.Session{ObjectMeta: named("browser")}).
 		WithObjects(alice, secret, wiki, &v1alpha1.AuthRole{ObjectMeta: named("staff")}).
 		WithInterceptorFuncs(interceptor.Funcs{
 			Get: func(ctx context.Context, c cluster.WithWatch, key cluster.ObjectKey, into cluster.Object, _ ...cluster.GetOption) error {
@@ -103,5 +104,23 @@ func TestAFactThatCannotBeReadNeitherPassesNorEndsALogin(t *testing.T) {
 		if verdict, _, err := reader.Judge(t.Context(), offlineSignIn()); !errors.Is(err, outage) || verdict.State != session.Stale {
 			t.Errorf("without the %s: got %v, %v", failing, verdict, err)
 		}
+	}
+}
+
+func TestTheAccountIsReadAgainAfterABrowsersSession(t *testing.T) {
+	var reads []string
+	reader := newReader(t, nil, func(kind string) error {
+		reads = append(reads, kind)
+		return nil
+	})
+	hanging := offlineSignIn()
+	hanging.App.Scopes, hanging.App.Browser = identity.ScopeOpenID, "browser"
+	for _, s := range []*session.Session{offlineSignIn(), hanging, hanging} {
+		if _, _, err := reader.Judge(t.Context(), s); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, want := strings.Join(reads, " "), "User Secret OAuthClient Session User Secret"; got != want {
+		t.Errorf("read %q, want %q", got, want)
 	}
 }
