@@ -75,8 +75,10 @@ func TestKubectlLogsInByBrowserAndByDeviceToAnAPIServerThatVerifiesJWTs(t *testi
 	wantAlice(kubectl, "--browser")
 
 	// The login outlasts the browser's, and is refreshed.
-	b.open(p.Issuer+"/logout", "Log out?")
-	b.submit("/logout", "logged out")
+	b.open(p.Issuer+"/logout", "Log out of these apps too")
+	b.look("logout-apps")
+	b.submit("/logout", "Keyturn's command line")
+	b.look("logged-out-apps")
 	cached, _ := filepath.Glob(dir + "/cache/*.json")
 	text, err := os.ReadFile(cached[0])
 	harness.Must(t, err)
