@@ -20,9 +20,11 @@ import (
 	"keyturn.dev/keyturn/test/harness"
 )
 
-func TestAllThatTheReleaseOfferedStillExists(t *testing.T) {
-	before, after := released(t), current(t)
-	for what, list := range map[string]func(*testing.T, checkout) []string{
+func TestAllThatAReleaseOfferedStillExists(t *testing.T) { forEachRelease(t, compareSurface) }
+
+func compareSurface(t *testing.T, commit string) {
+	before, after := harness.Release(t, commit), harness.Current(t)
+	for what, list := range map[string]func(*testing.T, harness.Checkout) []string{
 		"flag": flagsOf, "chart value": chartValuesOf, "CRD field": fieldsOf, "Go name": exportedNamesOf,
 	} {
 		offered, kept := list(t, before), list(t, after)
@@ -37,16 +39,16 @@ func TestAllThatTheReleaseOfferedStillExists(t *testing.T) {
 	}
 	// The schema still takes a file that sets every value, and one with the defaults, as --reuse-values gives them.
 	for _, values := range []string{"test/install/testdata/everything.yaml", "charts/keyturn/values.yaml"} {
-		run(t, harness.Tool(t, "helm"), "template", after.path("charts/keyturn"), "-f", before.path(values))
+		harness.Command(t, "", nil, harness.Tool(t, "helm"), "template", after.Path("charts/keyturn"), "-f", before.Path(values))
 	}
 }
 
 var flagRow = regexp.MustCompile("^\\| `(-[^`]+)`")
 
 // flagsOf lists each command, and each of its flags with the short form and the type.
-func flagsOf(t *testing.T, c checkout) (flags []string) {
+func flagsOf(t *testing.T, c harness.Checkout) (flags []string) {
 	var command string
-	for line := range strings.Lines(run(t, c.binary, "reference")) {
+	for line := range strings.Lines(harness.Command(t, "", nil, c.Binary, "reference")) {
 		if heading, isHeading := strings.CutPrefix(line, "## "); isHeading {
 			command = strings.TrimSpace(heading)
 			flags = append(flags, command)
@@ -65,7 +67,7 @@ func readYAML[Document any](t *testing.T, path string) (document Document) {
 	return document
 }
 
-func chartValuesOf(t *testing.T, c checkout) (names []string) {
+func chartValuesOf(t *testing.T, c harness.Checkout) (names []string) {
 	var walk func(prefix string, values map[string]any)
 	walk = func(prefix string, values map[string]any) {
 		for name, value := range values {
@@ -74,12 +76,12 @@ func chartValuesOf(t *testing.T, c checkout) (names []string) {
 			walk(prefix+name+".", inner)
 		}
 	}
-	walk("", readYAML[map[string]any](t, c.path("charts/keyturn/values.yaml")))
+	walk("", readYAML[map[string]any](t, c.Path("charts/keyturn/values.yaml")))
 	return names
 }
 
 // fieldsOf lists each field with its type, each value that it may take, and that it is optional, if it is.
-func fieldsOf(t *testing.T, c checkout) (fields []string) {
+func fieldsOf(t *testing.T, c harness.Checkout) (fields []string) {
 	var walk func(path string, schema *apiextensionsv1.JSONSchemaProps)
 	walk = func(path string, schema *apiextensionsv1.JSONSchemaProps) {
 		fields = append(fields, fmt.Sprintf("%s (%s, which requires %q)", path, schema.Type, schema.Required))
@@ -93,7 +95,7 @@ func fieldsOf(t *testing.T, c checkout) (fields []string) {
 			walk(path+"[]", schema.Items.Schema)
 		}
 	}
-	files, err := filepath.Glob(c.path("config/crd/bases/*.yaml"))
+	files, err := filepath.Glob(c.Path("config/crd/bases/*.yaml"))
 	harness.Must(t, err)
 	for _, file := range files {
 		crd := readYAML[apiextensionsv1.CustomResourceDefinition](t, file)
@@ -104,13 +106,13 @@ func fieldsOf(t *testing.T, c checkout) (fields []string) {
 	return fields
 }
 
-func exportedNamesOf(t *testing.T, c checkout) (names []string) {
+func exportedNamesOf(t *testing.T, c harness.Checkout) (names []string) {
 	for _, folder := range []string{"api", "controllers", "webhook"} {
-		harness.Must(t, fs.WalkDir(os.DirFS(c.dir), folder, func(path string, _ fs.DirEntry, err error) error {
+		harness.Must(t, fs.WalkDir(os.DirFS(c.Dir), folder, func(path string, _ fs.DirEntry, err error) error {
 			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 				return err
 			}
-			file, err := parser.ParseFile(token.NewFileSet(), c.path(path), nil, parser.SkipObjectResolution)
+			file, err := parser.ParseFile(token.NewFileSet(), c.Path(path), nil, parser.SkipObjectResolution)
 			if err == nil && ast.FileExports(file) {
 				names = append(names, declaredIn(filepath.Dir(path)+".", file)...)
 			}

@@ -36,18 +36,16 @@ type pass struct {
 	admin   bool
 }
 
-func (u *upgrade) startController(t *testing.T, from checkout) *stack.Controller {
-	options := u.ProcessOptions(t, "--default-signing-key")
-	options.Binary = from.binary
+func (u *upgrade) startController(t *testing.T, from harness.Checkout) *stack.Controller {
+	options := u.ProcessOptionsFor(t, from.Binary, "--default-signing-key")
 	controller := stack.NewController(options)
 	harness.Supervise(t, controller.Process)
 	harness.Must(t, controller.Start(t.Context()))
 	return controller
 }
 
-func (u *upgrade) startServer(t *testing.T, from checkout) *harness.Server {
-	options := u.ProcessOptions(t, "--login-rate-limit=0")
-	options.Binary = from.binary
+func (u *upgrade) startServer(t *testing.T, from harness.Checkout) *harness.Server {
+	options := u.ProcessOptionsFor(t, from.Binary, "--login-rate-limit=0")
 	server := &harness.Server{Server: stack.NewServer(options, stack.FreeAddrs(), issuer), Home: u.Namespace}
 	harness.Supervise(t, server.Process)
 	harness.Must(t, server.Start(t.Context()))
@@ -135,11 +133,15 @@ func (u *upgrade) hold(c pass) {
 	u.credentials = append(u.credentials, c)
 }
 
-func TestAnUpgradeFromTheReleaseUnderTrafficFailsNoRequestAndLosesNothing(t *testing.T) {
-	before, after := released(t), current(t)
+func TestAnUpgradeFromAReleaseUnderTrafficFailsNoRequestAndLosesNothing(t *testing.T) {
+	forEachRelease(t, upgradeFrom)
+}
+
+func upgradeFrom(t *testing.T, commit string) {
+	before, after := harness.Release(t, commit), harness.Current(t)
 	plane := harness.NewControlPlane(t, stack.ControlPlaneOptions{WithoutCRDs: true})
 	u := &upgrade{Cluster: harness.NewNamespace(t, plane)}
-	u.Kubectl(t, "apply", "-k", before.path("config/crd"))
+	u.Kubectl(t, "apply", "-k", before.Path("config/crd"))
 	harness.Must(t, plane.WaitForCRDs(t.Context()))
 	oldController, old := u.startController(t, before), u.startServer(t, before)
 	u.fill(t, old)
@@ -148,7 +150,7 @@ func TestAnUpgradeFromTheReleaseUnderTrafficFailsNoRequestAndLosesNothing(t *tes
 	u.startTraffic(t)
 	u.serveBy(t, old)
 
-	u.Kubectl(t, "apply", "-k", after.path("config/crd"))
+	u.Kubectl(t, "apply", "-k", after.Path("config/crd"))
 	first := u.startServer(t, after)
 	u.serveBy(t, old, first)
 	u.workSideBySide(t, old, first, 1)
@@ -159,27 +161,11 @@ func TestAnUpgradeFromTheReleaseUnderTrafficFailsNoRequestAndLosesNothing(t *tes
 		t.Error("a Secret was replaced")
 	}
 
-	// The release knows nothing of passwordless, and must refuse such a User.
-	u.ApplyReady(t, "{kind: User, metadata: {name: carol}, spec: {passwordless: true}}")
-	old.TryLogin(t, "carol", u.passwords["carol"]).WantError(t, http.StatusBadRequest, "invalid_grant")
-
-	// It would let the password of a user with a passkey log in alone, so it must refuse that User too.
-	password, b := u.AddUser(t, "dave"), first.NewBrowser(t)
-	first.Login(t, "dave", password)
-	b.Get("/login").LogIn("dave", password).Begin("Add a passkey", "currentPassword", password).Finish(authenticator.New(t, issuer).Create).RecoveryCodes()
-	old.TryLogin(t, "dave", password).WantError(t, http.StatusBadRequest, "invalid_grant")
-
-	// Nor does it know of apps, and must not refresh an app's Session without the app's secret.
-	u.ApplyReady(t, harness.App("wiki"))
-	secret := u.SecretValue(t, "wiki-client-secret", "client-secret")
-	apps := first.SignIn(t, "bob", u.passwords["bob"], "wiki", secret)
-	old.Refresh(t, apps.RefreshToken).WantError(t, http.StatusBadRequest, "invalid_grant")
-	for _, token := range []string{apps.AccessToken, apps.IDToken} {
-		harness.Get(t, old.PublicURL+"/userinfo", harness.Bearer(token)).Want(t, http.StatusUnauthorized)
+	if commit == firstReleasedCommit {
+		u.wantNewFeaturesRefused(t, old, first)
+	} else {
+		u.crossBothWays(t, replica{old, before.Binary}, replica{first, after.Binary})
 	}
-	harness.PostForm(t, first.PublicURL+"/token", url.Values{
-		"grant_type": {"refresh_token"}, "refresh_token": {apps.RefreshToken}, "client_id": {"wiki"}, "client_secret": {secret},
-	}).Tokens(t)
 
 	second := u.startServer(t, after)
 	u.serveBy(t, first, second)
@@ -191,6 +177,32 @@ func TestAnUpgradeFromTheReleaseUnderTrafficFailsNoRequestAndLosesNothing(t *tes
 	if got := harness.Get(t, second.PublicURL+"/.well-known/jwks.json").Body; got != keys {
 		t.Errorf("the JWKS changed from %s to %s", keys, got)
 	}
+}
+
+// wantNewFeaturesRefused is for the first release.
+func (u *upgrade) wantNewFeaturesRefused(t *testing.T, old, current *harness.Server) {
+	// The release knows nothing of passwordless, and must refuse such a User.
+	u.ApplyReady(t, "{kind: User, metadata: {name: carol}, spec: {passwordless: true}}")
+	old.TryLogin(t, "carol", u.passwords["carol"]).WantError(t, http.StatusBadRequest, "invalid_grant")
+
+	// It would let the password of a user with a passkey log in alone, so it must refuse that User too.
+	password, b := u.AddUser(t, "dave"), current.NewBrowser(t)
+	current.Login(t, "dave", password)
+	key := authenticator.New(t, issuer)
+	b.Get("/login").LogIn("dave", password).Begin("Add a passkey", "currentPassword", password).Finish(key.Create).RecoveryCodes()
+	old.TryLogin(t, "dave", password).WantError(t, http.StatusBadRequest, "invalid_grant")
+
+	// Nor does it know of apps, and must not refresh an app's Session without the app's secret.
+	u.ApplyReady(t, harness.App("wiki"))
+	secret := u.SecretValue(t, "wiki-client-secret", "client-secret")
+	apps := current.SignIn(t, "bob", u.passwords["bob"], "wiki", secret)
+	old.Refresh(t, apps.RefreshToken).WantError(t, http.StatusBadRequest, "invalid_grant")
+	for _, token := range []string{apps.AccessToken, apps.IDToken} {
+		harness.Get(t, old.PublicURL+"/userinfo", harness.Bearer(token)).Want(t, http.StatusUnauthorized)
+	}
+	harness.PostForm(t, current.PublicURL+"/token", url.Values{
+		"grant_type": {"refresh_token"}, "refresh_token": {apps.RefreshToken}, "client_id": {"wiki"}, "client_secret": {secret},
+	}).Tokens(t)
 }
 
 var continuation = regexp.MustCompile(`name="continuation" value="([^"]+)"`)
