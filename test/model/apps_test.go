@@ -52,6 +52,19 @@ func (s *story) complete(g *grant) {
 	s.run(func() { s.finishBegun(g) })
 }
 
+// useGatedAppEveryWay gives the gated app a code and a device, each both begun and finished, and one refreshed token.
+func (s *story) useGatedAppEveryWay() {
+	for _, way := range []way{byCode, byDevice} {
+		begun, finished := s.newSignIn(way), s.newSignIn(way)
+		begun.app, finished.app = s.gated, s.gated
+		s.begin(begun)
+		s.complete(finished)
+		if way == byCode {
+			s.run(func() { s.refreshOnAnyReplica(finished) })
+		}
+	}
+}
+
 // tryEndedSignIn asks the lagging replica for a sign-in that must fail. It may agree, but then the code must be worth nothing.
 func (s *story) tryEndedSignIn(parent *grant, app *app, endedBy end) {
 	for _, way := range []way{byCode, byDevice} {
@@ -151,10 +164,12 @@ func (s *story) refresh(g *grant, on replica) harness.Response {
 
 func (s *story) refreshAny() {
 	holders := s.live((*grant).hasTokens)
-	if len(holders) == 0 {
-		return
+	if len(holders) > 0 {
+		s.refreshOnAnyReplica(pick(s, holders))
 	}
-	g := pick(s, holders)
+}
+
+func (s *story) refreshOnAnyReplica(g *grant) {
 	g.isRefreshed = true
 	s.insist("a refresh of "+g.String(), s.anyReplica(), func(on replica) bool { return s.refreshLive(g, on) })
 }

@@ -210,6 +210,8 @@ func (s *story) passwordChanged(password string, kept *grant) {
 
 // takeRoleAway edits either the User or the role through which it has the one that the gated app requires.
 func (s *story) takeRoleAway() (undo func()) {
+	s.runSome(s.useGatedAppEveryWay)
+	s.runSome(s.lagAnyhow)
 	browser := s.anyBrowser()
 	if s.chance(1, 2) {
 		s.patchUser(`{"roles":[]}`)
@@ -230,6 +232,8 @@ func (s *story) takeRoleAway() (undo func()) {
 }
 
 func (s *story) deleteClient() (undo func()) {
+	s.runSome(s.useGatedAppEveryWay)
+	s.runSome(s.lagAnyhow)
 	browser := s.anyBrowser()
 	s.note("%s is deleted", s.gated.id)
 	s.deleteApp(s.gated)

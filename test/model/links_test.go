@@ -21,6 +21,8 @@ func (s *story) liveLinks() []*grant {
 
 func (s *story) issueLink() { s.linkFrom(pick(s, []string{invite, invite, resetPassword})) }
 
+func (s *story) acceptInvitation() { s.finishBegun(s.linkFrom(invite)) }
+
 // linkFrom returns the live link of a command, which it runs if there is none.
 func (s *story) linkFrom(command string) *grant {
 	links := s.liveLinks()

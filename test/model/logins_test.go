@@ -156,7 +156,7 @@ func (s *story) finishAllBegun() {
 	for _, g := range s.live(func(g *grant) bool { return g.isBegun() && g.link == "" }) {
 		s.run(func() { s.finishBegun(g) })
 	}
-	if links := s.liveLinks(); len(links) > 0 && s.chance(1, 2) {
+	if links := s.liveLinks(); len(links) > 0 && s.chance(1, 3) {
 		s.run(func() { s.finishBegun(pick(s, links)) })
 	}
 }

@@ -6,6 +6,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"strconv"
@@ -20,7 +21,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 const (
 	// seedsVariable picks other seeds than fixedSeeds: one, such as 7, or a range, such as 100-150.
 	seedsVariable = "KEYTURN_MODEL_SEEDS"
-	fixedSeeds    = "1-12"
+	fixedSeeds    = "1-10"
 	// faultyRelease breaks both promises.
 	faultyRelease = "1fdd9a1"
 )
@@ -45,10 +46,7 @@ func parseSeeds(t *testing.T, text string) (seeds []uint64) {
 func TestWhatHasEndedNeverWorksAgainAndNothingElseIsDeleted(t *testing.T) {
 	t.Parallel()
 	chosen := os.Getenv(seedsVariable)
-	seeds := parseSeeds(t, fixedSeeds)
-	if chosen != "" {
-		seeds = parseSeeds(t, chosen)
-	}
+	seeds := parseSeeds(t, cmp.Or(chosen, fixedSeeds))
 	w, covered, told := newWorld(t, harness.Binary(t)), coverage{}, 0
 	for _, seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -68,17 +66,21 @@ func TestWhatHasEndedNeverWorksAgainAndNothingElseIsDeleted(t *testing.T) {
 
 func TestTheModelFindsBothKindsOfFaultInTheReleaseThatHadThem(t *testing.T) {
 	t.Parallel()
+	chosen := os.Getenv(seedsVariable)
 	w, broken := newWorld(t, harness.Release(t, faultyRelease).Binary), map[promise]bool{}
-	for _, seed := range parseSeeds(t, fixedSeeds) {
+	for _, seed := range parseSeeds(t, cmp.Or(chosen, fixedSeeds)) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			for _, found := range tell(t, w, seed, coverage{}).violations {
 				t.Log(found)
 				broken[found.promise] = true
 			}
 		})
-		if broken[endedStaysEnded] && broken[liveIsKept] {
+		if chosen == "" && broken[endedStaysEnded] && broken[liveIsKept] {
 			return
 		}
 	}
-	t.Errorf("the model found only these promises broken: %v", broken)
+	// Chosen seeds all run, and may be too few to find both.
+	if chosen == "" || len(broken) == 0 {
+		t.Errorf("the model found only these promises broken: %v", broken)
+	}
 }

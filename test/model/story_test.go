@@ -7,8 +7,6 @@ import (
 	"testing"
 )
 
-const roundsPerStory = 3
-
 // story is what one seed does to one person.
 //
 // No choice depends on an answer of the lagging replica: what that refuses is done again on the current one.
@@ -43,23 +41,27 @@ func newStory(t *testing.T, w *world, seed uint64, covered coverage) *story {
 // tell runs a seed's story. It stops at the step that breaks a promise, since the model no longer knows the state.
 func tell(t *testing.T, w *world, seed uint64, covered coverage) *story {
 	s := newStory(t, w, seed, covered)
-	s.addPerson(fmt.Sprint("person-", seed), s.chance(2, 3))
+	hasPasskey := seed%3 != 0
+	s.addPerson(fmt.Sprint("person-", seed), hasPasskey)
 	defer s.removeApps()
-	// Consecutive seeds begin with each of the ends in turn.
-	s.round(endings[seed%uint64(len(endings))])
-	for range roundsPerStory - 1 {
-		s.round(pick(s, endings))
-	}
+	// Consecutive seeds begin and finish with each of the ends in turn, so that a few of them meet all.
+	first := int(seed % uint64(len(endings)))
+	last := (first + len(endings)/2) % len(endings)
+	s.round(endings[first])
+	s.round(pick(s, endings))
+	s.round(endings[last])
 	s.run(s.resumeTidying, s.catchUp, s.auditBoth)
 	return s
 }
 
 // round logs in in many ways, brings one end, tries what has ended, and undoes the end where that can be done.
 func (s *story) round(end func(*story) (undo func())) {
-	s.runSome(
+	// An invitation sets a password, and so would end whatever came before it.
+	s.runSome(s.acceptInvitation)
+	s.runShuffled(
 		s.logInByPassword, s.logInForTokens, s.logInByPasskey, s.logInByProvider,
 		s.beginPasskeyLogin, s.beginProviderLogin, s.issueLink,
-		s.signIn, s.signIn, s.authorizeAnyApp, s.authorizeAnyApp, s.logInDevice, s.approveAnyDevice,
+		s.signIn, s.authorizeAnyApp, s.logInDevice, s.approveAnyDevice,
 		s.refreshAny, s.refreshAny, s.moveToAnotherTeam, s.lagAnyhow,
 	)
 	s.runSome(s.lagAnyhow, s.holdTidying)
@@ -93,7 +95,7 @@ func (s *story) runShuffled(steps ...func()) {
 func (s *story) runSome(steps ...func()) {
 	var chosen []func()
 	for _, step := range steps {
-		if s.chance(3, 4) {
+		if s.chance(4, 5) {
 			chosen = append(chosen, step)
 		}
 	}
