@@ -67,7 +67,7 @@ func (p *Policy) Match(request *Request) (match Match) {
 	}
 	match.schemes = match.literal.rule.Schemes
 	if readings != nil {
-		return p.addReadings(match, method, readings)
+		return p.addReadings(match, method, readings, p.readsPath && hasEncodedDot(request.Path()))
 	}
 	if !match.literal.suffixMayMatter(segments) {
 		return match
@@ -87,7 +87,7 @@ func (p *Policy) Match(request *Request) (match Match) {
 
 func (m *Match) refused(why Decision) Match { return Match{refusal: why, compared: m.compared} }
 
-func (p *Policy) addReadings(match Match, method string, readings []reading) Match {
+func (p *Policy) addReadings(match Match, method string, readings []reading, hidesDots bool) Match {
 	match.literal.reading = &readings[0]
 	for i := range readings {
 		for how, spelling := range matchingsOf(&readings[i], p.caseSensitive) {
@@ -100,16 +100,15 @@ func (p *Policy) addReadings(match Match, method string, readings []reading) Mat
 				return match.refused(ambiguous(other, "no rule matches"))
 			}
 			match.add(other)
-			if !other.suffixMayMatter(spelling.segments) {
+			if hidesDots {
+				p.addEverySuffix(&match, method, spelling, how)
+			} else if other.suffixMayMatter(spelling.segments) {
+				p.addLastSuffix(&match, other, method, &readings[i], spelling, how)
+			} else {
 				continue
 			}
 			if match.compared > maxCompared {
 				return match.refused(tooManyReadings)
-			}
-			if bare := p.routeWithoutSuffix(other, method, spelling.segments, how, &match.compared); bare.rule != nil {
-				full := bare.shown(&readings[i], spelling)
-				bare.reading = &reading{appendWithoutSuffix(nil, full.segments), full.query}
-				match.add(bare)
 			}
 		}
 	}
