@@ -220,3 +220,14 @@ func TestAnAppWithTheUsersTokenCannotUseUpWhatALogoutNeeds(t *testing.T) {
 	asked.Press("Log out of these apps too").Says(http.StatusOK, "You are logged out")
 	wiki.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
 }
+
+func TestANewPasswordEndsTheOldCookieEvenIfItCannotBeReplaced(t *testing.T) {
+	p := install(t)
+	there, tap := p.addTapped(t)
+	b := there.loggedIn(t)
+	copied := b.CookieHeader()
+	tap.Refuse(func(r *http.Request) bool { return harness.IsWrite(r) && strings.Contains(r.URL.Path, "/sessions") })
+	change := pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")
+	b.Post("/account/settings/password", change).Says(http.StatusOK, "Your password is changed", "Log in with the new one")
+	p.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", copied)
+}

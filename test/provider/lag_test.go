@@ -213,3 +213,30 @@ func TestALoginAtAReplicaThatHasMissedADisableAndItsUndoingLasts(t *testing.T) {
 	p.CatchUp(t)
 	p.waitEverywhere(t, http.StatusOK, lagging.Login(t, "alice", p.password))
 }
+
+func TestAReplicaThatHasNeverSeenASessionTakesItsNewCookieAtOnce(t *testing.T) {
+	p := install(t)
+	lagging, _ := p.addLagging(t, "/sessions")
+	b := lagging.loggedIn(t)
+	b.Authorize(p.app(t, "wiki").request("prompt", "login")).LogIn("alice", p.password).Code()
+	change := pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")
+	b.Post("/account/settings/password", change).Says(http.StatusOK, "Your account", "is changed")
+}
+
+func TestAReplicaWithAnOlderClientDoesNotMakeAnAppDropItsToken(t *testing.T) {
+	p := install(t)
+	lagging, _ := p.addLagging(t, "/oauthclients")
+	wiki := p.addClient(t, "wiki", "audiences: [billing]")
+	tokens := wiki.signIn(p.loggedIn(t), "resource", "billing")
+	wiki.at(lagging).refresh(tokens).Want(t, http.StatusServiceUnavailable)
+	wiki.refresh(tokens).Tokens(t)
+}
+
+func TestAReplicaWithADeletedRoleTurnsNoDeviceDown(t *testing.T) {
+	p := install(t)
+	p.ApplyReady(t, "{kind: AuthRole, metadata: {name: viewers}, spec: {audiences: [tv]}}")
+	d, b := startDevice(p.addClient(t, "tv", "public: true, deviceFlow: true")), p.loggedIn(t)
+	lagging, _ := p.addLagging(t, "/authroles")
+	p.Kubectl(t, "delete", "authrole", "viewers")
+	lagging.copyOf(t, b).Get("/device?user_code="+d.UserCode).Press("Allow").Says(http.StatusOK, "Your device is logged in")
+}

@@ -50,13 +50,15 @@ func (h *Handlers) browser(v *visit) (*authn.Browser, error) {
 }
 
 // renewCookie follows a change that has been made, so a failure here must not be shown as the change's.
-func (h *Handlers) renewCookie(v *visit, proved identity.Methods) {
+// The old cookies have stopped working either way.
+func (h *Handlers) renewCookie(v *visit, proved identity.Methods) (staysLoggedIn bool) {
 	cookies, err := h.Accounts.RenewCookie(v.r.Context(), v.caller, proved, h.Clients.Of(v.r))
 	if err != nil {
 		h.Outage.Log(err)
-		return
+		return false
 	}
 	h.setCookies(v, cookies)
+	return true
 }
 
 // heldSessions are those of the browser's login cookies, live or not. They are enough to log out, and for nothing else.

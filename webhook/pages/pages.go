@@ -89,7 +89,7 @@ func (h *Handlers) Register(mux *http.ServeMux) {
 		"POST " + settingsPath + "/name":         h.setting("saved", h.saveName),
 		"POST " + settingsPath + "/email":        h.setting("saved", h.saveEmail),
 		"POST " + settingsPath + "/email-check":  h.setting("mailed", h.mailAgain),
-		"POST " + settingsPath + "/password":     h.setting("password", h.changePassword),
+		"POST " + settingsPath + "/password":     h.signedIn(h.changePassword),
 		"POST " + settingsPath + "/end-session":  h.setting("ended", h.endSession),
 		"POST " + settingsPath + "/end-app":      h.setting("app-ended", h.endApp),
 		"POST " + settingsPath + "/totp-remove":  h.setting("", h.removeSecondFactor),

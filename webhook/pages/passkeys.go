@@ -105,12 +105,14 @@ func (h *Handlers) removePasskey(v *visit) (*page, error) {
 		staysLoggedIn, err = h.Accounts.RemovePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), v.confirmation())
 		return err
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return h.settingsWithError(v, err)
-	case !staysLoggedIn:
+	}
+	if staysLoggedIn {
+		staysLoggedIn = h.renewCookie(v, identity.NoMethods)
+	}
+	if !staysLoggedIn {
 		return new(message(0, "The passkey is removed", "You are logged out everywhere. Delete the passkey on its device too.", &toLogin)), nil
 	}
-	h.renewCookie(v, identity.NoMethods)
 	return h.redirect(v, settingsPath+"?done=passkey-removed")
 }

@@ -119,12 +119,17 @@ func (h *Handlers) mailAgain(v *visit) error {
 	return h.Accounts.RequestEmailCheck(v.r.Context(), v.caller)
 }
 
-func (h *Handlers) changePassword(v *visit) error {
-	if err := h.Accounts.ChangePassword(v.r.Context(), v.caller, v.confirmation(), v.values.Get("newPassword")); err != nil {
-		return err
+func (h *Handlers) changePassword(v *visit) (*page, error) {
+	err := h.limited(v, func() error {
+		return h.Accounts.ChangePassword(v.r.Context(), v.caller, v.confirmation(), v.values.Get("newPassword"))
+	})
+	if err != nil {
+		return h.settingsWithError(v, err)
 	}
-	h.renewCookie(v, identity.NoMethods)
-	return nil
+	if staysLoggedIn := h.renewCookie(v, identity.NoMethods); !staysLoggedIn {
+		return new(message(0, "Your password is changed", "You are logged out everywhere. Log in with the new one.", &toLogin)), nil
+	}
+	return h.redirect(v, settingsPath+"?done=password")
 }
 
 func (h *Handlers) removeSecondFactor(v *visit) error {

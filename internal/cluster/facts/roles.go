@@ -5,11 +5,15 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/equality"
 
+	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/session"
 )
 
 // maxRolesReadByName is where one listing becomes cheaper than a read for each role.
 const maxRolesReadByName = 16
+
+// ListedRoles is nil unless the Reader has listed the AuthRoles.
+func (r *Reader) ListedRoles() *roles.Graph { return r.allRoles }
 
 // addRoles lists every AuthRole, unless the view's roles are shown to be good enough. A listing is too dear for each
 // sign-in: it grows with the install, and may wait 100 ms for the API server's own cache.

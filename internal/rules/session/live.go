@@ -74,6 +74,9 @@ func (f *Facts) judgeAccount() Verdict {
 		return Verdict{Ended, ReasonNewEpoch}
 	case !f.UserIsValid:
 		return Verdict{Suspended, ReasonUserInvalid}
+	case s.Cookie && s.Epoch != record.SessionEpoch:
+		// This browser has changed the credentials. Apps have seen its cookie, so it goes on only with a new one.
+		return Verdict{Suspended, ReasonNeedsNewCookie}
 	}
 	return Verdict{State: Live}
 }

@@ -95,6 +95,10 @@ func TestALoginLivesOnlyWhileAllThatItBeganWithHolds(t *testing.T) {
 		"roles edited":         {func(f *Facts) { f.User.Generation++ }, live},
 		"locked":               {func(f *Facts) { f.Credentials.LockedUntil = noon.Add(time.Hour) }, live},
 		"its own new password": {func(f *Facts) { f.Credentials.SetPassword("new", "s", noon) }, live},
+		"a browser's own new password": {func(f *Facts) {
+			f.Session.Cookie = true
+			f.Credentials.SetPassword("new", "s", noon)
+		}, Verdict{Suspended, ReasonNeedsNewCookie}},
 		"not yet idle":         {func(f *Facts) { f.Session.Idle = time.Minute + 1 }, live},
 		"disabled before it":   {func(f *Facts) { f.ActiveSince = 2 }, live},
 		"idle":                 {func(f *Facts) { f.Session.Idle = time.Minute }, Verdict{Ended, ReasonExpired}},

@@ -9,7 +9,7 @@ const (
 	Ended State = iota
 	// Stale means that a cache has yet to hear of something that the Session began with. Ask the API server.
 	Stale
-	// Suspended means that the Session is refused and kept. It works again once a resource is repaired.
+	// Suspended means that the Session is refused and kept. It works again once a resource is repaired, or its cookie is replaced.
 	Suspended
 	Live
 )
@@ -46,6 +46,7 @@ const (
 	ReasonUserInvalid     Reason = "user_invalid"
 	ReasonCredentialsGone Reason = "credentials_gone"
 	ReasonNewEpoch        Reason = "new_epoch"
+	ReasonNeedsNewCookie  Reason = "needs_new_cookie"
 	ReasonLeftProvider    Reason = "left_provider"
 	ReasonUntied          Reason = "identity_removed"
 	ReasonProviderGone    Reason = "provider_gone"

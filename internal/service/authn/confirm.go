@@ -8,6 +8,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/session"
 )
 
@@ -46,23 +47,29 @@ func (a *Authenticator) ConfirmSession(ctx context.Context, s *session.Session) 
 }
 
 // ConfirmRoles is ConfirmSession that lists every AuthRole, for a caller who is about to be refused for want of one.
-func (a *Authenticator) ConfirmRoles(ctx context.Context, s *session.Session) (identity.Caller, error) {
+func (a *Authenticator) ConfirmRoles(ctx context.Context, s *session.Session) (identity.Caller, *roles.Graph, error) {
 	reader := a.FactsReader()
 	reader.ListsRoles = true
 	found, _, err := a.confirmBy(ctx, reader, s)
 	if err != nil {
-		return identity.Caller{}, err
+		return identity.Caller{}, nil, err
 	}
-	return found.caller(), nil
+	return found.caller(), reader.ListedRoles(), nil
 }
 
-// ConfirmRenewal returns ErrRefused unless a browser's Session is live, and ErrStaleToken if the credentials have changed since the Proof.
+// ConfirmRenewal returns ErrRefused unless a browser's Session is live or only waits for a new cookie.
+// It returns ErrStaleToken if the credentials have changed since the Proof.
 func (a *Authenticator) ConfirmRenewal(ctx context.Context, s *session.Session, proof Proof) error {
-	found, _, err := a.confirm(ctx, s)
-	if err == nil && found.account.Credentials.SessionEpoch != proof.Account.Credentials.SessionEpoch {
+	verdict, found, err := a.FactsReader().Judge(ctx, s)
+	switch {
+	case err != nil:
+		return err
+	case verdict.State != session.Live && verdict.Reason != session.ReasonNeedsNewCookie:
+		return identity.ErrRefused
+	case found.Credentials.SessionEpoch != proof.Account.Credentials.SessionEpoch:
 		return ErrStaleToken
 	}
-	return err
+	return nil
 }
 
 // ConfirmLogin returns the caller's account as it is stored, or ErrRefused if the login is not live or its cookie has been replaced.

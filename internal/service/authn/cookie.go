@@ -49,10 +49,6 @@ func (a *Authenticator) Browser(ctx context.Context, raw string, hostCookies []s
 	if err != nil {
 		return Browser{}, err
 	}
-	// The Session that has changed the password goes on until its cookies are replaced, but nothing may descend from it.
-	if found.session.Epoch != found.account.Credentials.SessionEpoch {
-		return Browser{}, identity.ErrRefused
-	}
 	caller := found.caller()
 	return Browser{Caller: caller, Proof: Proof{Account: found.account, Login: caller.Login}, ExpiresAt: found.session.ExpiresAt}, nil
 }
@@ -65,16 +61,22 @@ func (a *Authenticator) cookieSession(ctx context.Context, raw string, now time.
 	hash := token.HashOf(raw)
 	// A cookie that matches the hash in a known Session is ours. Any other must have a valid tag before it may cause a look-up.
 	known := a.view.Session(name)
-	var presented token.Opaque
-	if known == nil || !known.SecretHash.Equal(hash) {
-		if presented, err = a.VerifyOpaque(token.Cookie, raw); err != nil {
-			return liveSession{}, err
-		}
-	}
-	if known != nil && known.Refreshes < presented.Refreshes {
-		found, err = a.lookUpRenewed(ctx, presented, now)
+	presented := token.Opaque{Session: name}
+	if known != nil && known.SecretHash.Equal(hash) {
+		presented.Refreshes = known.Refreshes
 	} else {
+		presented, err = a.VerifyOpaque(token.Cookie, raw)
+	}
+	if err != nil {
+		return liveSession{}, err
+	}
+	isRenewed := known != nil && known.Refreshes < presented.Refreshes
+	if !isRenewed {
 		found, err = a.findSession(ctx, name, known, OwnBudget, now)
+		isRenewed = err == nil && found.session.Refreshes < presented.Refreshes // an earlier look-up's answer
+	}
+	if isRenewed {
+		found, err = a.lookUpRenewed(ctx, presented, now)
 	}
 	if err != nil {
 		return liveSession{}, err

@@ -79,7 +79,8 @@ func (a *Authenticator) SessionCaller(ctx context.Context, s *session.Session) (
 	if caller := found.caller(); a.MayHold(caller, s.Audience) {
 		return caller, nil
 	}
-	return a.ConfirmRoles(ctx, s)
+	caller, _, err := a.ConfirmRoles(ctx, s)
+	return caller, err
 }
 
 func (a *Authenticator) checkSession(ctx context.Context, s *session.Session) (liveSession, session.Verdict, error) {

@@ -134,13 +134,12 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 	}
 	in.Consented = approved
 	if approved {
-		in.SignIn, err = i.withStoredRoles(ctx, in.SignIn)
-		if err != nil {
-			return err
-		}
-		refusal = i.Admit(ctx, in.SignIn)
+		refusal = i.admitByStoredRoles(ctx, in.SignIn)
 	} else {
 		i.Decline(ctx, in.SignIn)
+	}
+	if refusal != nil && !errors.Is(refusal, ErrNotAdmitted) && !errors.Is(refusal, identity.ErrAudience) {
+		return refusal // no answer could be found, so none is stored
 	}
 	stored, err := i.createPending(ctx, in.SignIn, in.code, v1alpha1.PendingCode{Denied: !approved || refusal != nil}, in.expiresAt)
 	if apierrors.IsAlreadyExists(err) {
@@ -160,22 +159,25 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 	return refusal
 }
 
-// withStoredRoles replaces the view's roles and client with the API server's, since a refusal of a device lasts.
-func (i *Issuer) withStoredRoles(ctx context.Context, in SignIn) (SignIn, error) {
+// admitByStoredRoles is Admit with the API server's roles and client, since a refusal of a device lasts.
+func (i *Issuer) admitByStoredRoles(ctx context.Context, in SignIn) error {
 	browser, err := i.readSession(ctx, in.Browser.Caller.Session, authn.OwnBudget)
 	if err != nil {
-		return in, err
+		return err
 	}
-	caller, err := i.config.Authenticator.ConfirmRoles(ctx, browser)
+	caller, graph, err := i.config.Authenticator.ConfirmRoles(ctx, browser)
 	if err != nil {
-		return in, err
+		return err
 	}
-	in.Browser.Caller.Identity = caller.Identity
 	app, err := i.config.Store.Client(ctx, in.App.ID)
+	if err != nil {
+		return err
+	}
 	if app.Is(in.App.ID, in.App.UID) {
 		in.App = app
 	}
-	return in, err
+	in.Browser.Caller = caller
+	return i.admitUnder(ctx, in, graph)
 }
 
 // noteAnswer keeps a code from being answered again once its Session has gone.

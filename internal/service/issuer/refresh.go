@@ -88,6 +88,9 @@ func (i *Issuer) Refresh(ctx context.Context, raw string, ask Ask) (Tokens, erro
 		i.config.Authenticator.MarkUsed(i.config.View.Session(s.HangsOn()), now)
 		// Signing comes before the write, so that a failure does not use the token up.
 		tokens, err = i.signAgain(caller, s, ask)
+		if errors.Is(err, identity.ErrRefused) && s.App != nil {
+			return cmp.Or(i.checkClientIsCurrent(ctx, ask.App), err)
+		}
 		return err
 	})
 	if err := i.finishUpdate(ctx, err, record, audit.RefreshTokenReused); err != nil {
@@ -95,6 +98,15 @@ func (i *Issuer) Refresh(ctx context.Context, raw string, ask Ask) (Tokens, erro
 	}
 	tokens.Refresh = successor.Raw
 	return tokens, nil
+}
+
+// checkClientIsCurrent turns a refusal for a client's audiences into "try again" while the view has an older client.
+func (i *Issuer) checkClientIsCurrent(ctx context.Context, known *oauthclient.Client) error {
+	stored, err := i.config.Store.Client(ctx, known.ID)
+	if err == nil && stored != nil && stored.Generation > known.Generation {
+		return fmt.Errorf("this replica has yet to hear of a change to the OAuthClient %s", known.ID)
+	}
+	return err
 }
 
 // isOtherApps reports whether a Session belongs to an app, and not to this one. Both may be nil.

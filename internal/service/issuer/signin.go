@@ -13,6 +13,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/authorization"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
+	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
@@ -49,10 +50,14 @@ func (in SignIn) record(event audit.Event, reason string) audit.Record {
 
 // Admit checks that the user may sign in to the app, with that audience.
 func (i *Issuer) Admit(ctx context.Context, in SignIn) error {
+	return i.admitUnder(ctx, in, i.config.View.Roles())
+}
+
+func (i *Issuer) admitUnder(ctx context.Context, in SignIn, graph *roles.Graph) error {
 	caller := in.Browser.Caller
 	caller.App = in.App.ID
 	switch {
-	case !in.App.Admits(caller.Identity, i.config.View.Roles()):
+	case !in.App.Admits(caller.Identity, graph):
 		i.reportRefusal(ctx, in, "missing_role")
 		return ErrNotAdmitted
 	case !i.config.Authenticator.MayHold(caller, in.Audience):
