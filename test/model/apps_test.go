@@ -177,8 +177,7 @@ func (s *story) refreshOnAnyReplica(g *grant) {
 // refreshLive lets a replica that is behind refuse, but not with the error that makes an app throw its token away.
 func (s *story) refreshLive(g *grant, on replica) bool {
 	answer := s.refresh(g, on)
-	hasOldClient := on == s.lagging && g.app == s.gated && s.laggingHasOldClient
-	if strings.Contains(answer.Body, "invalid_grant") && !hasOldClient {
+	if strings.Contains(answer.Body, "invalid_grant") {
 		s.violate(liveWorks, "%s answers invalid_grant to the refresh token of %s", on, g)
 	}
 	return answer.Status == http.StatusOK

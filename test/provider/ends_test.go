@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"keyturn.dev/keyturn/test/harness"
 )
@@ -107,7 +108,12 @@ func TestALogoutTokenThatFallsDueWithNoControllerIsSentByTheNext(t *testing.T) {
 	p.waitEverywhere(t, http.StatusUnauthorized, tokens)
 
 	b, _ = signIn()
+	browser := sessionOf(b)
 	b.Get("/logout").Press("Log out")
+	if uid := p.Kubectl(t, "get", "session", browser, "-o", "jsonpath={.spec.userUID}"); uid != "" {
+		t.Errorf("an earlier release could renew the Session, which has the userUID %s", uid)
+	}
+	p.backdate(t, browser, -time.Hour, "expiresAt") // the mark alone must be enough
 
 	harness.Must(t, p.Controller.Start(t.Context()))
 	for _, tokens := range due {

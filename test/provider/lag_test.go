@@ -230,6 +230,12 @@ func TestAReplicaWithAnOlderClientDoesNotMakeAnAppDropItsToken(t *testing.T) {
 	tokens := wiki.signIn(p.loggedIn(t), "resource", "billing")
 	wiki.at(lagging).refresh(tokens).Want(t, http.StatusServiceUnavailable)
 	wiki.refresh(tokens).Tokens(t)
+
+	p.Kubectl(t, "delete", "oauthclient", "spa")
+	spa := p.addClient(t, "spa", "public: true")
+	tokens = spa.signIn(p.loggedIn(t))
+	spa.at(lagging).refresh(tokens).Want(t, http.StatusServiceUnavailable)
+	spa.refresh(tokens).Tokens(t)
 }
 
 func TestAReplicaWithADeletedRoleTurnsNoDeviceDown(t *testing.T) {

@@ -45,7 +45,7 @@ func (i *Issuer) Refresh(ctx context.Context, raw string, ask Ask) (Tokens, erro
 		return Tokens{}, identity.ErrRefused
 	}
 	known := i.config.View.Session(presented.Session)
-	if isOtherApps(known, ask.App) {
+	if isOtherApps(known, ask.App) && !hasIDOf(known, ask.App) {
 		return Tokens{}, ErrOtherApp
 	}
 	// A replaced token skips the limit. It ends its Session, and a thief must not delay that by using the limit up.
@@ -64,6 +64,8 @@ func (i *Issuer) Refresh(ctx context.Context, raw string, ask Ask) (Tokens, erro
 		switch {
 		case s == nil:
 			return identity.ErrRefused
+		case isOtherApps(s, ask.App) && hasIDOf(s, ask.App):
+			return cmp.Or(i.checkClientIsCurrent(ctx, ask.App), ErrOtherApp)
 		case isOtherApps(s, ask.App):
 			return ErrOtherApp
 		case s.App != nil:
@@ -100,13 +102,18 @@ func (i *Issuer) Refresh(ctx context.Context, raw string, ask Ask) (Tokens, erro
 	return tokens, nil
 }
 
-// checkClientIsCurrent turns a refusal for a client's audiences into "try again" while the view has an older client.
+// checkClientIsCurrent comes before a refusal that rests on the view's client. Its error means "try again".
 func (i *Issuer) checkClientIsCurrent(ctx context.Context, known *oauthclient.Client) error {
 	stored, err := i.config.Store.Client(ctx, known.ID)
-	if err == nil && stored != nil && stored.Generation > known.Generation {
+	if err == nil && stored != nil && (stored.UID != known.UID || stored.Generation > known.Generation) {
 		return fmt.Errorf("this replica has yet to hear of a change to the OAuthClient %s", known.ID)
 	}
 	return err
+}
+
+// hasIDOf reports whether an app's Session is of a client with that app's ID, which may have been deleted and made again.
+func hasIDOf(s *session.Session, app *oauthclient.Client) bool {
+	return app != nil && app.ID == s.App.Client
 }
 
 // isOtherApps reports whether a Session belongs to an app, and not to this one. Both may be nil.
