@@ -9,7 +9,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/session"
 )
 
-// maxRolesReadByName is where one listing becomes cheaper than a read for each role.
+// maxRolesReadByName bounds the reads for one login. Past it, the roles are listed.
 const maxRolesReadByName = 16
 
 // ListedRoles is nil unless the Reader has listed the AuthRoles.
