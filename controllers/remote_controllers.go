@@ -9,8 +9,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/external"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
+	"keyturn.dev/keyturn/internal/rules/trustedissuer"
 )
 
 // IdentityProviders and TrustedIssuers name other systems, which the servers try. Their reconcilers check the spec,
@@ -32,7 +32,7 @@ func reportOf(specErr error, probe *v1alpha1.Probe, generation int64) report {
 type identityProviderReconciler struct{ base }
 
 func (r *identityProviderReconciler) setup(ctx context.Context, mgr manager.Manager) error {
-	err := index(ctx, mgr, &v1alpha1.IdentityProvider{}, func(p *v1alpha1.IdentityProvider) []string { return onRoles(upstream.RoleNames(&p.Spec)) })
+	err := index(ctx, mgr, &v1alpha1.IdentityProvider{}, func(p *v1alpha1.IdentityProvider) []string { return onRoles(identityprovider.RoleNames(&p.Spec)) })
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.IdentityProvider{}).
 		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(&v1alpha1.IdentityProviderList{}, byName(onRole))).
@@ -44,19 +44,19 @@ func (r *identityProviderReconciler) Reconcile(ctx context.Context, request reco
 	if found, err := r.fetch(ctx, request.NamespacedName, &stored); !found {
 		return reconcile.Result{}, err
 	}
-	_, err := upstream.Compile(&stored)
+	_, err := identityprovider.Compile(&stored)
 	result := reportOf(err, stored.Status.Probe, stored.Generation)
 	if err == nil {
 		result.warn(warnOfEmptyRestrictions(&stored))
 	}
-	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, upstream.RoleNames(&stored.Spec)))
+	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, identityprovider.RoleNames(&stored.Spec)))
 	return r.writeStatus(ctx, stored.DeepCopy(), &stored, &stored.Status.Status, result)
 }
 
 type trustedIssuerReconciler struct{ base }
 
 func (r *trustedIssuerReconciler) setup(ctx context.Context, mgr manager.Manager) error {
-	err := index(ctx, mgr, &v1alpha1.TrustedIssuer{}, func(i *v1alpha1.TrustedIssuer) []string { return onRoles(external.RoleNames(&i.Spec)) })
+	err := index(ctx, mgr, &v1alpha1.TrustedIssuer{}, func(i *v1alpha1.TrustedIssuer) []string { return onRoles(trustedissuer.RoleNames(&i.Spec)) })
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.TrustedIssuer{}).
 		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(&v1alpha1.TrustedIssuerList{}, byName(onRole))).
@@ -68,12 +68,12 @@ func (r *trustedIssuerReconciler) Reconcile(ctx context.Context, request reconci
 	if found, err := r.fetch(ctx, request.NamespacedName, &stored); !found {
 		return reconcile.Result{}, err
 	}
-	_, err := external.Compile(&stored, "") // only the servers know Keyturn's own issuer
+	_, err := trustedissuer.Compile(&stored, "") // only the servers know Keyturn's own issuer
 	result := reportOf(err, stored.Status.Probe, stored.Generation)
 	if err == nil {
 		result.warn(warnOfEmptyRestrictions(&stored))
 	}
-	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, external.RoleNames(&stored.Spec)))
+	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, trustedissuer.RoleNames(&stored.Spec)))
 	if len(stored.Spec.Bindings) == 0 {
 		result.warn(&statusText{"NoBindings", "every token is refused until spec.bindings has one"})
 	}

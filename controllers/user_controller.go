@@ -18,8 +18,8 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/secrets"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 const (
@@ -49,10 +49,10 @@ func (r *userReconciler) awaitHashing() (done func()) {
 
 func (r *userReconciler) setup(ctx context.Context, mgr manager.Manager) error {
 	err := index(ctx, mgr, &v1alpha1.User{}, func(user *v1alpha1.User) []string {
-		return slices.Concat(profile.Keys(user), onRoles(user.Spec.Roles), onSources(user.Spec.PasswordSecretRef, user.Spec.PasswordHashSecretRef))
+		return slices.Concat(userspec.Keys(user), onRoles(user.Spec.Roles), onSources(user.Spec.PasswordSecretRef, user.Spec.PasswordHashSecretRef))
 	})
 	users := &v1alpha1.UserList{}
-	sameKeys := r.enqueueDependants(users, func(user client.Object) []string { return profile.Keys(user.(*v1alpha1.User)) })
+	sameKeys := r.enqueueDependants(users, func(user client.Object) []string { return userspec.Keys(user.(*v1alpha1.User)) })
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.User{}).
 		Watches(&v1alpha1.User{}, sameKeys, userChanges).
@@ -111,7 +111,7 @@ func (r *userReconciler) setCredentialStatus(status *v1alpha1.UserStatus, record
 }
 
 func (r *userReconciler) checkProfile(ctx context.Context, user *v1alpha1.User, result *report) error {
-	if err := profile.Check(user); err != nil {
+	if err := userspec.Check(user); err != nil {
 		return problemOf("InvalidSpec", err)
 	}
 	var listErr error
@@ -125,11 +125,11 @@ func (r *userReconciler) checkProfile(ctx context.Context, user *v1alpha1.User, 
 		}
 		return holders
 	}
-	if yielded := profile.Yield(user, holdersOf); yielded != user {
+	if yielded := userspec.Yield(user, holdersOf); yielded != user {
 		result.warn(&statusText{"NameTaken", fmt.Sprintf("another User has its login name or address, so it goes without that, as %q", yielded.Username())})
 		user = yielded
 	}
-	conflict := profile.CheckConflicts(user, holdersOf)
+	conflict := userspec.CheckConflicts(user, holdersOf)
 	if listErr == nil && conflict != nil {
 		return problemOf("NameConflict", conflict)
 	}

@@ -14,8 +14,8 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cli/manifest"
-	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/secrets"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 type userAddFlags struct {
@@ -76,7 +76,7 @@ func (f *userAddFlags) run(command *cobra.Command, name string) error {
 	if user.Spec.Username == "" && name != objectName {
 		user.Spec.Username = name
 	}
-	if err := cmp.Or(profile.Check(user), f.checkInvitation(command, user)); err != nil {
+	if err := cmp.Or(userspec.Check(user), f.checkInvitation(command, user)); err != nil {
 		return err
 	}
 	var source *corev1.Secret

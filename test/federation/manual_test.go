@@ -7,8 +7,8 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/external"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
+	"keyturn.dev/keyturn/internal/rules/trustedissuer"
 	"keyturn.dev/keyturn/test/harness"
 )
 
@@ -17,14 +17,14 @@ func TestTheManualsSettingsAreValid(t *testing.T) {
 	for _, heading := range []string{"Google", "Entra", "Okta", "GitLab", "GitHub", "Active Directory", "OpenLDAP"} {
 		var provider v1alpha1.IdentityProvider
 		harness.Must(t, yaml.UnmarshalStrict([]byte(harness.CodeBlock(t, "provider-settings.md", heading, "yaml")), &provider.Spec))
-		if _, err := upstream.Compile(&provider); err != nil {
+		if _, err := identityprovider.Compile(&provider); err != nil {
 			t.Errorf("%s: %v", heading, err)
 		}
 	}
 	var trusted v1alpha1.TrustedIssuer
 	_, spec, _ := strings.Cut(harness.CodeBlock(t, "trusted-issuers.md", "GitHub Actions", "yaml"), "\nspec:\n")
 	harness.Must(t, yaml.UnmarshalStrict([]byte(spec), &trusted.Spec))
-	if _, err := external.Compile(&trusted, issuer); err != nil {
+	if _, err := trustedissuer.Compile(&trusted, issuer); err != nil {
 		t.Error(err)
 	}
 }

@@ -18,11 +18,11 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/kube"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/policy"
-	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/restriction"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -51,11 +51,11 @@ func Register(mux *http.ServeMux, v *view.View, namespace string) {
 		return v.CheckClient(oauthclient.From(stored))
 	})))
 	mux.Handle("POST /admission/identityproviders", serve(slots, validateSpec(namespace, func(stored *v1alpha1.IdentityProvider) error {
-		_, err := upstream.Compile(stored)
+		_, err := identityprovider.Compile(stored)
 		return err
 	})))
 	mux.Handle("POST /admission/trustedissuers", serve(slots, validateSpec(namespace, func(stored *v1alpha1.TrustedIssuer) error {
-		_, err := v.CompileIssuer(stored)
+		_, err := v.CompileTrustedIssuer(stored)
 		return err
 	})))
 	// A SigningKey gets warnings alone, so that nothing stands in the way of revoking a key.
@@ -95,7 +95,7 @@ func serve(slots chan struct{}, decide validator) http.Handler {
 // statusOf gives a name that is taken a cause, which the API server passes on to whoever made the request.
 func statusOf(refusal error) *metav1.Status {
 	status := &metav1.Status{Code: http.StatusBadRequest, Message: refusal.Error()}
-	if _, taken := errors.AsType[*profile.TakenError](refusal); taken {
+	if _, taken := errors.AsType[*userspec.TakenError](refusal); taken {
 		status.Details = &metav1.StatusDetails{Causes: []metav1.StatusCause{{Type: metav1.CauseTypeFieldValueDuplicate, Message: refusal.Error()}}}
 	}
 	return status
@@ -178,17 +178,17 @@ func validateUser(request *admissionv1.AdmissionRequest, holders func(string) []
 	if user == nil {
 		return nil
 	}
-	if err := profile.Check(user); err != nil && (old == nil || profile.Check(old) == nil) {
+	if err := userspec.Check(user); err != nil && (old == nil || userspec.Check(old) == nil) {
 		return err
 	}
-	for _, key := range profile.Keys(user) {
-		if old != nil && slices.Contains(profile.Keys(old), key) {
+	for _, key := range userspec.Keys(user) {
+		if old != nil && slices.Contains(userspec.Keys(old), key) {
 			continue
 		}
 		for _, holder := range holders(key) {
 			// Registering or logging in first must not keep a declared user out.
 			if holder.Name != user.Name && (!user.Declared() || holder.Declared()) {
-				return &profile.TakenError{Key: key, Holder: holder.Name}
+				return &userspec.TakenError{Key: key, Holder: holder.Name}
 			}
 		}
 	}

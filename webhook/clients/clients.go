@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"keyturn.dev/keyturn/internal/rules/allowance"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/service/issuer"
 	"keyturn.dev/keyturn/webhook/reply"
 )
@@ -18,13 +18,13 @@ import (
 type Clients struct {
 	trusted   []netip.Prefix
 	perMinute int
-	limiters  *allowance.Table[netip.Prefix]
+	limiters  *ratelimit.Table[netip.Prefix]
 	now       func() time.Time
 }
 
 // New takes the proxies whose X-Forwarded-For counts, as addresses or CIDRs. A limit of zero is off.
 func New(trustedProxies []string, perMinute int, now func() time.Time) (*Clients, error) {
-	c := &Clients{perMinute: perMinute, now: now, limiters: allowance.NewTable[netip.Prefix]()}
+	c := &Clients{perMinute: perMinute, now: now, limiters: ratelimit.NewTable[netip.Prefix]()}
 	for _, text := range trustedProxies {
 		prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
 		if address, ok := parseAddress(text); ok {
@@ -83,6 +83,6 @@ func (c *Clients) allow(r *http.Request) (wait time.Duration, allowed bool) {
 	// One IPv6 host commonly has a whole /64.
 	address := c.address(r)
 	network, _ := address.Prefix(min(address.BitLen(), 64))
-	wait = allowance.Spend(c.limiters.Of(network, c.perMinute, time.Minute), c.now())
+	wait = ratelimit.Spend(c.limiters.Of(network, c.perMinute, time.Minute), c.now())
 	return wait, wait == 0
 }

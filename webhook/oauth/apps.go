@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"strings"
 
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/devicecode"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
@@ -66,7 +66,7 @@ func (h *Handlers) ask(r *http.Request, given params) (issuer.Ask, error) {
 	if err = cmp.Or(err, given.appError); err != nil {
 		return issuer.Ask{}, err
 	}
-	audience, refused := authorization.OneAudience([]string{given.get("resource"), given.get("audience")})
+	audience, refused := authrequest.OneAudience([]string{given.get("resource"), given.get("audience")})
 	if refused != nil {
 		return issuer.Ask{}, badRequest(refused.Code, refused.Description)
 	}

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -60,7 +60,7 @@ func (h *Handlers) discovery(w http.ResponseWriter, _ *http.Request) error {
 		Device: h.Site.URL(deviceCodePath), EndSession: h.Site.URL(site.EndSessionPath),
 
 		GrantTypes: grants, ResponseTypes: []string{"code"}, ResponseModes: []string{"query", "form_post"}, ChallengeMethods: []string{"S256"},
-		Prompts: authorization.Prompts, Scopes: identity.AllScopes.Names(), Claims: token.AppClaims, SubjectTypes: []string{"public"},
+		Prompts: authrequest.Prompts, Scopes: identity.AllScopes.Names(), Claims: token.AppClaims, SubjectTypes: []string{"public"},
 		// Verifiers read this list once, so it has every algorithm that a rotation could bring.
 		Algorithms: []v1alpha1.Algorithm{v1alpha1.RS256, v1alpha1.PS256, v1alpha1.ES256, v1alpha1.ES384, v1alpha1.EdDSA},
 

@@ -6,7 +6,7 @@ import (
 	"net/url"
 
 	clusterview "keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/clip"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
@@ -22,7 +22,7 @@ const (
 
 // appRequest is one pass through /authorize. The app's parameters travel with the browser until there is a code.
 type appRequest struct {
-	authorization.Request
+	authrequest.Request
 	query url.Values
 	app   *oauthclient.Client
 	// decision is the user's answer on the consent page, or empty before that.
@@ -40,7 +40,7 @@ func (h *Handlers) authorize(v *visit, query url.Values, decision string) (*page
 	if problem != nil {
 		return problem, nil
 	}
-	request, refusal := authorization.Parse(query, app)
+	request, refusal := authrequest.Parse(query, app)
 	if refusal != nil {
 		return h.refuseApp(v, request.Reply, refusal)
 	}
@@ -65,7 +65,7 @@ func (h *Handlers) findApp(query url.Values) (*oauthclient.Client, *page) {
 		fix = "Its OAuthClient is not valid. The Ready condition of that resource says what to fix."
 	case !app.AllowsRedirect(query.Get("redirect_uri")):
 		fix = "This redirect_uri is not in the spec.redirectURIs of its OAuthClient. Add it there exactly as it is, or correct the app's own address."
-	case len(query.Encode()) > authorization.MaxQueryBytes:
+	case len(query.Encode()) > authrequest.MaxQueryBytes:
 		fix = "Its request is longer than 7 KiB. It must send a shorter state, or no id_token_hint."
 	default:
 		return app, nil
@@ -85,7 +85,7 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 	ctx, issuing := v.r.Context(), h.Accounts.Issuer
 	audience, err := h.Accounts.Authenticator.AppAudience(r.app, r.Audience)
 	if err != nil {
-		return nil, &authorization.Refusal{Code: "invalid_target", Description: "that audience is not in the spec.audiences of the OAuthClient"}
+		return nil, &authrequest.Refusal{Code: "invalid_target", Description: "that audience is not in the spec.audiences of the OAuthClient"}
 	}
 	browser, err := h.loginFor(v, r)
 	if err != nil {
@@ -101,7 +101,7 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 	switch v.decisionBy(browser, r.decision) {
 	case deny:
 		issuing.Decline(ctx, in)
-		return nil, &authorization.Refusal{Code: "access_denied", Description: "the user turned the request down"}
+		return nil, &authrequest.Refusal{Code: "access_denied", Description: "the user turned the request down"}
 	case allow:
 		in.Consented = true
 	default:
@@ -109,7 +109,7 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 		case err != nil:
 			return nil, err
 		case mustAsk && r.IsSilent():
-			return nil, &authorization.Refusal{Code: "consent_required", Description: "the user has not agreed to this yet"}
+			return nil, &authrequest.Refusal{Code: "consent_required", Description: "the user has not agreed to this yet"}
 		case mustAsk:
 			return new(h.consentPage(r, in)), nil
 		}
@@ -128,7 +128,7 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 func (h *Handlers) loginFor(v *visit, r appRequest) (*authn.Browser, error) {
 	hint, isOurs := h.Accounts.Authenticator.IDTokenHint(r.TokenHint)
 	if r.TokenHint != "" && (!isOurs || hint.Audience != r.app.ID) {
-		return nil, &authorization.Refusal{Code: "invalid_request", Description: "id_token_hint is not an ID token of this app, or its key has been retired"}
+		return nil, &authrequest.Refusal{Code: "invalid_request", Description: "id_token_hint is not an ID token of this app, or its key has been retired"}
 	}
 	browser, err := h.browser(v)
 	if err != nil {
@@ -137,7 +137,7 @@ func (h *Handlers) loginFor(v *visit, r appRequest) (*authn.Browser, error) {
 	isOtherUser := browser != nil && isOurs && hint.Subject != browser.Caller.Subject
 	switch {
 	case isOtherUser && (r.JustLoggedIn || r.IsSilent()):
-		return nil, &authorization.Refusal{Code: "login_required", Description: "another user than that of id_token_hint is logged in"}
+		return nil, &authrequest.Refusal{Code: "login_required", Description: "another user than that of id_token_hint is logged in"}
 	case browser != nil && !isOtherUser && !r.WantsNewerLogin(browser.Caller.Login.At, h.Accounts.Now()):
 		return browser, nil
 	}
@@ -146,34 +146,34 @@ func (h *Handlers) loginFor(v *visit, r appRequest) (*authn.Browser, error) {
 
 func (h *Handlers) demandLogin(v *visit, r appRequest) (*page, error) {
 	if r.IsSilent() {
-		return nil, &authorization.Refusal{Code: "login_required", Description: "the user must log in"}
+		return nil, &authrequest.Refusal{Code: "login_required", Description: "the user must log in"}
 	}
 	return h.toLogin(v, site.AuthorizePath, r.query)
 }
 
 // refusalOf is nil for an error that the user should see instead, so that a reload can mend it.
-func refusalOf(err error, silent bool) *authorization.Refusal {
-	refusal, isRefusal := errors.AsType[*authorization.Refusal](err)
+func refusalOf(err error, silent bool) *authrequest.Refusal {
+	refusal, isRefusal := errors.AsType[*authrequest.Refusal](err)
 	switch {
 	case err == nil || isRefusal:
 		return refusal
 	case errors.Is(err, issuer.ErrNotAdmitted):
-		return &authorization.Refusal{Code: "access_denied", Description: err.Error()}
+		return &authrequest.Refusal{Code: "access_denied", Description: err.Error()}
 	case errors.Is(err, identity.ErrAudience):
-		return &authorization.Refusal{Code: "invalid_target", Description: "no role of the user lists that audience"}
+		return &authrequest.Refusal{Code: "invalid_target", Description: "no role of the user lists that audience"}
 	case silent:
-		return &authorization.Refusal{Code: "temporarily_unavailable", Description: "try again in a moment"}
+		return &authrequest.Refusal{Code: "temporarily_unavailable", Description: "try again in a moment"}
 	}
 	return nil
 }
 
-func (h *Handlers) refuseApp(v *visit, to authorization.Reply, refusal *authorization.Refusal) (*page, error) {
+func (h *Handlers) refuseApp(v *visit, to authrequest.Reply, refusal *authrequest.Refusal) (*page, error) {
 	return h.answerApp(v, to, to.Refusal(h.Accounts.Site.Issuer(), refusal))
 }
 
-func (h *Handlers) answerApp(v *visit, to authorization.Reply, answer url.Values) (*page, error) {
+func (h *Handlers) answerApp(v *visit, to authrequest.Reply, answer url.Values) (*page, error) {
 	if !to.FormPost {
-		return v.leave(authorization.WithQuery(to.RedirectURI, answer))
+		return v.leave(authrequest.WithQuery(to.RedirectURI, answer))
 	}
 	hidden := map[string]string{}
 	for name := range answer {

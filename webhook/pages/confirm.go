@@ -2,8 +2,8 @@ package pages
 
 import (
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/passkey"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
@@ -26,7 +26,7 @@ type confirmer struct {
 func (h *Handlers) confirmers(v *visit, profile account.Profile) (anyProof, local confirmer) {
 	isFresh := h.Accounts.IsFresh(v.browser)
 	return confirmer{profile, isFresh, h.Accounts.HasPassword(v.caller, profile)},
-		confirmer{profile, isFresh && v.caller.Login.Methods.Has(identity.Passkey), profile.HasPassword}
+		confirmer{profile, isFresh && v.caller.Login.Methods.HasAny(identity.Passkey), profile.HasPassword}
 }
 
 func (c confirmer) isPossible() bool { return c.isFresh || c.hasPassword }
@@ -63,7 +63,7 @@ func (h *Handlers) confirmSections(v *visit, c confirmer) []section {
 	}
 	s := section{Text: "To change how you log in, first confirm that it is you. That counts for five minutes."}
 	// A login through a provider is repeated there, since one by passkey alone would lose the provider's roles.
-	var provider *upstream.Provider
+	var provider *identityprovider.Provider
 	if through := v.caller.Login.Through; through != nil {
 		provider = h.Accounts.View.Provider(through.Provider)
 	}

@@ -57,7 +57,7 @@ func (h *Handlers) consentPage(r appRequest, in issuer.SignIn) page {
 func (h *Handlers) askAbout(in issuer.SignIn, action string, hidden map[string]string) page {
 	s := section{Text: "It will be able to:", Items: []string{"Know who you are"}, Facts: []fact{{"Account", in.Browser.Caller.Username}}}
 	for _, known := range scopeTexts {
-		if in.Scopes.Has(known.scope) {
+		if in.Scopes.HasAll(known.scope) {
 			s.Items = append(s.Items, known.text)
 		}
 	}
@@ -86,7 +86,7 @@ func (h *Handlers) audiencesOf(in issuer.SignIn) []string {
 	if user.HasAudience(in.App.ID) {
 		audiences = append(audiences, in.App.ID)
 	}
-	if in.Scopes.Has(identity.ScopeOpenID) && auth.IDTokenOpensCluster(in.App, user) {
+	if in.Scopes.HasAll(identity.ScopeOpenID) && auth.IDTokenOpensCluster(in.App, user) {
 		audiences = append(audiences, v1alpha1.AudienceKubernetes)
 	}
 	slices.Sort(audiences)

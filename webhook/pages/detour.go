@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"strings"
 
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/site"
 )
@@ -13,7 +13,7 @@ import (
 // This file carries an app's request through the pages that come before the answer. Nothing of it is stored.
 
 func (h *Handlers) ownURL(route string, query url.Values) string {
-	return authorization.WithQuery(h.Accounts.Site.URL(route), query)
+	return authrequest.WithQuery(h.Accounts.Site.URL(route), query)
 }
 
 // toLogin leads to the login page, and from there back to one of our own routes.

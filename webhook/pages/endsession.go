@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"slices"
 
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -44,7 +44,7 @@ func (h *Handlers) readAppLogout(query url.Values) (request appLogout, err error
 		return appLogout{}, errors.New("its post_logout_redirect_uri is not in the spec.postLogoutRedirectURIs of its OAuthClient")
 	}
 	if request.returnTo = address; query.Get("state") != "" {
-		request.returnTo = authorization.WithQuery(address, url.Values{"state": {query.Get("state")}})
+		request.returnTo = authrequest.WithQuery(address, url.Values{"state": {query.Get("state")}})
 	}
 	return request, nil
 }

@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
@@ -175,7 +175,7 @@ func (h *Handlers) afterAttempt(v *visit, proof authn.Proof, err error, again pa
 		return h.retry(v, again, err), nil
 	}
 	if query, forApp := h.waitingAt(v, site.AuthorizePath); forApp {
-		return v.leave(h.ownURL(site.AuthorizePath, authorization.AfterLogin(query)))
+		return v.leave(h.ownURL(site.AuthorizePath, authrequest.AfterLogin(query)))
 	}
 	return h.finishLogin(v)
 }

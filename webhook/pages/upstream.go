@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"time"
 
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
 )
@@ -29,12 +29,12 @@ func (h *Handlers) providerChoices(v *visit) (choices []link) {
 	return choices
 }
 
-func freshLoginLink(provider *upstream.Provider) link {
+func freshLoginLink(provider *identityprovider.Provider) link {
 	return link{"Log in with " + provider.DisplayName + " again", site.UpstreamPath(provider.Name) + "?" + freshParam + "=1"}
 }
 
 // withProvider finds the provider in the path.
-func (h *Handlers) withProvider(show func(*visit, *upstream.Provider) (*page, error)) handler {
+func (h *Handlers) withProvider(show func(*visit, *identityprovider.Provider) (*page, error)) handler {
 	return func(v *visit) (*page, error) {
 		provider := h.Accounts.View.Provider(v.r.PathValue("provider"))
 		if provider == nil || provider.IsDirectory() {
@@ -45,7 +45,7 @@ func (h *Handlers) withProvider(show func(*visit, *upstream.Provider) (*page, er
 }
 
 // startUpstream keeps a key that the browser has already, so that logins in several tabs do not spoil each other.
-func (h *Handlers) startUpstream(v *visit, provider *upstream.Provider) (*page, error) {
+func (h *Handlers) startUpstream(v *visit, provider *identityprovider.Provider) (*page, error) {
 	s, key := h.Accounts.Site, rand.Text()
 	if held := v.cookies(s.UpstreamCookieName()); len(held) > 0 && len(held[0]) == len(key) {
 		key = held[0]
@@ -67,13 +67,13 @@ func (h *Handlers) maxLoginAge(v *visit) time.Duration {
 		return 0
 	}
 	if app, query := h.waitingApp(v); app != nil {
-		request, _ := authorization.Parse(query, app) // /authorize has refused a request that is wrong
+		request, _ := authrequest.Parse(query, app) // /authorize has refused a request that is wrong
 		return request.MaxLoginAge()
 	}
 	return -1
 }
 
-func (h *Handlers) finishUpstream(v *visit, provider *upstream.Provider) (*page, error) {
+func (h *Handlers) finishUpstream(v *visit, provider *identityprovider.Provider) (*page, error) {
 	answer := v.values
 	trip, err := h.Accounts.Federation.OpenTrip(provider, v.cookies(h.Accounts.Site.UpstreamCookieName()), answer.Get("state"))
 	// From here on, only what we sealed ourselves says where the login leads.

@@ -13,7 +13,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 )
 
 // Unlock forgets a User's failed logins, and reports whether they had locked it.
@@ -74,7 +74,7 @@ func (h *Home) RemoveSecondFactors(ctx context.Context, user *v1alpha1.User, now
 	}
 	issuers := map[string]string{}
 	for i := range providers.Items {
-		if provider, _ := upstream.Compile(&providers.Items[i]); provider != nil {
+		if provider, _ := identityprovider.Compile(&providers.Items[i]); provider != nil {
 			issuers[provider.Name] = provider.Issuer
 		}
 	}

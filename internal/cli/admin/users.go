@@ -19,9 +19,9 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/loginname"
-	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/secrets"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 // User finds a User by its object's name, its login name or its address. It refuses a name that fits two,
@@ -63,11 +63,11 @@ func (h *Home) userByLogin(ctx context.Context, name string) (*v1alpha1.User, er
 	}
 	var holders []*v1alpha1.User
 	for i := range users.Items {
-		if slices.Contains(profile.LoginNames(&users.Items[i]), folded) {
+		if slices.Contains(userspec.LoginNames(&users.Items[i]), folded) {
 			holders = append(holders, &users.Items[i])
 		}
 	}
-	return profile.Winner(holders), nil
+	return userspec.Winner(holders), nil
 }
 
 // CreateUser creates a User and the Secret with its password hash, which may be nil. It leaves both or neither.

@@ -12,7 +12,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cli/manifest"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 const (
@@ -75,7 +75,7 @@ func (r *roster) addAccount(source rowReader) error {
 	if err != nil {
 		return err
 	}
-	keys := append(profile.Keys(next.user), "object name:"+next.user.Name)
+	keys := append(userspec.Keys(next.user), "object name:"+next.user.Name)
 	if err := r.checkFree(keys); err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cli/manifest"
 	"keyturn.dev/keyturn/internal/rules/password"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 // maxTextLength is the limit of the CRDs, so that what is printed also applies.
@@ -135,7 +135,7 @@ func (r rowReader) user() (*v1alpha1.User, error) {
 		return nil, err
 	}
 	user := manifest.User(name, spec)
-	return user, profile.Check(user)
+	return user, userspec.Check(user)
 }
 
 func checkText(text string) error {

@@ -10,11 +10,11 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
-	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 // Reader reads each object once. So read the Sessions first, and then judge them with a new Reader:
@@ -46,7 +46,7 @@ type account struct {
 
 type provider struct {
 	uid   string
-	valid *upstream.Provider
+	valid *identityprovider.Provider
 }
 
 type client struct {
@@ -127,7 +127,7 @@ func (r *Reader) loginFacts(ctx context.Context, s *session.Session) (*session.F
 	default:
 		facts.User = found.user
 		facts.Credentials = found.record
-		facts.UserIsValid = profile.Check(found.user) == nil
+		facts.UserIsValid = userspec.Check(found.user) == nil
 	}
 	if through := s.Login.Through; through != nil {
 		found, err := r.providers.get(ctx, through.Provider, r.readProvider)
@@ -151,7 +151,7 @@ func (r *Reader) readProvider(ctx context.Context, name string) (provider, error
 	if stored == nil {
 		return provider{}, err
 	}
-	valid, _ := upstream.Compile(stored) // nil if it is invalid
+	valid, _ := identityprovider.Compile(stored) // nil if it is invalid
 	return provider{string(stored.UID), valid}, nil
 }
 

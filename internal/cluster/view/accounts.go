@@ -11,8 +11,8 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/rules/profile"
 	"keyturn.dev/keyturn/internal/rules/roles"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 // Account is a User with all that the view knows about it.
@@ -73,14 +73,14 @@ func (v *View) Account(name string) *Account {
 func (v *View) AccountByLoginName(folded string) *Account {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	best := profile.Winner(v.usersByKey[profile.LoginKey(folded)])
+	best := userspec.Winner(v.usersByKey[userspec.LoginKey(folded)])
 	if best == nil {
 		return nil
 	}
 	return v.accounts[best.Name]
 }
 
-// UsersWithKey lists the Users that claim a login name or a subject, given as one of profile.Keys.
+// UsersWithKey lists the Users that claim a login name or a subject, given as one of userspec.Keys.
 func (v *View) UsersWithKey(key string) []*v1alpha1.User {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
@@ -143,8 +143,8 @@ func (m *identityCache) get(graph *roles.Graph, resolve func(*roles.Graph) *iden
 // newAccount checks the user against all others that want one of its names.
 func (v *View) newAccount(stored *v1alpha1.User, record *credential.Record) *Account {
 	usersByKey := func(key string) []*v1alpha1.User { return v.usersByKey[key] }
-	user := profile.Yield(stored, usersByKey)
-	return &Account{User: user, stored: stored, Credentials: record, valid: profile.Check(user) == nil && profile.CheckConflicts(user, usersByKey) == nil}
+	user := userspec.Yield(stored, usersByKey)
+	return &Account{User: user, stored: stored, Credentials: record, valid: userspec.Check(user) == nil && userspec.CheckConflicts(user, usersByKey) == nil}
 }
 
 var registeredLabel = map[string]string{v1alpha1.LabelRegistered: "true"}
@@ -207,7 +207,7 @@ func (v *View) removeUser(name string) {
 func (v *View) replaceAccount(name string, account *Account) {
 	var keys []string
 	if old := v.accounts[name]; old != nil {
-		keys = profile.Keys(old.stored)
+		keys = userspec.Keys(old.stored)
 		for _, key := range keys {
 			if v.usersByKey[key] = slices.DeleteFunc(v.usersByKey[key], func(user *v1alpha1.User) bool { return user == old.stored }); len(v.usersByKey[key]) == 0 {
 				delete(v.usersByKey, key)
@@ -217,7 +217,7 @@ func (v *View) replaceAccount(name string, account *Account) {
 		v.countUser(old.User, -1)
 	}
 	if account != nil {
-		for _, key := range profile.Keys(account.User) {
+		for _, key := range userspec.Keys(account.User) {
 			v.usersByKey[key] = append(v.usersByKey[key], account.User)
 			keys = append(keys, key)
 		}

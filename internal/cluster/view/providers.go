@@ -3,20 +3,22 @@ package view
 import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
 // ProviderEntry is one version of an IdentityProvider.
 type ProviderEntry struct {
 	*Remote
 	// Provider is nil if the spec is invalid.
-	Provider *upstream.Provider
+	Provider *identityprovider.Provider
 }
 
 // Provider is nil for an IdentityProvider that is unknown or invalid.
-func (v *View) Provider(name string) *upstream.Provider { return v.providerEntry(name).Provider }
+func (v *View) Provider(name string) *identityprovider.Provider {
+	return v.providerEntry(name).Provider
+}
 
 func (v *View) providerEntry(name string) ProviderEntry {
 	v.mu.RLock()
@@ -39,7 +41,7 @@ func (v *View) putProvider(stored *v1alpha1.IdentityProvider) {
 	if old, known := v.providers[stored.Name]; known && old.absorb(entry.Remote) {
 		return
 	}
-	if entry.Provider, entry.Problem = upstream.Compile(stored); entry.Problem != nil {
+	if entry.Provider, entry.Problem = identityprovider.Compile(stored); entry.Problem != nil {
 		v.config.Log.Warn("an invalid IdentityProvider logs nobody in", "identityprovider", stored.Name, "error", entry.Problem)
 	}
 	v.providers[stored.Name] = entry
@@ -55,7 +57,7 @@ func (v *View) removeProvider(name string) {
 // upstreamIdentity is the identity that was last worked out for a login through a provider, with all that it depends on.
 type upstreamIdentity struct {
 	graph       *roles.Graph
-	provider    *upstream.Provider
+	provider    *identityprovider.Provider
 	multiFactor bool
 	identity    *identity.Identity
 }

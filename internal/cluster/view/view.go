@@ -60,10 +60,10 @@ type View struct {
 	// ended remembers Sessions that are gone, so that their tokens cost the API server nothing.
 	ended *otter.Cache[string, struct{}]
 	// sessionsChanged is told the name of a User whose Sessions may need cleaning up.
-	sessionsChanged                  func(user string)
-	accountChanged                   func(before, after *Account)
-	accessChanged                    func(user string)
-	providersChanged, issuersChanged chan struct{}
+	sessionsChanged                         func(user string)
+	accountChanged                          func(before, after *Account)
+	accessChanged                           func(user string)
+	providersChanged, trustedIssuersChanged chan struct{}
 
 	mu               sync.RWMutex
 	accounts         map[string]*Account
@@ -84,7 +84,7 @@ type View struct {
 	generatedDigests map[string]owned[oauthclient.Digest]
 	suppliedDigests  map[string]owned[oauthclient.Digest] // from secretRef
 	providers        map[string]ProviderEntry
-	issuers          map[string]*IssuerEntry
+	trustedIssuers   map[string]*TrustedIssuerEntry
 	policies         map[watch.Key]*policyEntry
 	secretRemovers   map[string]func() // by the Secret's name
 }
@@ -92,34 +92,34 @@ type View struct {
 // New returns an empty View.
 func New(config Config) *View {
 	v := &View{
-		config:           config,
-		certificates:     map[string]*atomic.Pointer[tls.Certificate]{},
-		ended:            otter.Must(&otter.Options[string, struct{}]{MaximumSize: maxEndedSessions}),
-		sessionsChanged:  func(string) {},
-		accountChanged:   func(_, _ *Account) {},
-		accessChanged:    func(string) {},
-		providersChanged: make(chan struct{}, 1),
-		issuersChanged:   make(chan struct{}, 1),
-		usersFrom:        map[string]int{},
-		accounts:         map[string]*Account{},
-		usersByKey:       map[string][]*v1alpha1.User{},
-		credentials:      map[string]owned[*credential.Record]{},
-		passkeyOwners:    newPasskeyOwners(),
-		sessions:         map[string]*session.Session{},
-		sessionNames:     map[string][]string{},
-		roleSpecs:        map[string]v1alpha1.AuthRoleSpec{},
-		signingKeys:      map[string]*v1alpha1.SigningKey{},
-		rings:            map[string]owned[keyring.Ring]{},
-		apiKeys:          map[string]*APIKey{},
-		apiKeyHashes:     map[string]owned[credential.APIKeyHash]{},
-		apiKeyNames:      map[credential.APIKeyHash]string{},
-		clients:          map[string]clientEntry{},
-		generatedDigests: map[string]owned[oauthclient.Digest]{},
-		suppliedDigests:  map[string]owned[oauthclient.Digest]{},
-		providers:        map[string]ProviderEntry{},
-		issuers:          map[string]*IssuerEntry{},
-		policies:         map[watch.Key]*policyEntry{},
-		secretRemovers:   map[string]func(){},
+		config:                config,
+		certificates:          map[string]*atomic.Pointer[tls.Certificate]{},
+		ended:                 otter.Must(&otter.Options[string, struct{}]{MaximumSize: maxEndedSessions}),
+		sessionsChanged:       func(string) {},
+		accountChanged:        func(_, _ *Account) {},
+		accessChanged:         func(string) {},
+		providersChanged:      make(chan struct{}, 1),
+		trustedIssuersChanged: make(chan struct{}, 1),
+		usersFrom:             map[string]int{},
+		accounts:              map[string]*Account{},
+		usersByKey:            map[string][]*v1alpha1.User{},
+		credentials:           map[string]owned[*credential.Record]{},
+		passkeyOwners:         newPasskeyOwners(),
+		sessions:              map[string]*session.Session{},
+		sessionNames:          map[string][]string{},
+		roleSpecs:             map[string]v1alpha1.AuthRoleSpec{},
+		signingKeys:           map[string]*v1alpha1.SigningKey{},
+		rings:                 map[string]owned[keyring.Ring]{},
+		apiKeys:               map[string]*APIKey{},
+		apiKeyHashes:          map[string]owned[credential.APIKeyHash]{},
+		apiKeyNames:           map[credential.APIKeyHash]string{},
+		clients:               map[string]clientEntry{},
+		generatedDigests:      map[string]owned[oauthclient.Digest]{},
+		suppliedDigests:       map[string]owned[oauthclient.Digest]{},
+		providers:             map[string]ProviderEntry{},
+		trustedIssuers:        map[string]*TrustedIssuerEntry{},
+		policies:              map[watch.Key]*policyEntry{},
+		secretRemovers:        map[string]func(){},
 	}
 	v.keys.Store(keyring.NewSet(nil))
 	home := client.InNamespace(config.Namespace)
@@ -131,7 +131,7 @@ func New(config Config) *View {
 		newLoop[v1alpha1.APIKeyList]("apikeys", homeSink(v, v.apiKeys, v.putAPIKey, v.removeAPIKey), home),
 		newLoop[v1alpha1.OAuthClientList]("oauthclients", homeSink(v, v.clients, v.putClient, v.removeClient), home),
 		newLoop[v1alpha1.IdentityProviderList]("identityproviders", homeSink(v, v.providers, v.putProvider, v.removeProvider), home),
-		newLoop[v1alpha1.TrustedIssuerList]("trustedissuers", homeSink(v, v.issuers, v.putIssuer, v.removeIssuer), home),
+		newLoop[v1alpha1.TrustedIssuerList]("trustedissuers", homeSink(v, v.trustedIssuers, v.putTrustedIssuer, v.removeTrustedIssuer), home),
 		newLoop[corev1.SecretList]("secrets", homeSink(v, v.secretRemovers, v.putSecret, v.removeSecret), home, client.HasLabels{v1alpha1.LabelSecret}),
 		newLoop[v1alpha1.AccessPolicyList]("accesspolicies", v.policySink()),
 	}

@@ -51,32 +51,32 @@ func ParseMethods(names []v1alpha1.LoginMethod) (methods Methods) {
 func (m Methods) Names() []v1alpha1.LoginMethod {
 	names := []v1alpha1.LoginMethod{}
 	for _, known := range methodNames {
-		if m.Has(known.method) {
+		if m.HasAny(known.method) {
 			names = append(names, known.name)
 		}
 	}
 	return names
 }
 
-// Has reports whether the set has any of the given methods.
-func (m Methods) Has(methods Methods) bool { return m&methods != 0 }
+// HasAny reports whether the set has any of the given methods.
+func (m Methods) HasAny(methods Methods) bool { return m&methods != 0 }
 
 // IsMultiFactor reports whether the login is enough for a role with requireMFA.
-func (m Methods) IsMultiFactor() bool { return m.Has(OwnSecondFactors | UpstreamSecondFactor) }
+func (m Methods) IsMultiFactor() bool { return m.HasAny(OwnSecondFactors | UpstreamSecondFactor) }
 
 // AMR is the value of the amr claim, in the words of RFC 8176. That has none for another system's login, for which fed is usual.
 // A passkey is OpenID's pop: only attestation could tell the RFC's hwk from its swk.
 func (m Methods) AMR() (amr []string) {
-	if m.Has(Password | DirectoryPassword) {
+	if m.HasAny(Password | DirectoryPassword) {
 		amr = append(amr, "pwd")
 	}
-	if m.Has(Upstream) {
+	if m.HasAny(Upstream) {
 		amr = append(amr, "fed")
 	}
-	if m.Has(OneTimeCode | RecoveryCode) {
+	if m.HasAny(OneTimeCode | RecoveryCode) {
 		amr = append(amr, "otp")
 	}
-	if m.Has(Passkey) {
+	if m.HasAny(Passkey) {
 		amr = append(amr, "pop")
 	}
 	if m.IsMultiFactor() {

@@ -31,13 +31,13 @@ func ParseScopes(text string) (scopes Scopes) {
 	return scopes
 }
 
-// Has reports whether the set has all of the given scopes.
-func (s Scopes) Has(scopes Scopes) bool { return s&scopes == scopes }
+// HasAll reports whether the set has all of the given scopes.
+func (s Scopes) HasAll(scopes Scopes) bool { return s&scopes == scopes }
 
 // Names lists the scopes.
 func (s Scopes) Names() (names []string) {
 	for i, name := range scopeNames {
-		if s.Has(1 << i) {
+		if s.HasAll(1 << i) {
 			names = append(names, name)
 		}
 	}

@@ -49,7 +49,7 @@ func (s *Session) HangsOn() string {
 
 // IsOffline reports whether this is an app's Session that outlasts its browser's.
 func (s *Session) IsOffline() bool {
-	return s.App != nil && !s.App.Pending && s.App.Scopes.Has(identity.ScopeOffline)
+	return s.App != nil && !s.App.Pending && s.App.Scopes.HasAll(identity.ScopeOffline)
 }
 
 // IsPending reports whether the Session waits for an app to redeem its code.

@@ -7,9 +7,9 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/roles"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
 // Facts are all that decides whether one login is live. Whatever was not found is nil or empty.
@@ -28,7 +28,7 @@ type Facts struct {
 
 	// ProviderUID is that of the login's IdentityProvider. Provider is nil if that is invalid.
 	ProviderUID string
-	Provider    *upstream.Provider
+	Provider    *identityprovider.Provider
 
 	Client        *oauthclient.Client
 	ClientIsValid bool
@@ -66,7 +66,7 @@ func (f *Facts) judgeAccount() Verdict {
 		return Verdict{Stale, ReasonUserGone}
 	case !user.ActiveAt(f.Now) || s.UserGeneration < f.ActiveSince || user.Subject() != s.Subject:
 		return Verdict{Ended, ReasonUserDisabled}
-	case s.Login.Methods.Has(identity.Password) && !user.HasLocalPassword():
+	case s.Login.Methods.HasAny(identity.Password) && !user.HasLocalPassword():
 		return Verdict{Ended, ReasonUserDisabled}
 	case record == nil || record.SessionEpoch < s.Epoch:
 		return Verdict{Stale, ReasonCredentialsGone}

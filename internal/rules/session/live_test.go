@@ -9,9 +9,9 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/roles"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 )
 
 var noon = time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
@@ -47,7 +47,7 @@ func throughProvider() *Facts {
 		"corp": {Issuer: "https://corp.test", Subject: "42", Tie: credential.TieDeclared, Login: 7, EndedThrough: 6, Groups: []string{"all"}},
 	}
 	f.ProviderUID = "corp-1"
-	f.Provider = &upstream.Provider{Name: "corp", UID: "corp-1", Issuer: "https://corp.test"}
+	f.Provider = &identityprovider.Provider{Name: "corp", UID: "corp-1", Issuer: "https://corp.test"}
 	f.Provider.Spec.RoleMappings = []v1alpha1.RoleMapping{{Group: "all", Roles: []string{"staff"}}}
 	return f
 }

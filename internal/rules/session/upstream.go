@@ -3,7 +3,7 @@ package session
 import (
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 )
 
 // Standing is what a login counts for under today's spec of its provider.
@@ -14,7 +14,7 @@ type Standing struct {
 }
 
 // StandingOf reports false if the provider, which may be nil, is no longer the one that the login went through.
-func StandingOf(login identity.Login, provider *upstream.Provider, record *credential.Record) (Standing, bool) {
+func StandingOf(login identity.Login, provider *identityprovider.Provider, record *credential.Record) (Standing, bool) {
 	if provider == nil || provider.UID != login.Through.ProviderUID || record == nil {
 		return Standing{}, false
 	}

@@ -45,13 +45,13 @@ func Disclose(caller identity.Caller) Claims {
 		case "sub", "amr":
 			return false
 		case "email", "email_verified":
-			return !caller.Scopes.Has(identity.ScopeEmail)
+			return !caller.Scopes.HasAll(identity.ScopeEmail)
 		}
 		// Some JSON readers, Go's among them, would take "Groups" for "groups".
 		isProtocol := slices.ContainsFunc(protocolClaims, func(claim string) bool { return strings.EqualFold(claim, name) })
-		return isProtocol || !caller.Scopes.Has(identity.ScopeProfile)
+		return isProtocol || !caller.Scopes.HasAll(identity.ScopeProfile)
 	})
-	if caller.Scopes.Has(identity.ScopeGroups) {
+	if caller.Scopes.HasAll(identity.ScopeGroups) {
 		Set(claims, "groups", append([]string{}, caller.Roles...))
 	}
 	return claims

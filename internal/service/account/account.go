@@ -13,10 +13,10 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/password"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -50,8 +50,8 @@ type Config struct {
 type Service struct {
 	Config
 	ticketLookups, directReads *rate.Limiter
-	emailChecks                *allowance.Table[string]
-	notices                    *allowance.Table[noticeKind]
+	emailChecks                *ratelimit.Table[string]
+	notices                    *ratelimit.Table[noticeKind]
 }
 
 // New returns a Service. Call it before the view runs.
@@ -60,8 +60,8 @@ func New(config Config) *Service {
 		Config:        config,
 		ticketLookups: rate.NewLimiter(ticketLookupsPerSecond, ticketLookupsPerSecond),
 		directReads:   rate.NewLimiter(directReadsPerSecond, directReadsPerSecond),
-		emailChecks:   allowance.NewTable[string](),
-		notices:       allowance.NewTable[noticeKind](),
+		emailChecks:   ratelimit.NewTable[string](),
+		notices:       ratelimit.NewTable[noticeKind](),
 	}
 	if s.Outbox != nil {
 		s.View.OnAccountChanged(s.noticeChange)

@@ -33,8 +33,8 @@ func (s *Service) IsFresh(browser *authn.Browser) bool {
 		return false
 	}
 	login := browser.Caller.Login
-	return login.Methods.Has(identity.Passkey) || (login.Through != nil && login.Through.TimeAttested &&
-		(!browser.Proof.Account.Credentials.HasSecondFactor() || login.Methods.Has(identity.OwnSecondFactors)))
+	return login.Methods.HasAny(identity.Passkey) || (login.Through != nil && login.Through.TimeAttested &&
+		(!browser.Proof.Account.Credentials.HasSecondFactor() || login.Methods.HasAny(identity.OwnSecondFactors)))
 }
 
 func (s *Service) isConfirmedByLogin(caller identity.Caller, given Confirmation) bool {
@@ -51,7 +51,7 @@ func (s *Service) confirm(ctx context.Context, caller identity.Caller, given Con
 			return confirmed(s.Federation.ConfirmPassword(ctx, directory, caller, given.attempt()))
 		}
 	}
-	if given.Password == "" && caller.Login.Methods.Has(identity.Upstream) {
+	if given.Password == "" && caller.Login.Methods.HasAny(identity.Upstream) {
 		return nil, errNotFresh
 	}
 	return s.confirmLocally(ctx, caller, given)
@@ -59,7 +59,7 @@ func (s *Service) confirm(ctx context.Context, caller identity.Caller, given Con
 
 // confirmLocally takes only what Keyturn itself checks: its own password, or a fresh login with a passkey.
 func (s *Service) confirmLocally(ctx context.Context, caller identity.Caller, given Confirmation) (*view.Account, error) {
-	if given.Password == "" && caller.Login.Methods.Has(identity.Passkey) {
+	if given.Password == "" && caller.Login.Methods.HasAny(identity.Passkey) {
 		if !s.isConfirmedByLogin(caller, given) {
 			return nil, errNotFresh
 		}

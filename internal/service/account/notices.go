@@ -9,8 +9,8 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/service/mail"
 )
 
@@ -61,7 +61,7 @@ func (s *Service) noticeChange(before, after *view.Account) {
 }
 
 func (s *Service) mayNotify(kind noticeKind) bool {
-	return allowance.Spend(s.notices.Of(kind, noticesPerHour, time.Hour), s.Now()) == 0
+	return ratelimit.Spend(s.notices.Of(kind, noticesPerHour, time.Hour), s.Now()) == 0
 }
 
 // queueNotice sends the mail unless another replica has claimed it. It has no link, so that people learn to

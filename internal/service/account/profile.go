@@ -9,7 +9,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
 
@@ -117,7 +117,7 @@ func (s *Service) editUser(ctx context.Context, user *v1alpha1.User, change func
 		if !latest.Registered() {
 			return errDeclared
 		}
-		if profile.Check(latest) != nil { // it may not have been read whole
+		if userspec.Check(latest) != nil { // it may not have been read whole
 			return errChanged
 		}
 		return change(&latest.Spec)

@@ -16,7 +16,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/password"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
 
@@ -39,14 +39,14 @@ func (s *Service) Register(ctx context.Context, given RegistrationRequest) (Prof
 	}
 	given.Username, given.Email = strings.TrimSpace(given.Username), strings.TrimSpace(given.Email)
 	folded, err := loginname.Fold(given.Username)
-	if err != nil || utf8.RuneCountInString(given.Username) > profile.MaxNameLength {
+	if err != nil || utf8.RuneCountInString(given.Username) > userspec.MaxNameLength {
 		return Profile{}, &Problem{Invalid, "username", loginname.ErrInvalid.Error()}
 	}
 	if strings.Contains(folded, ":") {
 		return Profile{}, &Problem{Invalid, "username", "a login name may not have a colon"} // it could pass for a machine's
 	}
 	name := loginname.RegisteredObjectName(folded)
-	if len(s.View.UsersWithKey(profile.LoginKey(folded))) > 0 || loginname.IsUpstreamObjectName(folded) {
+	if len(s.View.UsersWithKey(userspec.LoginKey(folded))) > 0 || loginname.IsUpstreamObjectName(folded) {
 		return Profile{}, errNameTaken
 	}
 	// The address comes last, so that learning whether one is taken costs a real registration.
@@ -109,11 +109,11 @@ func (s *Service) checkEmail(address, user string) error {
 	if address == "" {
 		return nil
 	}
-	if err := profile.CheckEmail(address); err != nil {
+	if err := userspec.CheckEmail(address); err != nil {
 		return &Problem{Invalid, "email", err.Error()}
 	}
 	folded, _ := loginname.Fold(address)
-	for _, holder := range s.View.UsersWithKey(profile.LoginKey(folded)) {
+	for _, holder := range s.View.UsersWithKey(userspec.LoginKey(folded)) {
 		if holder.Name != user {
 			return &Problem{Conflict, "email", "that email address belongs to another account"}
 		}
@@ -127,7 +127,7 @@ func fitsOneLine(name string, most int) bool {
 }
 
 func checkDisplayName(name string) error {
-	if !fitsOneLine(name, profile.MaxNameLength) {
+	if !fitsOneLine(name, userspec.MaxNameLength) {
 		return &Problem{Invalid, "displayName", "a display name may have up to 256 characters, on one line"}
 	}
 	return nil

@@ -96,7 +96,7 @@ func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, prove
 		return issuer.Cookies{}, errChanged
 	}
 	login := caller.Login
-	if !login.Methods.Has(identity.OwnSecondFactors) {
+	if !login.Methods.HasAny(identity.OwnSecondFactors) {
 		login.Methods |= proved
 	}
 	return s.Issuer.RenewAfterChange(ctx, caller.Session, authn.Proof{Account: account, Login: login}, client)

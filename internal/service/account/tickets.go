@@ -8,10 +8,10 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/loginname"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -131,7 +131,7 @@ func (s *Service) mailEmailCheck(user *v1alpha1.User) {
 func (s *Service) spendEmailCheck(user *v1alpha1.User) bool {
 	address, _ := loginname.Fold(user.Spec.Email)
 	for _, key := range []string{user.Name, address} {
-		if allowance.Spend(s.emailChecks.Of(key, 1+addressCorrections, mailInterval), s.Now()) > 0 {
+		if ratelimit.Spend(s.emailChecks.Of(key, 1+addressCorrections, mailInterval), s.Now()) > 0 {
 			return false
 		}
 	}

@@ -53,7 +53,7 @@ func (a *Attempt) heedsLockout(record *credential.Record) bool {
 	switch {
 	case a.Passkey != nil:
 		return false
-	case a.byToken || a.firstFactor().Has(identity.Upstream):
+	case a.byToken || a.firstFactor().HasAny(identity.Upstream):
 		return record.HasSecondFactor() && (a.Code != "" || record.Passkeys == nil)
 	}
 	return true
@@ -95,7 +95,7 @@ func (a *Authenticator) recordAttempt(ctx context.Context, account *view.Account
 	var stored credential.Record
 	_, err = a.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) (err error) {
 		result, err = applyAttempt(record, check, &attempt, a.config.Lockout, a.now())
-		if result.methods.Has(identity.Passkey) && !a.passkeyLimits.Of(user.UID, passkeyLoginsPerMinute, time.Minute).AllowN(a.now(), 1) {
+		if result.methods.HasAny(identity.Passkey) && !a.passkeyLimits.Of(user.UID, passkeyLoginsPerMinute, time.Minute).AllowN(a.now(), 1) {
 			return errTooManyPasskeyLogins
 		}
 		if result.passed() && attempt.vouch != nil && attempt.vouch.Record != nil {
@@ -122,7 +122,7 @@ func (a *Authenticator) recordAttempt(ctx context.Context, account *view.Account
 		if result.counted {
 			a.config.Audit.Write(ctx, audit.Record{Event: audit.AccountLocked, User: user.Name, Client: attempt.Client})
 		}
-	case result.methods.Has(identity.RecoveryCode):
+	case result.methods.HasAny(identity.RecoveryCode):
 		a.config.Audit.Write(ctx, audit.Record{Event: audit.RecoveryCodeUsed, User: user.Name, Client: attempt.Client})
 	}
 	switch {
@@ -181,7 +181,7 @@ func applyAttempt(record *credential.Record, check passwordCheck, attempt *Attem
 		return attemptResult{counted: lockout.Threshold > 0}, nil
 	}
 	// A login that had nothing to guess leaves the count alone, or each one would give a guesser new tries.
-	if (first | second).Has(identity.Password | identity.DirectoryPassword | identity.OneTimeCode | identity.RecoveryCode) {
+	if (first | second).HasAny(identity.Password | identity.DirectoryPassword | identity.OneTimeCode | identity.RecoveryCode) {
 		record.Unlock()
 	}
 	return attemptResult{methods: first | second}, nil

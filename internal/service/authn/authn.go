@@ -20,10 +20,10 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/password"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
@@ -65,7 +65,7 @@ type Authenticator struct {
 	strangers      *unsavedFailures
 	externalTokens *otter.Cache[token.Hash, *externalToken]
 	userLocks      *perUserLocks
-	passkeyLimits  *allowance.Table[types.UID]
+	passkeyLimits  *ratelimit.Table[types.UID]
 	logins         *prometheus.CounterVec
 }
 
@@ -80,7 +80,7 @@ func New(config Config) *Authenticator {
 		strangers:      newUnsavedFailures(config.Lockout),
 		externalTokens: newExternalTokens(),
 		userLocks:      newPerUserLocks(),
-		passkeyLimits:  allowance.NewTable[types.UID](),
+		passkeyLimits:  ratelimit.NewTable[types.UID](),
 		logins:         newLoginCounter(config.Metrics),
 	}
 }

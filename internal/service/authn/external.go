@@ -7,19 +7,19 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/external"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/token"
+	"keyturn.dev/keyturn/internal/rules/trustedissuer"
 )
 
 const maxExternalTokens = 20_000
 
 // externalToken is a JWT of a TrustedIssuer that has passed, with all that its result depends on.
 type externalToken struct {
-	external.Token
-	entry    *view.IssuerEntry
-	keys     *external.Keys
+	trustedissuer.Token
+	entry    *view.TrustedIssuerEntry
+	keys     *trustedissuer.Keys
 	graph    *roles.Graph
 	identity *identity.Identity
 }
@@ -55,16 +55,16 @@ func (a *Authenticator) verifyExternal(raw string) (*externalToken, error) {
 	if len(entries) == 0 {
 		return nil, identity.ErrRefused
 	}
-	unverified, wellFormed := external.Parse(raw)
+	unverified, wellFormed := trustedissuer.Parse(raw)
 	if !wellFormed {
 		return nil, identity.ErrRefused
 	}
 	failure := identity.ErrRefused
 	for _, entry := range entries {
-		if entry.Issuer == nil {
+		if entry.Verifier == nil {
 			continue
 		}
-		matched, err := entry.Issuer.Match(unverified)
+		matched, err := entry.Verifier.Match(unverified)
 		if err != nil || !matched.Current(a.now(), a.config.ClockSkew) {
 			continue
 		}
@@ -72,7 +72,7 @@ func (a *Authenticator) verifyExternal(raw string) (*externalToken, error) {
 		case keys == nil:
 			failure = fmt.Errorf("the keys of the TrustedIssuer %s have not been fetched yet", entry.Name)
 		case keys.Signed(unverified):
-			names, _ := entry.Issuer.RolesOf(matched.Bindings)
+			names, _ := entry.Verifier.RolesOf(matched.Bindings)
 			graph := a.view.Roles()
 			return &externalToken{matched, entry, keys, graph, graph.OfMachine(matched.Subject, names)}, nil
 		default:
@@ -88,7 +88,7 @@ func (a *Authenticator) exchangedCaller(issuerName string, access *token.Access)
 	if entry == nil {
 		return identity.Caller{}, identity.ErrRefused
 	}
-	names, isBound := entry.Issuer.RolesOf(access.APIKeyID)
+	names, isBound := entry.Verifier.RolesOf(access.APIKeyID)
 	if !isBound {
 		return identity.Caller{}, identity.ErrRefused
 	}

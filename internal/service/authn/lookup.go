@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
 )
@@ -40,14 +40,14 @@ func BudgetOf(access *token.Access) LookupBudget {
 
 // sessionLookups asks the API server about Sessions that the view does not have yet, and caches the answers.
 type sessionLookups struct {
-	budgets *allowance.Table[LookupBudget]
+	budgets *ratelimit.Table[LookupBudget]
 	flights singleflight.Group
 	answers *otter.Cache[string, lookupAnswer]
 }
 
 func newSessionLookups() *sessionLookups {
 	return &sessionLookups{
-		budgets: allowance.NewTable[LookupBudget](),
+		budgets: ratelimit.NewTable[LookupBudget](),
 		answers: otter.Must(&otter.Options[string, lookupAnswer]{MaximumSize: maxLookupAnswers}),
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/password"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
 
@@ -120,7 +120,7 @@ func (a *Authenticator) readNewerAccount(ctx context.Context, known *view.Accoun
 		return nil, err
 	}
 	folded, _ := loginname.Fold(loginName)
-	if !account.CanUsePassword(a.now()) || (known == nil && !account.User.Registered()) || !slices.Contains(profile.LoginNames(account.User), folded) {
+	if !account.CanUsePassword(a.now()) || (known == nil && !account.User.Registered()) || !slices.Contains(userspec.LoginNames(account.User), folded) {
 		return nil, identity.ErrRefused
 	}
 	return account, nil

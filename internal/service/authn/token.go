@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/external"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
+	"keyturn.dev/keyturn/internal/rules/trustedissuer"
 )
 
 // Token authenticates an access token for one of the audiences; none means the default one.
@@ -95,7 +95,7 @@ func (a *Authenticator) machineTokenCaller(access *token.Access, now time.Time) 
 		}
 		return a.apiKeyCaller(key, now)
 	}
-	if name, isExternal := external.IssuerName(access.Subject); isExternal {
+	if name, isExternal := trustedissuer.NameIn(access.Subject); isExternal {
 		return a.exchangedCaller(name, access)
 	}
 	id := a.view.Roles().OfServiceAccount(access.Subject)

@@ -14,7 +14,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/password"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 // This file is what a login through an IdentityProvider shares with every other: the lockout and the second factor.
@@ -50,7 +50,7 @@ func (a *Authenticator) ProveUpstream(ctx context.Context, account *view.Account
 // IsLocalName reports whether a login name belongs to a User with a password of Keyturn's, even a disabled one.
 // What is typed with such a name must never go to a directory.
 func (a *Authenticator) IsLocalName(ctx context.Context, folded string) (bool, error) {
-	if slices.ContainsFunc(a.view.UsersWithKey(profile.LoginKey(folded)), (*v1alpha1.User).HasLocalPassword) {
+	if slices.ContainsFunc(a.view.UsersWithKey(userspec.LoginKey(folded)), (*v1alpha1.User).HasLocalPassword) {
 		return true, nil
 	}
 	justRegistered, err := a.config.Store.User(ctx, loginname.RegisteredObjectName(folded))

@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"time"
 
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 )
 
 var (
@@ -27,7 +27,7 @@ type Secret func(context.Context) (string, error)
 
 // Answer is what a system has said.
 type Answer struct {
-	Person upstream.Person
+	Person identityprovider.Person
 	// Tokens is what Recheck needs, in the connector's own layout. It is secret, and nil if there is nothing new to keep.
 	Tokens []byte
 	// Renewable is true if they hold a refresh token.

@@ -14,9 +14,9 @@ import (
 
 	"golang.org/x/oauth2"
 
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
@@ -42,7 +42,7 @@ type Trip struct {
 
 // tripPurpose binds a state to its provider and to a random cookie of its browser. So nobody can finish a login
 // in another person's browser, or at another provider's callback.
-func tripPurpose(provider *upstream.Provider, browserKey string) string {
+func tripPurpose(provider *identityprovider.Provider, browserKey string) string {
 	return "trip " + provider.UID + " " + browserKey
 }
 
@@ -63,13 +63,13 @@ func (t Trip) seal(secret *token.ServerSecret, purpose string) string {
 	return secret.Encrypt(purpose, packed.Bytes())
 }
 
-func (s *Service) tripFor(provider *upstream.Provider, trip Trip, maxAge time.Duration) connector.Trip {
+func (s *Service) tripFor(provider *identityprovider.Provider, trip Trip, maxAge time.Duration) connector.Trip {
 	return connector.Trip{Callback: s.config.Site.URL(site.CallbackPath(provider.Name)), Nonce: trip.Nonce, Verifier: trip.Verifier, MaxAge: maxAge}
 }
 
 // Start returns the address of the provider's login page. The provider must not be a directory.
 // maxAge is how old a login there may be, and negative if any will do.
-func (s *Service) Start(ctx context.Context, provider *upstream.Provider, browserKey, destination string, maxAge time.Duration) (string, error) {
+func (s *Service) Start(ctx context.Context, provider *identityprovider.Provider, browserKey, destination string, maxAge time.Duration) (string, error) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
 		return "", authn.ErrNoServerSecret
@@ -88,7 +88,7 @@ func (s *Service) Start(ctx context.Context, provider *upstream.Provider, browse
 }
 
 // OpenTrip reads the state that a browser with one of those keys has brought back.
-func (s *Service) OpenTrip(provider *upstream.Provider, browserKeys []string, state string) (trip Trip, err error) {
+func (s *Service) OpenTrip(provider *identityprovider.Provider, browserKeys []string, state string) (trip Trip, err error) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
 		return Trip{}, authn.ErrNoServerSecret
@@ -105,7 +105,7 @@ func (s *Service) OpenTrip(provider *upstream.Provider, browserKeys []string, st
 }
 
 // Finish redeems the provider's code. It ends as Authenticator.Password does, and a refusal is a *Refusal.
-func (s *Service) Finish(ctx context.Context, provider *upstream.Provider, trip Trip, query url.Values, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) Finish(ctx context.Context, provider *identityprovider.Provider, trip Trip, query url.Values, attempt authn.Attempt) (authn.Proof, error) {
 	answer, err := ask(ctx, s, provider, func(ctx context.Context, to connector.Redirector) (connector.Answer, error) {
 		return to.Finish(ctx, s.tripFor(provider, trip, -1), query)
 	})

@@ -8,10 +8,10 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/password"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
@@ -38,7 +38,7 @@ func (s *Service) Password(ctx context.Context, attempt authn.Attempt) (authn.Pr
 
 // directoryPassword counts guesses by the name before it searches. It counts them by the entry too before it binds,
 // since a directory can know one entry by many names.
-func (s *Service) directoryPassword(ctx context.Context, directories []*upstream.Provider, folded string, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) directoryPassword(ctx context.Context, directories []*identityprovider.Provider, folded string, attempt authn.Attempt) (authn.Proof, error) {
 	forgiveName, allowed := s.config.Authenticator.CountGuess("name " + folded)
 	if !allowed {
 		return authn.Proof{}, s.refuse(ctx, nil, attempt, &Refusal{Reason: "locked"})
@@ -63,7 +63,7 @@ func (s *Service) directoryPassword(ctx context.Context, directories []*upstream
 }
 
 // findEntry needs exactly one entry in all the directories together.
-func (s *Service) findEntry(ctx context.Context, directories []*upstream.Provider, folded, typed string) (*upstream.Provider, string, error) {
+func (s *Service) findEntry(ctx context.Context, directories []*identityprovider.Provider, folded, typed string) (*identityprovider.Provider, string, error) {
 	found, err := s.search(ctx, directories, typed)
 	// The name might be that of a directory that is down, and the password with it. That is ruled out only by a User who has the name.
 	if len(found) == 1 && s.config.View.AccountByLoginName(folded).Upstream(found[0].provider.Name).Is(found[0].provider.Issuer, found[0].subject) {
@@ -81,12 +81,12 @@ func (s *Service) findEntry(ctx context.Context, directories []*upstream.Provide
 }
 
 type directoryEntry struct {
-	provider *upstream.Provider
+	provider *identityprovider.Provider
 	subject  string
 }
 
 // search asks the directories at the same time. With an error, it still lists what the others have found.
-func (s *Service) search(ctx context.Context, directories []*upstream.Provider, typed string) ([]directoryEntry, error) {
+func (s *Service) search(ctx context.Context, directories []*identityprovider.Provider, typed string) ([]directoryEntry, error) {
 	found, errs := make([][]directoryEntry, len(directories)), make([]error, len(directories))
 	var searches sync.WaitGroup
 	for i, provider := range directories {
@@ -102,8 +102,8 @@ func (s *Service) search(ctx context.Context, directories []*upstream.Provider, 
 	return slices.Concat(found...), errors.Join(errs...)
 }
 
-func (s *Service) directories() []*upstream.Provider {
-	return slices.DeleteFunc(s.Providers(), func(provider *upstream.Provider) bool { return !provider.IsDirectory() })
+func (s *Service) directories() []*identityprovider.Provider {
+	return slices.DeleteFunc(s.Providers(), func(provider *identityprovider.Provider) bool { return !provider.IsDirectory() })
 }
 
 // IsDirectoryName reports whether somebody in a directory logs in with that name. A local User who took it would lock them out.
@@ -113,7 +113,7 @@ func (s *Service) IsDirectoryName(ctx context.Context, name string) (bool, error
 }
 
 // bind sends the password to the directory, within the lockout. The account is nil before the first login.
-func (s *Service) bind(ctx context.Context, provider *upstream.Provider, subject string, account *view.Account, attempt authn.Attempt) (answer connector.Answer, err error) {
+func (s *Service) bind(ctx context.Context, provider *identityprovider.Provider, subject string, account *view.Account, attempt authn.Attempt) (answer connector.Answer, err error) {
 	send := func() (err error) {
 		answer, err = ask(ctx, s, provider, func(ctx context.Context, to connector.Directory) (connector.Answer, error) {
 			return to.LogIn(ctx, subject, latin1.ToUTF8(attempt.Password))
@@ -139,7 +139,7 @@ func (s *Service) bind(ctx context.Context, provider *upstream.Provider, subject
 }
 
 // DirectoryOf is the directory that a caller has logged in through, or nil.
-func (s *Service) DirectoryOf(caller identity.Caller) *upstream.Provider {
+func (s *Service) DirectoryOf(caller identity.Caller) *identityprovider.Provider {
 	if through := caller.Login.Through; through != nil {
 		if provider := s.config.View.Provider(through.Provider); provider != nil && provider.IsDirectory() {
 			return provider
@@ -149,7 +149,7 @@ func (s *Service) DirectoryOf(caller identity.Caller) *upstream.Provider {
 }
 
 // ConfirmPassword is Authenticator.ConfirmPassword for a caller who has logged in through that directory.
-func (s *Service) ConfirmPassword(ctx context.Context, provider *upstream.Provider, caller identity.Caller, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) ConfirmPassword(ctx context.Context, provider *identityprovider.Provider, caller identity.Caller, attempt authn.Attempt) (authn.Proof, error) {
 	auth, ctx := s.config.Authenticator, context.WithoutCancel(ctx)
 	account, err := auth.ReadAccount(ctx, caller.User)
 	if err != nil {

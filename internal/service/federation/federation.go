@@ -15,10 +15,10 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
@@ -54,7 +54,7 @@ type Config struct {
 // Service is safe for concurrent use.
 type Service struct {
 	config      Config
-	loginLimits *allowance.Table[string]
+	loginLimits *ratelimit.Table[string]
 	calls       *prometheus.CounterVec
 
 	mu    sync.Mutex
@@ -63,7 +63,7 @@ type Service struct {
 
 // New returns a Service.
 func New(config Config) *Service {
-	s := &Service{config: config, loginLimits: allowance.NewTable[string](), lines: map[string]*line{}}
+	s := &Service{config: config, loginLimits: ratelimit.NewTable[string](), lines: map[string]*line{}}
 	s.calls = prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "keyturn_upstream_calls_total", Help: "Questions to IdentityProviders, at a login or a re-check, by their result.",
 	}, []string{"provider", "purpose", "result"})
@@ -84,14 +84,14 @@ func (*Refusal) Unwrap() error { return identity.ErrRefused }
 
 // line is the connector for one version of a provider.
 type line struct {
-	provider *upstream.Provider
+	provider *identityprovider.Provider
 	connector.Connector
 	slots chan struct{}
 	// warnings are spaced out for each provider, so that one's outage does not hide another's wrong secret.
 	warnings rate.Sometimes
 }
 
-func (s *Service) lineTo(provider *upstream.Provider) (found *line, err error) {
+func (s *Service) lineTo(provider *identityprovider.Provider) (found *line, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if found = s.lines[provider.Name]; found != nil && found.provider == provider {
@@ -114,15 +114,15 @@ func (s *Service) lineTo(provider *upstream.Provider) (found *line, err error) {
 }
 
 // secretOf reads the Secret at each use, so that a new value needs no restart.
-func (s *Service) secretOf(ctx context.Context, provider *upstream.Provider) (string, error) {
-	if ref := upstream.SecretRef(&provider.Spec); ref != nil {
+func (s *Service) secretOf(ctx context.Context, provider *identityprovider.Provider) (string, error) {
+	if ref := identityprovider.SecretRef(&provider.Spec); ref != nil {
 		return s.config.Store.SourceValue(ctx, ref)
 	}
 	return "", nil
 }
 
 // ask makes a login's call to a provider whose connector is of that kind.
-func ask[Kind connector.Connector, Result any](ctx context.Context, s *Service, provider *upstream.Provider, call func(context.Context, Kind) (Result, error)) (result Result, err error) {
+func ask[Kind connector.Connector, Result any](ctx context.Context, s *Service, provider *identityprovider.Provider, call func(context.Context, Kind) (Result, error)) (result Result, err error) {
 	to, err := s.lineTo(provider)
 	if err != nil {
 		return result, err
@@ -147,7 +147,7 @@ func ask[Kind connector.Connector, Result any](ctx context.Context, s *Service, 
 	return result, fmt.Errorf("IdentityProvider %s: %w", provider.Name, err)
 }
 
-func (s *Service) count(provider *upstream.Provider, purpose string, err error) {
+func (s *Service) count(provider *identityprovider.Provider, purpose string, err error) {
 	result := "unavailable"
 	switch {
 	case err == nil:
@@ -161,7 +161,7 @@ func (s *Service) count(provider *upstream.Provider, purpose string, err error) 
 }
 
 // Providers lists the valid ones by name.
-func (s *Service) Providers() (providers []*upstream.Provider) {
+func (s *Service) Providers() (providers []*identityprovider.Provider) {
 	for _, entry := range s.config.View.Providers() {
 		if entry.Provider != nil {
 			providers = append(providers, entry.Provider)
@@ -185,7 +185,7 @@ func (s *Service) Run(ctx context.Context) {
 	})
 }
 
-func (s *Service) forget(provider *upstream.Provider) {
+func (s *Service) forget(provider *identityprovider.Provider) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.config.View.Provider(provider.Name) == nil {
@@ -194,7 +194,7 @@ func (s *Service) forget(provider *upstream.Provider) {
 	}
 }
 
-func (s *Service) probe(ctx context.Context, provider *upstream.Provider) (result probe.Result, err error) {
+func (s *Service) probe(ctx context.Context, provider *identityprovider.Provider) (result probe.Result, err error) {
 	result = probe.Result{Reason: probe.Ready, Message: "The provider answered, and its people can log in."}
 	if !provider.IsDirectory() {
 		result.CallbackURL = s.config.Site.URL(site.CallbackPath(provider.Name))

@@ -10,8 +10,8 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
@@ -45,7 +45,7 @@ type vouched struct {
 }
 
 // refuse audits a refusal that no User has a part in. The provider may be nil, and a Refusal without a text says nothing.
-func (s *Service) refuse(ctx context.Context, provider *upstream.Provider, attempt authn.Attempt, refusal *Refusal) error {
+func (s *Service) refuse(ctx context.Context, provider *identityprovider.Provider, attempt authn.Attempt, refusal *Refusal) error {
 	var name string
 	if provider != nil {
 		name = provider.Name
@@ -58,7 +58,7 @@ func (s *Service) refuse(ctx context.Context, provider *upstream.Provider, attem
 }
 
 // logIn takes a person whom the provider has recognised.
-func (s *Service) logIn(ctx context.Context, provider *upstream.Provider, answer connector.Answer, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) logIn(ctx context.Context, provider *identityprovider.Provider, answer connector.Answer, attempt authn.Attempt) (authn.Proof, error) {
 	ctx, person, secret := context.WithoutCancel(ctx), answer.Person, s.config.View.ServerSecret()
 	switch err := provider.Admit(person); {
 	case secret == nil:
@@ -99,23 +99,23 @@ func (s *Service) logIn(ctx context.Context, provider *upstream.Provider, answer
 }
 
 func reasonOf(notAdmitted error) string {
-	if errors.Is(notAdmitted, upstream.ErrGroupsIncomplete) {
+	if errors.Is(notAdmitted, identityprovider.ErrGroupsIncomplete) {
 		return "groups_incomplete"
 	}
 	return "not_allowed"
 }
 
-func recordCheck(entry *credential.Upstream, provider *upstream.Provider, person upstream.Person, now time.Time) {
+func recordCheck(entry *credential.Upstream, provider *identityprovider.Provider, person identityprovider.Person, now time.Time) {
 	entry.Groups, entry.CheckedAt, entry.NotBefore = provider.MappedGroups(person), now.UTC(), time.Time{}
 	entry.CheckedGeneration, entry.CheckedAllow = provider.Generation, provider.AllowDigest
 }
 
 // tokensPurpose keeps tokens that were copied from one User's Secret into another's from opening.
-func tokensPurpose(provider *upstream.Provider, account *view.Account) string {
+func tokensPurpose(provider *identityprovider.Provider, account *view.Account) string {
 	return "upstream tokens " + provider.Name + " " + account.User.Name
 }
 
-func sealTokens(secret *token.ServerSecret, provider *upstream.Provider, account *view.Account, tokens []byte) string {
+func sealTokens(secret *token.ServerSecret, provider *identityprovider.Provider, account *view.Account, tokens []byte) string {
 	if tokens == nil {
 		return ""
 	}
@@ -123,7 +123,7 @@ func sealTokens(secret *token.ServerSecret, provider *upstream.Provider, account
 }
 
 // prove stores the login, and with it any link, only in the write that lets it pass the second factor.
-func (s *Service) prove(ctx context.Context, provider *upstream.Provider, account *view.Account, login vouched, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) prove(ctx context.Context, provider *identityprovider.Provider, account *view.Account, login vouched, attempt authn.Attempt) (authn.Proof, error) {
 	now, entry := s.config.Now(), login.Entry
 	through := &identity.Through{
 		SessionUpstream: v1alpha1.SessionUpstream{Provider: provider.Name, ProviderUID: provider.UID, TimeAttested: !login.AttestedAt.IsZero()},

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
@@ -14,7 +14,7 @@ const maxWithheld = time.Hour
 
 // outcome is what came of asking a provider again.
 type outcome struct {
-	provider *upstream.Provider
+	provider *identityprovider.Provider
 	answer   connector.Answer
 	err      error
 	// sealed is the Answer's tokens, encrypted.

@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
 func TestWhichFailedRechecksEndALogin(t *testing.T) {
-	now, provider := time.Unix(1_800_000_000, 0), &upstream.Provider{RecheckEvery: 15 * time.Minute}
+	now, provider := time.Unix(1_800_000_000, 0), &identityprovider.Provider{RecheckEvery: 15 * time.Minute}
 	for _, c := range []struct {
 		outcome     outcome
 		withheldFor time.Duration
@@ -35,14 +35,14 @@ func TestWhichFailedRechecksEndALogin(t *testing.T) {
 
 func TestASpentRefreshTokensSuccessorIsKeptThroughAnOutage(t *testing.T) {
 	entry := &credential.Upstream{Login: 1, Tokens: "spent"}
-	outcome{provider: &upstream.Provider{}, err: errors.New("userinfo is down"), answer: connector.Answer{Tokens: []byte("next")}, sealed: "sealed next"}.applyTo(entry, time.Now())
+	outcome{provider: &identityprovider.Provider{}, err: errors.New("userinfo is down"), answer: connector.Answer{Tokens: []byte("next")}, sealed: "sealed next"}.applyTo(entry, time.Now())
 	if entry.Tokens != "sealed next" {
 		t.Errorf("the tokens are %q", entry.Tokens)
 	}
 }
 
 func TestAnOutageNeitherCountsAsARateLimitNorForgivesOne(t *testing.T) {
-	now, entry, provider := time.Unix(1_800_000_000, 0), &credential.Upstream{Login: 1}, &upstream.Provider{RecheckEvery: 15 * time.Minute}
+	now, entry, provider := time.Unix(1_800_000_000, 0), &credential.Upstream{Login: 1}, &identityprovider.Provider{RecheckEvery: 15 * time.Minute}
 	for spell := 1; spell <= 3; spell++ {
 		outcome{provider: provider, err: errors.New("no route to host")}.applyTo(entry, now)
 		var got string

@@ -14,8 +14,8 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/rules/upstream"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
@@ -39,7 +39,7 @@ var errNotDue = errors.New("another replica has the re-check")
 
 // recheckAll asks the provider about everybody who is logged in through it, a little before recheckEvery has passed.
 // Every replica does so, and a compare-and-swap on each User's credentials picks the one that asks.
-func (s *Service) recheckAll(ctx context.Context, provider *upstream.Provider) {
+func (s *Service) recheckAll(ctx context.Context, provider *identityprovider.Provider) {
 	rounds := time.NewTicker(min(provider.RecheckEvery/10, 5*time.Second))
 	defer rounds.Stop()
 	for {
@@ -54,7 +54,7 @@ func (s *Service) recheckAll(ctx context.Context, provider *upstream.Provider) {
 	}
 }
 
-func (s *Service) recheckDue(ctx context.Context, provider *upstream.Provider) {
+func (s *Service) recheckDue(ctx context.Context, provider *identityprovider.Provider) {
 	now := s.config.Now()
 	due := s.config.View.AccountsWhere(func(account *view.Account) bool { return provider.IsDue(account.Upstream(provider.Name), now) })
 	// In an order of their own, replicas seldom reach for the same User.
@@ -82,7 +82,7 @@ func (s *Service) recheckDue(ctx context.Context, provider *upstream.Provider) {
 	}
 }
 
-func (s *Service) isLoggedInThrough(account *view.Account, provider *upstream.Provider) bool {
+func (s *Service) isLoggedInThrough(account *view.Account, provider *identityprovider.Provider) bool {
 	return slices.ContainsFunc(s.config.View.SessionsOf(account.User.Name), func(one *session.Session) bool {
 		isThrough := one.Login.Through != nil && one.Login.Through.ProviderUID == provider.UID
 		return isThrough && s.config.View.Judge(one, s.config.Now()).State != session.Ended
@@ -90,7 +90,7 @@ func (s *Service) isLoggedInThrough(account *view.Account, provider *upstream.Pr
 }
 
 // recheck returns an error if nothing was found out.
-func (s *Service) recheck(ctx context.Context, provider *upstream.Provider, account *view.Account) error {
+func (s *Service) recheck(ctx context.Context, provider *identityprovider.Provider, account *view.Account) error {
 	secret := s.config.View.ServerSecret()
 	to, err := s.lineTo(provider)
 	if secret == nil || err != nil {
@@ -126,7 +126,7 @@ func (s *Service) recheck(ctx context.Context, provider *upstream.Provider, acco
 	return saveErr
 }
 
-func (s *Service) givesRefreshTokens(provider *upstream.Provider) bool {
+func (s *Service) givesRefreshTokens(provider *identityprovider.Provider) bool {
 	now := s.config.Now()
 	return len(s.config.View.AccountsWhere(func(account *view.Account) bool {
 		entry := account.Upstream(provider.Name)
@@ -135,7 +135,7 @@ func (s *Service) givesRefreshTokens(provider *upstream.Provider) bool {
 }
 
 // claim takes the lease on a User's entry, and returns the entry.
-func (s *Service) claim(ctx context.Context, provider *upstream.Provider, account *view.Account) (claimed credential.Upstream, err error) {
+func (s *Service) claim(ctx context.Context, provider *identityprovider.Provider, account *view.Account) (claimed credential.Upstream, err error) {
 	_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
 		entry, now := record.Upstreams[provider.Name], s.config.Now()
 		if !provider.IsDue(entry, now) {

@@ -16,9 +16,9 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/loginname"
-	"keyturn.dev/keyturn/internal/rules/profile"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 )
@@ -37,16 +37,16 @@ var (
 	errNoSecrets = errors.New("the controller has not made a new User's credentials yet")
 )
 
-func hasLink(entry *credential.Upstream, provider *upstream.Provider) bool {
+func hasLink(entry *credential.Upstream, provider *identityprovider.Provider) bool {
 	return entry != nil && entry.Tie == credential.TieLinked && entry.Issuer == provider.Issuer
 }
 
-func isLinked(entry *credential.Upstream, provider *upstream.Provider, subject string) bool {
+func isLinked(entry *credential.Upstream, provider *identityprovider.Provider, subject string) bool {
 	return hasLink(entry, provider) && entry.Subject == subject
 }
 
 // accountFor finds the User of a person, or else claims or creates one. Only the stable ID finds one.
-func (s *Service) accountFor(ctx context.Context, provider *upstream.Provider, person upstream.Person, attempt authn.Attempt) (*view.Account, credential.Tie, error) {
+func (s *Service) accountFor(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt authn.Attempt) (*view.Account, credential.Tie, error) {
 	account, tie, err := s.findAccount(ctx, provider, person.Subject)
 	switch {
 	case err != nil:
@@ -68,8 +68,8 @@ func (s *Service) accountFor(ctx context.Context, provider *upstream.Provider, p
 }
 
 // findAccount is nil if no User belongs to that account at the provider. It reads the one that does from the API server.
-func (s *Service) findAccount(ctx context.Context, provider *upstream.Provider, subject string) (*view.Account, credential.Tie, error) {
-	if declared := profile.Winner(s.config.View.UsersWithKey(profile.IdentityKey(provider.Name, subject))); declared != nil {
+func (s *Service) findAccount(ctx context.Context, provider *identityprovider.Provider, subject string) (*view.Account, credential.Tie, error) {
+	if declared := userspec.Winner(s.config.View.UsersWithKey(userspec.IdentityKey(provider.Name, subject))); declared != nil {
 		account, err := s.readAccount(ctx, declared.Name)
 		if err == nil && !slices.Contains(account.User.Spec.Identities, v1alpha1.UpstreamIdentity{Provider: provider.Name, Subject: subject}) {
 			err = errAccountRefused
@@ -113,13 +113,13 @@ func (s *Service) readAccount(ctx context.Context, name string) (account *view.A
 }
 
 // claimableUser names the declared User who has the person's verified address, and no account at this provider yet. It is empty if there is none.
-func (s *Service) claimableUser(provider *upstream.Provider, person upstream.Person) string {
+func (s *Service) claimableUser(provider *identityprovider.Provider, person identityprovider.Person) string {
 	folded, err := loginname.Fold(person.Email)
 	if !provider.Spec.LinkByVerifiedEmail || !person.EmailVerified || err != nil {
 		return ""
 	}
 	holder := s.config.View.AccountByLoginName(folded)
-	if holder == nil || !holder.User.Declared() || !upstream.EqualASCII(holder.User.VerifiedEmail(), person.Email) ||
+	if holder == nil || !holder.User.Declared() || !identityprovider.EqualASCII(holder.User.VerifiedEmail(), person.Email) ||
 		slices.ContainsFunc(holder.User.Spec.Identities, func(account v1alpha1.UpstreamIdentity) bool { return account.Provider == provider.Name }) ||
 		hasLink(holder.Upstream(provider.Name), provider) {
 		return ""
@@ -129,12 +129,12 @@ func (s *Service) claimableUser(provider *upstream.Provider, person upstream.Per
 
 func (s *Service) isTakenFrom(user string) func(folded string) bool {
 	return func(folded string) bool {
-		return slices.ContainsFunc(s.config.View.UsersWithKey(profile.LoginKey(folded)), func(holder *v1alpha1.User) bool { return holder.Name != user })
+		return slices.ContainsFunc(s.config.View.UsersWithKey(userspec.LoginKey(folded)), func(holder *v1alpha1.User) bool { return holder.Name != user })
 	}
 }
 
 // createUser takes it for success if another replica has created the same User meanwhile.
-func (s *Service) createUser(ctx context.Context, provider *upstream.Provider, person upstream.Person, attempt authn.Attempt) error {
+func (s *Service) createUser(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt authn.Attempt) error {
 	if len(person.Subject) > maxSubjectBytes {
 		return errLongID
 	}
@@ -147,11 +147,11 @@ func (s *Service) createUser(ctx context.Context, provider *upstream.Provider, p
 			Subject: string(uuid.NewUUID()), Passwordless: true, Identities: []v1alpha1.UpstreamIdentity{{Provider: provider.Name, Subject: person.Subject}},
 		},
 	}
-	upstream.Describe(&user.Spec, person, s.isTakenFrom(user.Name))
+	identityprovider.Describe(&user.Spec, person, s.isTakenFrom(user.Name))
 	err := s.config.Store.CreateUser(ctx, user)
 	// The cause comes from our admission webhook, on a replica that has heard sooner that a name is taken.
 	if apierrors.HasStatusCause(err, metav1.CauseTypeFieldValueDuplicate) {
-		upstream.Describe(&user.Spec, person, func(string) bool { return true })
+		identityprovider.Describe(&user.Spec, person, func(string) bool { return true })
 		err = s.config.Store.CreateUser(ctx, user)
 	}
 	switch {
@@ -168,9 +168,9 @@ func (s *Service) createUser(ctx context.Context, provider *upstream.Provider, p
 
 // updateNames brings the names of a User that a first login created in line with the provider's, and leaves the rest of
 // its spec to administrators. If that fails, the old names serve until the next time.
-func (s *Service) updateNames(ctx context.Context, account *view.Account, person upstream.Person) *view.Account {
+func (s *Service) updateNames(ctx context.Context, account *view.Account, person identityprovider.Person) *view.Account {
 	before, wanted := account.Stored().Spec, account.Stored().Spec
-	upstream.Describe(&wanted, person, s.isTakenFrom(account.User.Name))
+	identityprovider.Describe(&wanted, person, s.isTakenFrom(account.User.Name))
 	if equality.Semantic.DeepEqual(before, wanted) {
 		return account
 	}
@@ -178,7 +178,7 @@ func (s *Service) updateNames(ctx context.Context, account *view.Account, person
 		if latest.Provider() == "" || latest.Unreadable.SpecError() != nil {
 			return errors.New("it is no longer a provider's User, or cannot be read")
 		}
-		upstream.Describe(&latest.Spec, person, s.isTakenFrom(latest.Name))
+		identityprovider.Describe(&latest.Spec, person, s.isTakenFrom(latest.Name))
 		return nil
 	})
 	if err != nil {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/policy"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/assertion"
 	"keyturn.dev/keyturn/internal/service/audit"
@@ -56,14 +56,14 @@ type Config struct {
 // Gate is safe for concurrent use.
 type Gate struct {
 	config   Config
-	limits   *allowance.Table[bucket]
+	limits   *ratelimit.Table[bucket]
 	metrics  *metrics
 	mistakes *mistakeLog
 }
 
 // New returns a Gate.
 func New(config Config) *Gate {
-	return &Gate{config: config, limits: allowance.NewTable[bucket](), metrics: newMetrics(config.Metrics), mistakes: newMistakeLog(config.Log, config.Now)}
+	return &Gate{config: config, limits: ratelimit.NewTable[bucket](), metrics: newMetrics(config.Metrics), mistakes: newMistakeLog(config.Log, config.Now)}
 }
 
 // Decide answers a Question.

@@ -6,9 +6,9 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/policy"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 )
 
 // bucket names one allowance. An APIKey's own has no policy.
@@ -36,5 +36,5 @@ func (g *Gate) take(key bucket) time.Duration {
 	if key.limit.Per.Duration <= 0 {
 		return time.Minute // an APIKey with such a limit is not Ready
 	}
-	return allowance.Spend(g.limits.Of(key, int(key.limit.Requests), key.limit.Per.Duration), g.config.Now())
+	return ratelimit.Spend(g.limits.Of(key, int(key.limit.Requests), key.limit.Per.Duration), g.config.Now())
 }

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/clip"
 	"keyturn.dev/keyturn/internal/rules/policy"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 )
 
 const (
@@ -25,7 +25,7 @@ type mistakeLog struct {
 	log       *slog.Logger
 	now       func() time.Time
 	perReason map[policy.Reason]*rate.Limiter
-	perPolicy *allowance.Table[mistake]
+	perPolicy *ratelimit.Table[mistake]
 }
 
 type mistake struct {
@@ -34,7 +34,7 @@ type mistake struct {
 }
 
 func newMistakeLog(log *slog.Logger, now func() time.Time) *mistakeLog {
-	m := &mistakeLog{log: log, now: now, perReason: map[policy.Reason]*rate.Limiter{}, perPolicy: allowance.NewTable[mistake]()}
+	m := &mistakeLog{log: log, now: now, perReason: map[policy.Reason]*rate.Limiter{}, perPolicy: ratelimit.NewTable[mistake]()}
 	for reason, words := range wordings {
 		if words.advice != "" {
 			m.perReason[reason] = rate.NewLimiter(rate.Every(time.Minute/linesPerReason), linesPerReason)

@@ -12,8 +12,8 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/allowance"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -49,9 +49,9 @@ type Issuer struct {
 	// These queue the Users whose Sessions cleanUp and review must look at. They hold each name at most once.
 	needsCleanup, needsReview userQueue
 	// These limit each User.
-	refreshLimits, signInLimits, readLimits, wrongUserCodes *allowance.Table[string]
+	refreshLimits, signInLimits, readLimits, wrongUserCodes *ratelimit.Table[string]
 	// These limit each code.
-	codeLimits, pollLimits *allowance.Table[string]
+	codeLimits, pollLimits *ratelimit.Table[string]
 }
 
 // New returns an Issuer. Call it before the view runs.
@@ -59,8 +59,8 @@ func New(config Config) *Issuer {
 	i := &Issuer{
 		config: config, audiences: config.Authenticator.Audiences(), signIns: newSignInCounter(config.Metrics),
 		needsCleanup: newUserQueue(), needsReview: newUserQueue(),
-		refreshLimits: allowance.NewTable[string](), signInLimits: allowance.NewTable[string](), readLimits: allowance.NewTable[string](),
-		wrongUserCodes: allowance.NewTable[string](), codeLimits: allowance.NewTable[string](), pollLimits: allowance.NewTable[string](),
+		refreshLimits: ratelimit.NewTable[string](), signInLimits: ratelimit.NewTable[string](), readLimits: ratelimit.NewTable[string](),
+		wrongUserCodes: ratelimit.NewTable[string](), codeLimits: ratelimit.NewTable[string](), pollLimits: ratelimit.NewTable[string](),
 	}
 	config.View.OnSessionsChanged(func(user string) { i.needsCleanup.AddAfter(user, cleanupDelay) })
 	config.View.OnAccessChanged(i.needsReview.Add)

@@ -12,7 +12,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/store"
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/session"
@@ -55,7 +55,7 @@ func (i *Issuer) RedeemCode(ctx context.Context, raw, redirectURI, verifier stri
 		switch pending := spec.App.Pending; {
 		case pending.RedirectURI != redirectURI || !ask.App.AllowsRedirect(redirectURI):
 			return ErrWrongRedirect
-		case !authorization.VerifierFits(pending.Challenge, verifier) || (ask.App.Public && pending.Challenge == ""):
+		case !authrequest.VerifierFits(pending.Challenge, verifier) || (ask.App.Public && pending.Challenge == ""):
 			return ErrWrongVerifier
 		}
 		return nil
@@ -164,10 +164,10 @@ func (i *Issuer) audienceFor(s *session.Session, ask Ask) (string, error) {
 
 // signForApp makes an access token for some of the caller's scopes, and an ID token if the caller has openid.
 func (i *Issuer) signForApp(caller identity.Caller, audience, nonce string, scopes identity.Scopes) (Tokens, error) {
-	if !caller.Scopes.Has(scopes) {
+	if !caller.Scopes.HasAll(scopes) {
 		return Tokens{}, ErrScope
 	}
-	wantsID := caller.Scopes.Has(identity.ScopeOpenID)
+	wantsID := caller.Scopes.HasAll(identity.ScopeOpenID)
 	caller.Scopes = scopes
 	tokens, err := i.sign(caller, audience)
 	if tokens.Scope = new(scopes.String()); err != nil || !wantsID {

@@ -10,7 +10,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/authorization"
+	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/roles"
@@ -80,7 +80,7 @@ func (i *Issuer) reportRefusal(ctx context.Context, in SignIn, reason string) {
 func (i *Issuer) HasConsented(ctx context.Context, in SignIn) (bool, error) {
 	user, now := in.Browser.Caller.User, i.config.Now()
 	for _, s := range slices.Backward(i.config.View.SessionsOf(user)) {
-		covers := s.BelongsTo(in.App) && !s.IsPending() && s.App.Scopes.Has(in.Scopes) && s.Audience == in.Audience
+		covers := s.BelongsTo(in.App) && !s.IsPending() && s.App.Scopes.HasAll(in.Scopes) && s.Audience == in.Audience
 		if !covers || i.config.View.Judge(s, now).State == session.Ended {
 			continue
 		}
@@ -101,7 +101,7 @@ func (i *Issuer) HasConsented(ctx context.Context, in SignIn) (bool, error) {
 
 // IssueCode stores the Session of a sign-in that Admit has passed, and returns the code with which the app can take it.
 // A login that has ended gives ErrRefused.
-func (i *Issuer) IssueCode(ctx context.Context, in SignIn, request authorization.Request) (string, error) {
+func (i *Issuer) IssueCode(ctx context.Context, in SignIn, request authrequest.Request) (string, error) {
 	secret := i.config.View.ServerSecret()
 	if secret == nil {
 		return "", authn.ErrNoServerSecret

@@ -13,7 +13,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/outbound"
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/external"
+	"keyturn.dev/keyturn/internal/rules/trustedissuer"
 	"keyturn.dev/keyturn/internal/service/probe"
 )
 
@@ -22,7 +22,7 @@ const fetchEvery = time.Minute
 
 // Run fetches until ctx ends. While an issuer does not answer, its last good keys stay in use.
 func Run(ctx context.Context, v *view.View, s *store.Store, log *slog.Logger, now func() time.Time) {
-	probe.Supervise(ctx, v.IssuersChanged(), v.TrustedIssuers, func(ctx context.Context, entry *view.IssuerEntry) {
+	probe.Supervise(ctx, v.TrustedIssuersChanged(), v.TrustedIssuers, func(ctx context.Context, entry *view.TrustedIssuerEntry) {
 		loop := probe.Loop{
 			Remote: entry.Remote, Every: fetchEvery, Wake: entry.KeyMissed, Store: s, Log: log, Now: now,
 			Probe: func(ctx context.Context) (probe.Result, error) { return refresh(ctx, entry) },
@@ -31,17 +31,17 @@ func Run(ctx context.Context, v *view.View, s *store.Store, log *slog.Logger, no
 	})
 }
 
-func refresh(ctx context.Context, entry *view.IssuerEntry) (probe.Result, error) {
-	issuer := entry.Issuer
-	if issuer.Keys != nil {
+func refresh(ctx context.Context, entry *view.TrustedIssuerEntry) (probe.Result, error) {
+	verifier := entry.Verifier
+	if verifier.Keys != nil {
 		return probe.Result{Reason: probe.Ready, Message: "Tokens are checked with the keys in spec.jwks."}, nil
 	}
-	client, err := outbound.NewClient(issuer.URL, issuer.CABundle)
+	client, err := outbound.NewClient(verifier.URL, verifier.CABundle)
 	if err != nil {
 		return probe.Result{}, err
 	}
 	defer client.CloseIdleConnections()
-	keys, err := fetch(ctx, client, issuer.URL)
+	keys, err := fetch(ctx, client, verifier.URL)
 	switch {
 	case err != nil && entry.Keys.Load() != nil:
 		return probe.Result{Reason: probe.Unreachable, Message: "the issuer's keys cannot be fetched, so the last good ones are in use: " + err.Error()}, nil
@@ -52,10 +52,10 @@ func refresh(ctx context.Context, entry *view.IssuerEntry) (probe.Result, error)
 	if last := entry.Keys.Load(); last == nil || last.JSON != keys.JSON {
 		entry.Keys.Store(keys)
 	}
-	return probe.Result{Reason: probe.Ready, Message: "The issuer answered, and tokens are checked with its keys.", Keys: &v1alpha1.FetchedKeys{Issuer: issuer.URL, JWKS: keys.JSON}}, nil
+	return probe.Result{Reason: probe.Ready, Message: "The issuer answered, and tokens are checked with its keys.", Keys: &v1alpha1.FetchedKeys{Issuer: verifier.URL, JWKS: keys.JSON}}, nil
 }
 
-func fetch(ctx context.Context, client *http.Client, issuer string) (*external.Keys, error) {
+func fetch(ctx context.Context, client *http.Client, issuer string) (*trustedissuer.Keys, error) {
 	document, err := outbound.Discover(ctx, client, issuer)
 	if err != nil {
 		return nil, err
@@ -64,7 +64,7 @@ func fetch(ctx context.Context, client *http.Client, issuer string) (*external.K
 	if _, err := outbound.GetJSON(ctx, client, document.JWKS, "", &text); err != nil {
 		return nil, err
 	}
-	keys, err := external.ParseKeys(text)
+	keys, err := trustedissuer.ParseKeys(text)
 	if err != nil {
 		return nil, fmt.Errorf("its jwks_uri: %w", err)
 	}

@@ -13,7 +13,7 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/outbound"
 	"keyturn.dev/keyturn/internal/rules/claims"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
@@ -22,19 +22,19 @@ const maxPages = 30
 
 var nextPage = regexp.MustCompile(`<([^>]+)>\s*;\s*rel="next"`)
 
-func (c *Connector) readPerson(ctx context.Context, token string) (upstream.Person, error) {
+func (c *Connector) readPerson(ctx context.Context, token string) (identityprovider.Person, error) {
 	var user struct {
 		ID          int64
 		Login, Name string
 	}
 	if _, err := outbound.GetJSON(ctx, c.client, c.api+"/user", token, &user); err != nil {
-		return upstream.Person{}, apiError(err)
+		return identityprovider.Person{}, apiError(err)
 	}
 	if user.ID == 0 {
-		return upstream.Person{}, errors.New("GitHub's answer has no ID")
+		return identityprovider.Person{}, errors.New("GitHub's answer has no ID")
 	}
 	// A login can be given up and taken by somebody else. The number cannot.
-	person := upstream.Person{Subject: strconv.FormatInt(user.ID, 10), Username: user.Login, DisplayName: user.Name}
+	person := identityprovider.Person{Subject: strconv.FormatInt(user.ID, 10), Username: user.Login, DisplayName: user.Name}
 	login, _ := json.Marshal(user.Login) // it is text
 	person.Claims = claims.Set{"id": []byte(person.Subject), "login": login}
 

@@ -14,13 +14,13 @@ import (
 	"golang.org/x/oauth2"
 
 	"keyturn.dev/keyturn/internal/cluster/outbound"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
 // Connector implements connector.Redirector.
 type Connector struct {
-	provider *upstream.Provider
+	provider *identityprovider.Provider
 	secret   connector.Secret
 	client   *http.Client
 	// api is the base address of the REST API.
@@ -28,7 +28,7 @@ type Connector struct {
 }
 
 // New calls nobody.
-func New(provider *upstream.Provider, secret connector.Secret) (*Connector, error) {
+func New(provider *identityprovider.Provider, secret connector.Secret) (*Connector, error) {
 	client, err := outbound.NewClient(provider.Issuer, provider.Spec.GitHub.CABundle)
 	return &Connector{provider: provider, secret: secret, client: client, api: apiOf(provider.Issuer)}, err
 }

@@ -10,7 +10,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/outbound"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
@@ -49,7 +49,7 @@ func (api *cannedAPI) RoundTrip(request *http.Request) (*http.Response, error) {
 
 func FuzzNoReplySendsTheTokenElsewhereOrYieldsAPersonWithoutAnID(f *testing.F) {
 	const address = "https://api.example.test"
-	provider := &upstream.Provider{Spec: v1alpha1.IdentityProviderSpec{Allow: &v1alpha1.Allow{}}}
+	provider := &identityprovider.Provider{Spec: v1alpha1.IdentityProviderSpec{Allow: &v1alpha1.Allow{}}}
 	f.Add(`{"id":7,"login":"ada"}`, `[{"email":"ada@example.test","primary":true,"verified":true}]`, "")
 	f.Add(`{"id":7}`, `[{"slug":"a","organization":{"login":"b"},"parent":{"slug":"c"}}]`, `<`+address+`/user/teams?page=2>; rel="next"`)
 	f.Add(`{"id":7}`, `[]`, `<`+address+`.other.test/>; rel="next"`)

@@ -12,7 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"keyturn.dev/keyturn/internal/rules/claims"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 )
 
 const (
@@ -84,9 +84,9 @@ func (c *Connector) isDisabled(entry *goldap.Entry) bool {
 		strings.EqualFold(entry.GetEqualFoldAttributeValue("nsAccountLock"), "true") || (expiresOnDay > 0 && expiresOnDay <= now/(24*60*60))
 }
 
-func (c *Connector) personOf(entry *goldap.Entry) upstream.Person {
+func (c *Connector) personOf(entry *goldap.Entry) identityprovider.Person {
 	value := entry.GetEqualFoldAttributeValue
-	person := upstream.Person{
+	person := identityprovider.Person{
 		Subject: c.subjectOf(entry), Username: cmp.Or(value("sAMAccountName"), value("uid")), DisplayName: cmp.Or(value("displayName"), value("cn")),
 		Email: value("mail"), EmailVerified: true, PasswordStamp: cmp.Or(value("pwdLastSet"), value("pwdChangedTime")), Claims: claims.Set{},
 	}

@@ -9,20 +9,20 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
 // Connector implements connector.Directory.
 type Connector struct {
-	provider *upstream.Provider
+	provider *identityprovider.Provider
 	spec     *v1alpha1.LDAPUpstream
 	secret   connector.Secret
 	now      func() time.Time
 }
 
 // New calls nobody.
-func New(provider *upstream.Provider, secret connector.Secret, now func() time.Time) *Connector {
+func New(provider *identityprovider.Provider, secret connector.Secret, now func() time.Time) *Connector {
 	return &Connector{provider: provider, spec: provider.Spec.LDAP, secret: secret, now: now}
 }
 
@@ -52,7 +52,7 @@ func (c *Connector) Find(ctx context.Context, typed string) (subjects []string, 
 		return nil, err
 	}
 	defer conn.close()
-	entries, err := c.search(conn, upstream.NameFilter(c.spec, typed))
+	entries, err := c.search(conn, identityprovider.NameFilter(c.spec, typed))
 	for _, entry := range entries {
 		subject := c.subjectOf(entry)
 		if subject == "" {
@@ -107,7 +107,7 @@ func (c *Connector) read(ctx context.Context, subject string, check func(*connec
 		return answer, err
 	}
 	defer conn.close()
-	entries, err := c.search(conn, "(&"+upstream.AnyNameFilter(c.spec)+c.idFilter(subject)+")")
+	entries, err := c.search(conn, "(&"+identityprovider.AnyNameFilter(c.spec)+c.idFilter(subject)+")")
 	if err != nil {
 		return answer, err
 	}

@@ -23,7 +23,7 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/outbound"
 	"keyturn.dev/keyturn/internal/rules/claims"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
@@ -39,7 +39,7 @@ type Connector struct {
 }
 
 // New calls nobody.
-func New(provider *upstream.Provider, secret connector.Secret, now func() time.Time) (*Connector, error) {
+func New(provider *identityprovider.Provider, secret connector.Secret, now func() time.Time) (*Connector, error) {
 	spec := provider.Spec.OIDC
 	client, err := outbound.NewClient(spec.Issuer, spec.CABundle)
 	return &Connector{

@@ -10,7 +10,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/claims"
-	"keyturn.dev/keyturn/internal/rules/upstream"
+	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
@@ -46,9 +46,9 @@ var personClaims = []string{"sub", "preferred_username", "nickname", "name", "em
 
 func groupsClaimOf(spec *v1alpha1.OIDCUpstream) string { return cmp.Or(spec.GroupsClaim, "groups") }
 
-func personOf(spec *v1alpha1.OIDCUpstream, all claims.Set) (upstream.Person, error) {
+func personOf(spec *v1alpha1.OIDCUpstream, all claims.Set) (identityprovider.Person, error) {
 	groupsClaim := groupsClaimOf(spec)
-	person := upstream.Person{
+	person := identityprovider.Person{
 		Subject: all.Text("sub"), Username: cmp.Or(all.Text("preferred_username"), all.Text("nickname")), DisplayName: all.Text("name"),
 		Email: all.Text("email"), EmailVerified: all.IsTrue("email_verified"), Groups: claims.Values(all[groupsClaim]), Claims: all,
 	}
@@ -61,7 +61,7 @@ func personOf(spec *v1alpha1.OIDCUpstream, all claims.Set) (upstream.Person, err
 	if tenant := entraTenant.FindStringSubmatch(spec.Issuer); tenant != nil && all["tid"] != nil {
 		// Entra's sub differs for each app, and its users can set their address to anything.
 		if all.Text("tid") != tenant[1] {
-			return upstream.Person{}, fmt.Errorf("%w: the token is from another tenant", connector.ErrRefused)
+			return identityprovider.Person{}, fmt.Errorf("%w: the token is from another tenant", connector.ErrRefused)
 		}
 		person.Subject, person.EmailVerified = all.Text("oid"), false
 	}
@@ -71,7 +71,7 @@ func personOf(spec *v1alpha1.OIDCUpstream, all claims.Set) (upstream.Person, err
 		person.EmailVerified = false
 	}
 	if person.Subject == "" {
-		return upstream.Person{}, fmt.Errorf("%w: the token has no stable ID", connector.ErrRefused)
+		return identityprovider.Person{}, fmt.Errorf("%w: the token has no stable ID", connector.ErrRefused)
 	}
 	return person, nil
 }

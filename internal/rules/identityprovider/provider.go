@@ -1,6 +1,6 @@
-// Package upstream holds the rules for an IdentityProvider: whether its spec is valid, whom it admits,
+// Package identityprovider holds the rules for an IdentityProvider: whether its spec is valid, whom it admits,
 // which roles they get, and what their Users are called.
-package upstream
+package identityprovider
 
 import (
 	"cmp"

@@ -1,6 +1,6 @@
-// Package external holds the rules for a TrustedIssuer: whether its spec is valid, whether a JWT is its own,
+// Package trustedissuer holds the rules for a TrustedIssuer: whether its spec is valid, whether a JWT is its own,
 // and which roles that gets.
-package external
+package trustedissuer
 
 import (
 	"cmp"
@@ -20,8 +20,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/site"
 )
 
-// Issuer is a valid TrustedIssuer with its defaults applied. It never changes.
-type Issuer struct {
+// Verifier is a valid TrustedIssuer with its defaults applied. It never changes.
+type Verifier struct {
 	Name, URL, CABundle string
 	// Keys is nil if they come by discovery.
 	Keys *Keys
@@ -38,9 +38,9 @@ type binding struct {
 }
 
 // Compile checks a TrustedIssuer, and reports the first thing to fix. ownIssuer is Keyturn's issuer URL, if that is known.
-func Compile(stored *v1alpha1.TrustedIssuer, ownIssuer string) (issuer *Issuer, err error) {
+func Compile(stored *v1alpha1.TrustedIssuer, ownIssuer string) (issuer *Verifier, err error) {
 	spec := stored.Spec
-	issuer = &Issuer{Name: stored.Name, URL: spec.Issuer, CABundle: spec.CABundle, audiences: spec.Audiences}
+	issuer = &Verifier{Name: stored.Name, URL: spec.Issuer, CABundle: spec.CABundle, audiences: spec.Audiences}
 	if len(issuer.audiences) == 0 {
 		issuer.audiences = []string{ownIssuer}
 	}
@@ -103,7 +103,7 @@ func RoleNames(spec *v1alpha1.TrustedIssuerSpec) (names []string) {
 }
 
 // RolesOf lists the roles of those bindings, of the ones that Token.Bindings names, that still exist. It reports false if none does.
-func (i *Issuer) RolesOf(bindings string) (roles []string, found bool) {
+func (i *Verifier) RolesOf(bindings string) (roles []string, found bool) {
 	for id := range strings.SplitSeq(bindings, ".") {
 		for _, binding := range i.bindings {
 			if binding.id == id {

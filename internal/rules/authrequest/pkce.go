@@ -1,4 +1,4 @@
-package authorization
+package authrequest
 
 import (
 	"crypto/sha256"

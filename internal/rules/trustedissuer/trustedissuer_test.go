@@ -1,4 +1,4 @@
-package external
+package trustedissuer
 
 import (
 	"crypto/ed25519"

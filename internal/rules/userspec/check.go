@@ -1,5 +1,5 @@
-// Package profile holds the rules for a User's spec, and for two Users who want the same name.
-package profile
+// Package userspec holds the rules for a User's spec, and for two Users who want the same name.
+package userspec
 
 import (
 	"errors"

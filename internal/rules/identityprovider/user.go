@@ -1,4 +1,4 @@
-package upstream
+package identityprovider
 
 import (
 	"slices"
@@ -8,7 +8,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
-	"keyturn.dev/keyturn/internal/rules/profile"
+	"keyturn.dev/keyturn/internal/rules/userspec"
 )
 
 // UserName is the name of the User object that an account's first login creates.
@@ -21,11 +21,11 @@ func (p *Provider) UserName(subject string) string {
 func Describe(spec *v1alpha1.UserSpec, person Person, isTaken func(folded string) bool) {
 	isFree := func(name string) bool {
 		folded, err := loginname.Fold(name)
-		return err == nil && utf8.RuneCountInString(name) <= profile.MaxNameLength && !strings.Contains(folded, ":") &&
+		return err == nil && utf8.RuneCountInString(name) <= userspec.MaxNameLength && !strings.Contains(folded, ":") &&
 			!loginname.IsUpstreamObjectName(folded) && !isTaken(folded)
 	}
 	spec.Email, spec.EmailUnverified = "", false
-	if profile.CheckEmail(person.Email) == nil {
+	if userspec.CheckEmail(person.Email) == nil {
 		spec.Email, spec.EmailUnverified = person.Email, !person.EmailVerified || !isFree(person.Email)
 	}
 
@@ -42,5 +42,5 @@ func Describe(spec *v1alpha1.UserSpec, person Person, isTaken func(folded string
 	}
 
 	letters := slices.DeleteFunc([]rune(strings.TrimSpace(person.DisplayName)), unicode.IsControl)
-	spec.DisplayName = string(letters[:min(len(letters), profile.MaxNameLength)])
+	spec.DisplayName = string(letters[:min(len(letters), userspec.MaxNameLength)])
 }

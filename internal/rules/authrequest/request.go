@@ -1,5 +1,5 @@
-// Package authorization reads an app's request at /authorize, and says what must happen before it gets a code.
-package authorization
+// Package authrequest reads an app's request at /authorize, and says what must happen before it gets a code.
+package authrequest
 
 import (
 	"maps"

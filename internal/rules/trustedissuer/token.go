@@ -1,4 +1,4 @@
-package external
+package trustedissuer
 
 import (
 	"encoding/json"
@@ -69,7 +69,7 @@ func (t *Token) Current(now time.Time, skew time.Duration) bool {
 }
 
 // Match returns what the token would be if its signature were good, or identity.ErrRefused.
-func (i *Issuer) Match(u Unverified) (Token, error) {
+func (i *Verifier) Match(u Unverified) (Token, error) {
 	if u.registered.Issuer != i.URL || !slices.ContainsFunc(i.audiences, u.registered.Audience.Contains) {
 		return Token{}, identity.ErrRefused
 	}
@@ -99,8 +99,8 @@ func (k *Keys) Signed(u Unverified) bool {
 	return false
 }
 
-// IssuerName is the TrustedIssuer in a caller's subject.
-func IssuerName(subject string) (name string, isExternal bool) {
+// NameIn is the TrustedIssuer in a caller's subject.
+func NameIn(subject string) (name string, isExternal bool) {
 	rest, isExternal := strings.CutPrefix(subject, identity.ExternalPrefix)
 	name, _, _ = strings.Cut(rest, ":")
 	return name, isExternal

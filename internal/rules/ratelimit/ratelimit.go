@@ -1,5 +1,5 @@
-// Package allowance limits a rate for each of many keys, in bounded memory.
-package allowance
+// Package ratelimit limits a rate for each of many keys, in bounded memory.
+package ratelimit
 
 import (
 	"time"
