@@ -5,7 +5,7 @@ ARCHS ?= amd64,arm64
 DIST ?= dist
 PACKAGES ?= ./...
 # UNIT needs no tool. RACING adds the suites in which requests really race.
-UNIT := ./api/... ./cmd/... ./controllers/... ./internal/... ./webhook/... ./test/layout
+UNIT := ./api/... ./cmd/... ./controllers/... ./internal/... ./webhook/... ./test/layout ./test/memory
 RACING := $(UNIT) ./test/accounts ./test/core ./test/faults ./test/federation ./test/provider
 FUZZTIME ?= 20s
 
