@@ -9,6 +9,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
+	"keyturn.dev/keyturn/internal/cluster/kinds"
 	"keyturn.dev/keyturn/test/harness"
 )
 
@@ -61,7 +62,11 @@ func TestTheManualsBackupRestoresEveryPasswordAndKeyIntoANewCluster(t *testing.T
 	oldToken := harness.Bearer(before.Login(t, "alice", password).AccessToken)
 	apiKey := harness.Header{"X-API-Key", before.SecretValue(t, "reports-api-key", "api-key")}
 	jwks := harness.Get(t, before.PublicURL+"/.well-known/jwks.json").Want(t, http.StatusOK).Body
-	specs := []string{"get", "users,authroles,signingkeys,apikeys,oauthclients,identityproviders,trustedissuers", "-o", "jsonpath={..spec}"}
+	var resources []string
+	for _, kind := range kinds.DeclaredAtHome() {
+		resources = append(resources, kind.Resource())
+	}
+	specs := []string{"get", strings.Join(resources, ","), "-o", "jsonpath={..spec}"}
 	oldSpecs, oldSecrets := before.Kubectl(t, specs...), ownSecrets(t, before.Cluster)
 
 	lost.shell(t, files, harness.CodeBlock(t, "backup.md", "Back up", "sh"))

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"keyturn.dev/keyturn/internal/cluster/kinds"
 )
 
 const module = "keyturn.dev/keyturn/"
@@ -93,7 +95,7 @@ func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
 	}
 }
 
-var homeKindExample = regexp.MustCompile(`(?m)^kind: (?:User|AuthRole|APIKey|SigningKey|OAuthClient|IdentityProvider|TrustedIssuer)\b.*\n(.*)`)
+var kindExample = regexp.MustCompile(`(?m)^kind: (\w+).*\n(.*)`)
 
 // Outside the home namespace these kinds do nothing, and a reader applies an example as it stands.
 func TestTheManualsExamplesNameTheHomeNamespace(t *testing.T) {
@@ -103,8 +105,9 @@ func TestTheManualsExamplesNameTheHomeNamespace(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, example := range homeKindExample.FindAllStringSubmatch(string(text), -1) {
-			if !strings.Contains(example[1], "namespace: keyturn") {
+		for _, example := range kindExample.FindAllStringSubmatch(string(text), -1) {
+			isHomeKind := slices.ContainsFunc(kinds.DeclaredAtHome(), func(kind kinds.Kind) bool { return kind.Name == example[1] })
+			if isHomeKind && !strings.Contains(example[2], "namespace: keyturn") {
 				t.Errorf("%s: %q", page, example[0])
 			}
 		}

@@ -49,16 +49,37 @@ func TestAPodThatIsNotReadyIsExplained(t *testing.T) {
 	wantReport(t, checkPods, "server: {object: {spec: {replicas: 2}, status: {readyReplicas: 1}}}", "only 1 of 2 pods")
 }
 
-func TestASecondInstallsResourcesAndPoliciesAreNoMistake(t *testing.T) {
+func TestASecondInstallsResourcesAreNoMistake(t *testing.T) {
+	const (
+		seen   = "AuthRole: {items: [{kind: AuthRole, metadata: {namespace: other, name: buyer}, status: {conditions: [{type: Ready}]}}]}"
+		unseen = "AuthRole: {items: [{kind: AuthRole, metadata: {namespace: other, name: buyer}}]}"
+		late   = "User: {items: [{kind: User, metadata: {namespace: other, name: late}}]}"
+		pod    = "workloads: {items: [{metadata: {namespace: other, labels: {app.kubernetes.io/name: keyturn}}}]}"
+	)
+	wantReport(t, checkNamespaces, "resources: {"+seen+"}", "")
+	wantReport(t, checkNamespaces, "resources: {"+unseen+"}\n"+pod, "")
+	wantReport(t, checkNamespaces, "resources: {"+unseen+"}", "AuthRole other/buyer does nothing there")
+	wantReport(t, checkNamespaces, "resources: {"+seen+", "+late+"}", "User other/late does nothing there")
+}
+
+func TestAKindIsCheckedInTheNamespacesWhereItCounts(t *testing.T) {
+	unseen := func(kind, namespace string) string {
+		return fmt.Sprintf("resources: {%[1]s: {items: [{kind: %[1]s, metadata: {namespace: %s, name: a}}]}}", kind, namespace)
+	}
+	wantReport(t, checkReady, unseen("User", "auth"), "has not looked at the latest User auth/a")
+	wantReport(t, checkReady, unseen("User", "shop"), "")
+	wantReport(t, checkReady, unseen("AccessPolicy", "shop"), "has not looked at the latest AccessPolicy shop/a")
+	wantReport(t, checkReady, "resources: {User: {elsewhere: forbidden}}", "")
+	wantReport(t, checkReady, "resources: {AccessPolicy: {elsewhere: forbidden}}", "skipped forbidden")
+	wantReport(t, checkNamespaces, unseen("AccessPolicy", "shop"), "")
+}
+
+func TestASecondInstallsPoliciesAreNoMistake(t *testing.T) {
 	const (
 		seen   = "roles: {items: [{metadata: {namespace: other, name: buyer}, status: {conditions: [{type: Ready}]}}]}\n"
 		unseen = "roles: {items: [{metadata: {namespace: other, name: buyer}}]}\n"
 		policy = "policies: {items: [{metadata: {namespace: shop, name: shop}, spec: {rules: [{anyRoles: [buyer]}]}}]}"
 	)
-	wantReport(t, checkNamespaces, seen, "")
-	wantReport(t, checkNamespaces, unseen+"workloads: {items: [{metadata: {namespace: other, labels: {app.kubernetes.io/name: keyturn}}}]}", "")
-	wantReport(t, checkNamespaces, unseen, "AuthRole other/buyer does nothing there")
-	wantReport(t, checkNamespaces, seen+"users: {items: [{metadata: {namespace: other, name: late}}]}", "User other/late does nothing there")
 	wantReport(t, checkPolicyRoles, "roles: {elsewhere: forbidden}\n"+policy, "{warning AccessPolicy")
 	wantReport(t, checkPolicyRoles, seen+policy, "")
 	wantReport(t, checkPolicyRoles, unseen+policy, `is called "buyer"`)

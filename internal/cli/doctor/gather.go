@@ -10,6 +10,7 @@ import (
 	networkingv1 "k8s.io/api/networking/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -19,6 +20,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/kinds"
 	"keyturn.dev/keyturn/internal/cluster/kube"
 )
 
@@ -47,6 +49,15 @@ type Fetched[Object any] struct {
 	Unread Unread
 }
 
+// Resource is what the objects of every declared kind share.
+type Resource struct {
+	Kind              string
+	metav1.ObjectMeta `json:"metadata"`
+	Status            v1alpha1.Status
+}
+
+func (r Resource) String() string { return r.Kind + " " + r.Namespace + "/" + r.Name }
+
 // Install is what the cluster says about one install.
 type Install struct {
 	Namespace    string
@@ -58,13 +69,10 @@ type Install struct {
 	Webhooks           Fetched[admissionregistrationv1.ValidatingWebhookConfiguration]
 	TLS                Fetched[corev1.Secret]
 
-	Users       Listed[v1alpha1.User]
+	// Resources has every declared kind, by its name. The checks need the whole objects of only three.
+	Resources   map[string]Listed[Resource]
 	Roles       Listed[v1alpha1.AuthRole]
-	APIKeys     Listed[v1alpha1.APIKey]
 	SigningKeys Listed[v1alpha1.SigningKey]
-	Clients     Listed[v1alpha1.OAuthClient]
-	Providers   Listed[v1alpha1.IdentityProvider]
-	Issuers     Listed[v1alpha1.TrustedIssuer]
 	Policies    Listed[v1alpha1.AccessPolicy]
 
 	Ingresses      Listed[networkingv1.Ingress]
@@ -83,39 +91,64 @@ func Gather(ctx context.Context, config *rest.Config, namespace string) (*Instal
 	if err != nil {
 		return nil, err
 	}
-	install, r := &Install{Namespace: namespace}, reader{c, namespace}
+	install := &Install{Namespace: namespace, Resources: map[string]Listed[Resource]{}}
 	// Discovery shows the kinds to everybody, while reading a CRD takes a cluster-wide right.
-	for _, kind := range []string{"User", "AuthRole", "APIKey", "SigningKey", "OAuthClient", "IdentityProvider", "TrustedIssuer", "AccessPolicy", "Session"} {
-		_, err := c.RESTMapper().RESTMapping(v1alpha1.GroupVersion.WithKind(kind).GroupKind(), v1alpha1.GroupVersion.Version)
+	for _, kind := range kinds.All {
+		_, err := c.RESTMapper().RESTMapping(v1alpha1.GroupVersion.WithKind(kind.Name).GroupKind(), v1alpha1.GroupVersion.Version)
 		if meta.IsNoMatchError(err) {
-			install.MissingKinds = append(install.MissingKinds, kind)
+			install.MissingKinds = append(install.MissingKinds, kind.Name)
 		} else if err != nil {
 			return nil, fmt.Errorf("cannot reach the cluster (see --kubeconfig and --context): %w", err)
 		}
 	}
-
-	install.Server = get[appsv1.Deployment](ctx, r, "the Deployment", serverName)
-	install.Controller = get[appsv1.Deployment](ctx, r, "the Deployment", controllerName)
-	install.Pods = listAtHome[corev1.Pod](ctx, r, "pods", &corev1.PodList{}, client.MatchingLabels{nameLabel: "keyturn"})
-	install.PublicService = get[corev1.Service](ctx, r, "the Service", publicService)
-	install.Webhooks = get[admissionregistrationv1.ValidatingWebhookConfiguration](ctx, r, "the ValidatingWebhookConfiguration", install.webhooksName())
-	install.TLS = get[corev1.Secret](ctx, r, "the Secret", install.tlsSecretName())
-
-	install.Users = list[v1alpha1.User](ctx, r, "Users", &v1alpha1.UserList{})
-	install.Roles = list[v1alpha1.AuthRole](ctx, r, "AuthRoles", &v1alpha1.AuthRoleList{})
-	install.APIKeys = list[v1alpha1.APIKey](ctx, r, "APIKeys", &v1alpha1.APIKeyList{})
-	install.SigningKeys = list[v1alpha1.SigningKey](ctx, r, "SigningKeys", &v1alpha1.SigningKeyList{})
-	install.Clients = list[v1alpha1.OAuthClient](ctx, r, "OAuthClients", &v1alpha1.OAuthClientList{})
-	install.Providers = list[v1alpha1.IdentityProvider](ctx, r, "IdentityProviders", &v1alpha1.IdentityProviderList{})
-	install.Issuers = list[v1alpha1.TrustedIssuer](ctx, r, "TrustedIssuers", &v1alpha1.TrustedIssuerList{})
-	install.Policies = list[v1alpha1.AccessPolicy](ctx, r, "AccessPolicies", &v1alpha1.AccessPolicyList{})
-
-	install.Ingresses = list[networkingv1.Ingress](ctx, r, "Ingresses", &networkingv1.IngressList{})
-	install.IngressClasses = list[networkingv1.IngressClass](ctx, r, "IngressClasses", &networkingv1.IngressClassList{})
-	install.Workloads = list[corev1.Pod](ctx, r, "pods", &corev1.PodList{}, &client.ListOptions{LabelSelector: workloadSelector})
-	install.HTTPRoutes = list[unstructured.Unstructured](ctx, r, "HTTPRoutes", foreignList("gateway.networking.k8s.io", "v1", "HTTPRoute"))
-	install.Middlewares = list[unstructured.Unstructured](ctx, r, "Traefik's Middlewares", foreignList("traefik.io", "v1alpha1", "Middleware"))
+	r := reader{c, namespace}
+	install.gatherProcesses(ctx, r)
+	if err := install.gatherResources(ctx, r); err != nil {
+		return nil, err
+	}
+	install.gatherRoutes(ctx, r)
 	return install, ctx.Err()
+}
+
+func (i *Install) gatherProcesses(ctx context.Context, r reader) {
+	i.Server = get[appsv1.Deployment](ctx, r, "the Deployment", serverName)
+	i.Controller = get[appsv1.Deployment](ctx, r, "the Deployment", controllerName)
+	i.Pods = typed[corev1.Pod](r.listAtHome(ctx, "pods", &corev1.PodList{}, client.MatchingLabels{nameLabel: "keyturn"}))
+	i.PublicService = get[corev1.Service](ctx, r, "the Service", publicService)
+	i.Webhooks = get[admissionregistrationv1.ValidatingWebhookConfiguration](ctx, r, "the ValidatingWebhookConfiguration", i.webhooksName())
+	i.TLS = get[corev1.Secret](ctx, r, "the Secret", i.tlsSecretName())
+}
+
+func (i *Install) gatherResources(ctx context.Context, r reader) error {
+	objects := map[string]Listed[runtime.Object]{}
+	for _, kind := range kinds.Declared {
+		into, err := r.client.Scheme().New(v1alpha1.GroupVersion.WithKind(kind.Name + "List"))
+		if err != nil {
+			return err
+		}
+		objects[kind.Name] = r.list(ctx, kind.Plural, into.(client.ObjectList))
+		i.Resources[kind.Name] = convert(objects[kind.Name], func(object runtime.Object) Resource {
+			return resourceOf(kind, object.(v1alpha1.Object))
+		})
+	}
+	i.Roles = typed[v1alpha1.AuthRole](objects["AuthRole"])
+	i.SigningKeys = typed[v1alpha1.SigningKey](objects["SigningKey"])
+	i.Policies = typed[v1alpha1.AccessPolicy](objects["AccessPolicy"])
+	return nil
+}
+
+func resourceOf(kind kinds.Kind, object v1alpha1.Object) Resource {
+	return Resource{Kind: kind.Name, ObjectMeta: meta.AsPartialObjectMetadata(object).ObjectMeta, Status: kind.StatusOf(object)}
+}
+
+func (i *Install) gatherRoutes(ctx context.Context, r reader) {
+	i.Ingresses = typed[networkingv1.Ingress](r.list(ctx, "Ingresses", &networkingv1.IngressList{}))
+	i.IngressClasses = typed[networkingv1.IngressClass](r.list(ctx, "IngressClasses", &networkingv1.IngressClassList{}))
+	i.Workloads = typed[corev1.Pod](r.list(ctx, "pods", &corev1.PodList{}, &client.ListOptions{LabelSelector: workloadSelector}))
+	httpRoutes := foreignList("gateway.networking.k8s.io", "v1", "HTTPRoute")
+	i.HTTPRoutes = typed[unstructured.Unstructured](r.list(ctx, "HTTPRoutes", httpRoutes))
+	middlewares := foreignList("traefik.io", "v1alpha1", "Middleware")
+	i.Middlewares = typed[unstructured.Unstructured](r.list(ctx, "Traefik's Middlewares", middlewares))
 }
 
 var workloadSelector, _ = labels.Parse(nameLabel + " in (keyturn, traefik, ingress-nginx, rke2-ingress-nginx)")
@@ -154,29 +187,40 @@ func get[Object any, Pointer interface {
 }
 
 // list reads every namespace, or else the home namespace alone.
-func list[Item any](ctx context.Context, r reader, kinds string, into client.ObjectList, options ...client.ListOption) Listed[Item] {
-	items, err := itemsOf[Item](ctx, r, into, options...)
-	elsewhere := unread(kinds+" in other namespaces", err)
+func (r reader) list(ctx context.Context, plural string, into client.ObjectList, options ...client.ListOption) Listed[runtime.Object] {
+	items, err := r.items(ctx, into, options...)
+	elsewhere := unread(plural+" in other namespaces", err)
 	if elsewhere == "" {
-		return Listed[Item]{Items: items}
+		return Listed[runtime.Object]{Items: items}
 	}
-	listed := listAtHome[Item](ctx, r, kinds, into, options...)
+	listed := r.listAtHome(ctx, plural, into, options...)
 	listed.Elsewhere = elsewhere
 	return listed
 }
 
-func listAtHome[Item any](ctx context.Context, r reader, kinds string, into client.ObjectList, options ...client.ListOption) Listed[Item] {
-	items, err := itemsOf[Item](ctx, r, into, append(options, client.InNamespace(r.home))...)
-	return Listed[Item]{Items: items, Unread: unread(kinds+" in the namespace "+r.home, err)}
+func (r reader) listAtHome(
+	ctx context.Context, plural string, into client.ObjectList, options ...client.ListOption,
+) Listed[runtime.Object] {
+	items, err := r.items(ctx, into, append(options, client.InNamespace(r.home))...)
+	return Listed[runtime.Object]{Items: items, Unread: unread(plural+" in the namespace "+r.home, err)}
 }
 
-func itemsOf[Item any](ctx context.Context, r reader, into client.ObjectList, options ...client.ListOption) (items []Item, err error) {
+func (r reader) items(ctx context.Context, into client.ObjectList, options ...client.ListOption) ([]runtime.Object, error) {
 	if err := r.client.List(ctx, into, options...); err != nil {
 		return nil, err
 	}
-	err = meta.EachListItem(into, func(object runtime.Object) error {
-		items = append(items, *any(object).(*Item))
-		return nil
-	})
-	return items, err
+	return meta.ExtractList(into)
+}
+
+// typed takes a listing whose objects are all an *Item.
+func typed[Item any](listed Listed[runtime.Object]) Listed[Item] {
+	return convert(listed, func(object runtime.Object) Item { return *any(object).(*Item) })
+}
+
+func convert[Item any](listed Listed[runtime.Object], itemOf func(runtime.Object) Item) Listed[Item] {
+	converted := Listed[Item]{Unread: listed.Unread, Elsewhere: listed.Elsewhere}
+	for _, object := range listed.Items {
+		converted.Items = append(converted.Items, itemOf(object))
+	}
+	return converted
 }

@@ -9,44 +9,10 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/kinds"
 	"keyturn.dev/keyturn/internal/rules/policy"
 	"keyturn.dev/keyturn/internal/rules/roles"
 )
-
-// resource is what the kinds that have a Ready condition share.
-type resource struct {
-	kind string
-	metav1.ObjectMeta
-	status v1alpha1.Status
-}
-
-func (r resource) String() string { return r.kind + " " + r.Namespace + "/" + r.Name }
-
-// homeKinds lists the resources that work only in a home namespace, wherever they are.
-func (i *Install) homeKinds() (all []resource) {
-	for _, user := range i.Users.Items {
-		all = append(all, resource{"User", user.ObjectMeta, user.Status.Status})
-	}
-	for _, role := range i.Roles.Items {
-		all = append(all, resource{"AuthRole", role.ObjectMeta, role.Status})
-	}
-	for _, key := range i.APIKeys.Items {
-		all = append(all, resource{"APIKey", key.ObjectMeta, key.Status})
-	}
-	for _, key := range i.SigningKeys.Items {
-		all = append(all, resource{"SigningKey", key.ObjectMeta, key.Status.Status})
-	}
-	for _, app := range i.Clients.Items {
-		all = append(all, resource{"OAuthClient", app.ObjectMeta, app.Status})
-	}
-	for _, provider := range i.Providers.Items {
-		all = append(all, resource{"IdentityProvider", provider.ObjectMeta, provider.Status.Status})
-	}
-	for _, issuer := range i.Issuers.Items {
-		all = append(all, resource{"TrustedIssuer", issuer.ObjectMeta, issuer.Status.Status})
-	}
-	return all
-}
 
 // homes are the namespaces in which an install runs.
 func (i *Install) homes() map[string]bool {
@@ -63,33 +29,44 @@ func (i *Install) homes() map[string]bool {
 func wasSeen(status v1alpha1.Status) bool { return len(status.Conditions) > 0 }
 
 func checkReady(install *Install, result *Result) {
-	result.skip(install.Users.Unread, install.Roles.Unread, install.APIKeys.Unread, install.SigningKeys.Unread, install.Clients.Unread,
-		install.Providers.Unread, install.Issuers.Unread, install.Policies.Unread, install.Policies.Elsewhere)
-	resources := slices.DeleteFunc(install.homeKinds(), func(r resource) bool { return r.Namespace != install.Namespace })
-	for _, stored := range install.Policies.Items {
-		resources = append(resources, resource{"AccessPolicy", stored.ObjectMeta, stored.Status.Status})
-	}
-	for _, r := range resources {
-		ready, warning := meta.FindStatusCondition(r.status.Conditions, v1alpha1.ConditionReady), meta.FindStatusCondition(r.status.Conditions, v1alpha1.ConditionWarning)
-		switch {
-		case r.DeletionTimestamp != nil:
-		case ready == nil || r.status.ObservedGeneration != r.Generation:
-			result.add(Problem, "the controller has not looked at the latest %s; if that lasts, read kubectl -n %s logs deployment/%s", r, install.Namespace, controllerName)
-		case ready.Status != metav1.ConditionTrue:
-			result.add(Problem, "%s is not Ready (%s): %s", r, ready.Reason, ready.Message)
-		case warning != nil:
-			result.add(Warning, "%s (%s): %s", r, warning.Reason, warning.Message)
+	for _, kind := range kinds.Declared {
+		listed := install.Resources[kind.Name]
+		result.skip(listed.Unread)
+		if kind.Scope == kinds.Anywhere {
+			result.skip(listed.Elsewhere)
+		}
+		for _, r := range listed.Items {
+			if kind.Scope == kinds.Anywhere || r.Namespace == install.Namespace {
+				checkConditions(install, result, r)
+			}
 		}
 	}
 }
 
+func checkConditions(install *Install, result *Result, r Resource) {
+	ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
+	warning := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionWarning)
+	switch {
+	case r.DeletionTimestamp != nil:
+	case ready == nil || r.Status.ObservedGeneration != r.Generation:
+		result.add(Problem, "the controller has not looked at the latest %s; if that lasts, read kubectl -n %s logs deployment/%s",
+			r, install.Namespace, controllerName)
+	case ready.Status != metav1.ConditionTrue:
+		result.add(Problem, "%s is not Ready (%s): %s", r, ready.Reason, ready.Message)
+	case warning != nil:
+		result.add(Warning, "%s (%s): %s", r, warning.Reason, warning.Message)
+	}
+}
+
 func checkNamespaces(install *Install, result *Result) {
-	result.skip(install.Users.Elsewhere, install.Roles.Elsewhere, install.APIKeys.Elsewhere, install.SigningKeys.Elsewhere, install.Clients.Elsewhere,
-		install.Providers.Elsewhere, install.Issuers.Elsewhere)
 	homes := install.homes()
-	for _, r := range install.homeKinds() {
-		if !homes[r.Namespace] && !wasSeen(r.status) {
-			result.add(Problem, "%s does nothing there; delete it, and apply it in Keyturn's home namespace, %s", r, install.Namespace)
+	for _, kind := range kinds.DeclaredAtHome() {
+		listed := install.Resources[kind.Name]
+		result.skip(listed.Elsewhere)
+		for _, r := range listed.Items {
+			if !homes[r.Namespace] && !wasSeen(r.Status) {
+				result.add(Problem, "%s does nothing there; delete it, and apply it in Keyturn's home namespace, %s", r, install.Namespace)
+			}
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"strings"
 
 	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
 	authenticationv1 "k8s.io/api/authentication/v1"
@@ -18,6 +19,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/kinds"
 )
 
 // Config reads the named kubeconfig. With no name it tries $KUBECONFIG, ~/.kube/config and the pod's own account.
@@ -56,13 +58,11 @@ func WithDepthLimit(config *rest.Config) *rest.Config {
 // NewClient returns a client without a cache. It needs no discovery, so it can be made while the API server is down.
 func NewClient(config *rest.Config) (client.WithWatch, error) {
 	mapper := meta.NewDefaultRESTMapper(nil)
-	for _, kind := range []string{"User", "AuthRole", "AccessPolicy", "OAuthClient", "IdentityProvider", "TrustedIssuer", "Session"} {
-		mapper.Add(v1alpha1.GroupVersion.WithKind(kind), meta.RESTScopeNamespace)
-	}
-	// The mapper would guess "-keies" for these.
-	for kind, singular := range map[string]string{"SigningKey": "signingkey", "APIKey": "apikey"} {
-		group := v1alpha1.GroupVersion
-		mapper.AddSpecific(group.WithKind(kind), group.WithResource(singular+"s"), group.WithResource(singular), meta.RESTScopeNamespace)
+	group := v1alpha1.GroupVersion
+	for _, kind := range kinds.All {
+		plural := group.WithResource(kind.Resource())
+		singular := group.WithResource(strings.ToLower(kind.Name))
+		mapper.AddSpecific(group.WithKind(kind.Name), plural, singular, meta.RESTScopeNamespace)
 	}
 	mapper.Add(corev1.SchemeGroupVersion.WithKind("Secret"), meta.RESTScopeNamespace)
 	mapper.Add(authenticationv1.SchemeGroupVersion.WithKind("TokenReview"), meta.RESTScopeRoot)
