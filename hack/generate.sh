@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-outputs=(api config/crd/bases config/rbac charts/keyturn/files docs)
+outputs=(api config/crd config/rbac charts/keyturn/files docs)
 before=$(mktemp -d)
 trap 'rm -rf "$before"' EXIT
 tar -c "${outputs[@]}" | tar -x -C "$before"
@@ -12,6 +12,12 @@ hack/tool.sh controller-gen
 bin/controller-gen object crd paths=./api/... output:crd:dir=config/crd/bases
 bin/controller-gen rbac:roleName=keyturn-controller,fileName=controller_role.yaml paths=./controllers output:dir=config/rbac
 bin/controller-gen rbac:roleName=keyturn-server,fileName=server_role.yaml paths=./webhook/server output:dir=config/rbac
+
+# Kustomize takes no wildcard.
+{
+  printf '%s\n' 'apiVersion: kustomize.config.k8s.io/v1beta1' 'kind: Kustomization' 'resources:'
+  (cd config/crd && printf '  - %s\n' bases/*.yaml | LC_ALL=C sort)
+} >config/crd/kustomization.yaml
 
 # A chart can read only its own files.
 rm -rf charts/keyturn/files/generated
