@@ -23,8 +23,9 @@ type accessPolicyReconciler struct{ base }
 // setup ignores changes of the status. Every install reconciles every policy, and two releases that word a status
 // differently would otherwise overwrite each other for ever.
 func (r *accessPolicyReconciler) setup(mgr manager.Manager) error {
+	changes := predicate.Or[client.Object](predicate.GenerationChangedPredicate{}, predicate.AnnotationChangedPredicate{})
 	return builder.ControllerManagedBy(mgr).
-		For(&v1alpha1.AccessPolicy{}, builder.WithPredicates(predicate.Or[client.Object](predicate.GenerationChangedPredicate{}, predicate.AnnotationChangedPredicate{}))).
+		For(&v1alpha1.AccessPolicy{}, builder.WithPredicates(changes)).
 		WithOptions(controller.Options{MaxConcurrentReconciles: policyWorkers}).
 		Complete(r)
 }

@@ -18,9 +18,10 @@ import (
 type authRoleReconciler struct{ base }
 
 func (r *authRoleReconciler) setup(mgr manager.Manager) error {
+	specChanges := builder.WithPredicates(predicate.GenerationChangedPredicate{})
 	return builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.AuthRole{}).
-		Watches(&v1alpha1.AuthRole{}, handler.EnqueueRequestsFromMapFunc(r.inheritingRoles), builder.WithPredicates(predicate.GenerationChangedPredicate{})).
+		Watches(&v1alpha1.AuthRole{}, handler.EnqueueRequestsFromMapFunc(r.inheritingRoles), specChanges).
 		Complete(r)
 }
 

@@ -45,7 +45,9 @@ func onSources(refs ...*v1alpha1.SecretKeyRef) []string {
 }
 
 func index[Object client.Object](ctx context.Context, mgr manager.Manager, kind Object, dependsOn func(Object) []string) error {
-	return mgr.GetFieldIndexer().IndexField(ctx, kind, dependencies, func(object client.Object) []string { return dependsOn(object.(Object)) })
+	return mgr.GetFieldIndexer().IndexField(ctx, kind, dependencies, func(object client.Object) []string {
+		return dependsOn(object.(Object))
+	})
 }
 
 // byName turns onSecret and its like into the keys of a changed object.

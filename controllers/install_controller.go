@@ -78,13 +78,16 @@ func (r *installReconciler) ensureServerSecret(ctx context.Context) error {
 }
 
 // ensureSingleton makes a Secret that has no owner, so that it outlives an uninstall.
-func (r *installReconciler) ensureSingleton(ctx context.Context, purpose secrets.Purpose, generate func() (secrets.Data, error)) (*corev1.Secret, error) {
+func (r *installReconciler) ensureSingleton(
+	ctx context.Context, purpose secrets.Purpose, generate func() (secrets.Data, error),
+) (*corev1.Secret, error) {
 	secret, ours, err := r.readSingleton(ctx, purpose, purpose.Name(secrets.Install))
 	if err != nil {
 		return nil, err
 	}
 	if !ours {
-		return nil, r.warn(secret, &statusText{"SecretConflict", fmt.Sprintf("the Secret %s exists and is not Keyturn's; delete or rename it", secret.Name)})
+		message := fmt.Sprintf("the Secret %s exists and is not Keyturn's; delete or rename it", secret.Name)
+		return nil, r.warn(secret, &statusText{"SecretConflict", message})
 	}
 	if secret.ResourceVersion != "" {
 		return secret, nil
@@ -97,7 +100,9 @@ func (r *installReconciler) ensureSingleton(ctx context.Context, purpose secrets
 }
 
 // readSingleton returns a blank Secret of ours if none exists.
-func (r *installReconciler) readSingleton(ctx context.Context, purpose secrets.Purpose, name string) (secret *corev1.Secret, ours bool, err error) {
+func (r *installReconciler) readSingleton(
+	ctx context.Context, purpose secrets.Purpose, name string,
+) (secret *corev1.Secret, ours bool, err error) {
 	secret = &corev1.Secret{}
 	err = r.client.Get(ctx, client.ObjectKey{Namespace: r.options.Namespace, Name: name}, secret)
 	if apierrors.IsNotFound(err) {

@@ -34,7 +34,8 @@ func (r *installReconciler) seed(ctx context.Context) error {
 	// A restore skips a resource that exists, so one that we created would stand in for the real one.
 	if len(missing) > 0 && orphan != nil {
 		return r.warn(orphan, &statusText{"RestorePending", "the Secret " + orphan.Name + " waits for its owner, as during a restore, " +
-			"so the default SigningKey and the first admin are not created; restore the resources, or delete the Secrets that have no owner"})
+			"so the default SigningKey and the first admin are not created; " +
+			"restore the resources, or delete the Secrets that have no owner"})
 	}
 	for _, object := range missing {
 		if err := r.client.Create(ctx, object); client.IgnoreAlreadyExists(err) != nil {
@@ -53,7 +54,8 @@ func (r *installReconciler) findOrphan(ctx context.Context) (*corev1.Secret, err
 	var orphan *corev1.Secret
 	for i := range list.Items {
 		secret := &list.Items[i]
-		if len(secret.OwnerReferences) == 0 && slices.Contains(secrets.OwnedPurposes, secrets.PurposeOf(secret)) && (orphan == nil || secret.Name < orphan.Name) {
+		isOrphan := len(secret.OwnerReferences) == 0 && slices.Contains(secrets.OwnedPurposes, secrets.PurposeOf(secret))
+		if isOrphan && (orphan == nil || secret.Name < orphan.Name) {
 			orphan = secret
 		}
 	}

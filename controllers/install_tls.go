@@ -22,7 +22,8 @@ func (r *installReconciler) ensureTLS(ctx context.Context) error {
 		return err
 	}
 	if len(secret.Data[pki.CAKey]) == 0 {
-		return r.warn(secret, &statusText{"CAMissing", "the Secret " + secret.Name + " has no ca.crt, so the API server may not trust the admission webhook; add it"})
+		message := "the Secret " + secret.Name + " has no ca.crt, so the API server may not trust the admission webhook; add it"
+		return r.warn(secret, &statusText{"CAMissing", message})
 	}
 	return r.publishCA(ctx, secret.Data[pki.CAKey])
 }
@@ -54,10 +55,12 @@ func (r *installReconciler) publishCA(ctx context.Context, bundle []byte) error 
 	if err := r.live.Get(ctx, client.ObjectKey{Name: r.options.WebhookConfiguration}, &configuration); err != nil {
 		return err
 	}
-	patch, differs := client.StrategicMergeFrom(configuration.DeepCopy(), client.MergeFromWithOptimisticLock{}), false
+	patch := client.StrategicMergeFrom(configuration.DeepCopy(), client.MergeFromWithOptimisticLock{})
+	differs := false
 	for i := range configuration.Webhooks {
 		if config := &configuration.Webhooks[i].ClientConfig; !bytes.Equal(config.CABundle, bundle) {
-			config.CABundle, differs = bundle, true
+			config.CABundle = bundle
+			differs = true
 		}
 	}
 	if !differs {

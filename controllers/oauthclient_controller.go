@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
@@ -27,7 +28,8 @@ type oauthClientReconciler struct {
 
 func (r *oauthClientReconciler) setup(ctx context.Context, mgr manager.Manager) error {
 	err := index(ctx, mgr, &v1alpha1.OAuthClient{}, func(c *v1alpha1.OAuthClient) []string {
-		return append(onSources(c.Spec.SecretRef), onAnyRole, onSecret(secrets.ClientSecret.Name(c.Name)), onSecret(secrets.ClientDigest.Name(c.Name)))
+		ownSecrets := []string{onSecret(secrets.ClientSecret.Name(c.Name)), onSecret(secrets.ClientDigest.Name(c.Name))}
+		return slices.Concat(onSources(c.Spec.SecretRef), []string{onAnyRole}, ownSecrets)
 	})
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.OAuthClient{}).
@@ -60,7 +62,8 @@ func (r *oauthClientReconciler) Reconcile(ctx context.Context, request reconcile
 		result.ready = statusText{"Ready", "The app can log users in, with the secret that spec.secretRef points at."}
 		result.err = r.syncDigest(ctx, &stored, &result)
 	default:
-		result.ready = statusText{"Ready", "The app can log users in. Its secret is in the Secret " + secrets.ClientSecret.Name(app.ID) + "."}
+		secretName := secrets.ClientSecret.Name(app.ID)
+		result.ready = statusText{"Ready", "The app can log users in. Its secret is in the Secret " + secretName + "."}
 		result.err = r.ensureSecret(ctx, &stored, &result)
 	}
 	result.warn(r.warnOfMissingRoles(ctx, stored.Namespace, app.AnyRoles))
@@ -115,7 +118,8 @@ func (r *oauthClientReconciler) syncDigest(ctx context.Context, app *v1alpha1.OA
 		return err
 	}
 	if len(value) < oauthclient.MinSecretBytes {
-		result.warn(&statusText{"SecretTooShort", fmt.Sprintf("a client secret of fewer than %d characters can be guessed; use a longer, random one", oauthclient.MinSecretBytes)})
+		result.warn(&statusText{"SecretTooShort", fmt.Sprintf(
+			"a client secret of fewer than %d characters can be guessed; use a longer, random one", oauthclient.MinSecretBytes)})
 	}
 	secret, err := r.claimSecret(ctx, r.client, secrets.ClientDigest, "OAuthClient", app)
 	if err != nil {

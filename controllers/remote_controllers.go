@@ -32,7 +32,9 @@ func reportOf(specErr error, probe *v1alpha1.Probe, generation int64) report {
 type identityProviderReconciler struct{ base }
 
 func (r *identityProviderReconciler) setup(ctx context.Context, mgr manager.Manager) error {
-	err := index(ctx, mgr, &v1alpha1.IdentityProvider{}, func(p *v1alpha1.IdentityProvider) []string { return onRoles(identityprovider.RoleNames(&p.Spec)) })
+	err := index(ctx, mgr, &v1alpha1.IdentityProvider{}, func(p *v1alpha1.IdentityProvider) []string {
+		return onRoles(identityprovider.RoleNames(&p.Spec))
+	})
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.IdentityProvider{}).
 		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(&v1alpha1.IdentityProviderList{}, byName(onRole))).
@@ -56,7 +58,9 @@ func (r *identityProviderReconciler) Reconcile(ctx context.Context, request reco
 type trustedIssuerReconciler struct{ base }
 
 func (r *trustedIssuerReconciler) setup(ctx context.Context, mgr manager.Manager) error {
-	err := index(ctx, mgr, &v1alpha1.TrustedIssuer{}, func(i *v1alpha1.TrustedIssuer) []string { return onRoles(trustedissuer.RoleNames(&i.Spec)) })
+	err := index(ctx, mgr, &v1alpha1.TrustedIssuer{}, func(i *v1alpha1.TrustedIssuer) []string {
+		return onRoles(trustedissuer.RoleNames(&i.Spec))
+	})
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.TrustedIssuer{}).
 		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(&v1alpha1.TrustedIssuerList{}, byName(onRole))).

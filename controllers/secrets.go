@@ -22,7 +22,9 @@ type ownedSecret struct {
 
 // claimSecret returns an object's Secret for one purpose. It adopts a restored Secret as it is, returns an empty one
 // in place of a missing Secret or a predecessor's, and refuses anybody else's.
-func (b *base) claimSecret(ctx context.Context, reader client.Reader, purpose secrets.Purpose, kind string, object client.Object) (ownedSecret, error) {
+func (b *base) claimSecret(
+	ctx context.Context, reader client.Reader, purpose secrets.Purpose, kind string, object client.Object,
+) (ownedSecret, error) {
 	owner := secrets.Owner{Kind: kind, Object: object}
 	blank := purpose.NewFor(owner)
 	var secret corev1.Secret
@@ -74,7 +76,8 @@ func (s ownedSecret) adoptionWarning(content string) *statusText {
 		return nil
 	}
 	return &statusText{"CredentialsAdopted", fmt.Sprintf(
-		"adopted the %s in the Secret %s, which had no owner, at %s; after a restore that is right, so remove the Secret's annotation %s; otherwise delete the Secret",
+		"adopted the %s in the Secret %s, which had no owner, at %s; "+
+			"after a restore that is right, so remove the Secret's annotation %s; otherwise delete the Secret",
 		content, s.Name, at, v1alpha1.AnnotationAdopted)}
 }
 
@@ -101,13 +104,15 @@ func damagedSecret(secret *corev1.Secret, cause error, ifDeleted string) *status
 func (b *base) readSource(ctx context.Context, namespace string, ref *v1alpha1.SecretKeyRef) (value []byte, revision string, err error) {
 	var secret corev1.Secret
 	if err := b.client.Get(ctx, client.ObjectKey{Namespace: namespace, Name: ref.Name}, &secret); apierrors.IsNotFound(err) {
-		return nil, "", &statusText{"SourceMissing", fmt.Sprintf("the Secret %q does not exist; create it in the namespace %s", ref.Name, namespace)}
+		message := fmt.Sprintf("the Secret %q does not exist; create it in the namespace %s", ref.Name, namespace)
+		return nil, "", &statusText{"SourceMissing", message}
 	} else if err != nil {
 		return nil, "", err
 	}
 	if secrets.PurposeOf(&secret) == secrets.Credentials || secrets.PurposeOf(&secret) == secrets.SigningKey {
 		// Refuse a Secret that we write ourselves: each write would look like a new value.
-		return nil, "", &statusText{"SourceInvalid", fmt.Sprintf("Keyturn itself writes the Secret %q; copy the value into one of your own", ref.Name)}
+		message := fmt.Sprintf("Keyturn itself writes the Secret %q; copy the value into one of your own", ref.Name)
+		return nil, "", &statusText{"SourceInvalid", message}
 	}
 	value, present := secret.Data[ref.Key]
 	if !present {

@@ -54,9 +54,11 @@ func (r *signingKeyReconciler) Reconcile(ctx context.Context, request reconcile.
 	case err != nil:
 		result.err = err
 	case result.err == nil && ring.Active() == nil:
-		result.err = &statusText{"KeyRevoked", "the key that spec.secretRef points at is in spec.revokedKeyIDs; put a new one in that Secret"}
+		const message = "the key that spec.secretRef points at is in spec.revokedKeyIDs; put a new one in that Secret"
+		result.err = &statusText{"KeyRevoked", message}
 	case ring.Full():
-		result.warn(&statusText{"TooManyKeys", fmt.Sprintf("rotation waits, since %d keys are retained; shorten spec.retainFor", keyring.MaxKeys)})
+		message := fmt.Sprintf("rotation waits, since %d keys are retained; shorten spec.retainFor", keyring.MaxKeys)
+		result.warn(&statusText{"TooManyKeys", message})
 	}
 	if unknown := ring.UnknownRevocations(spec); err == nil && len(unknown) > 0 {
 		result.warn(&statusText{"RevokedKeyUnknown", fmt.Sprintf(
@@ -67,21 +69,26 @@ func (r *signingKeyReconciler) Reconcile(ctx context.Context, request reconcile.
 
 // advanceRing takes the ring's next step, and returns what is then stored. A fault in the spec goes into result.err:
 // it stops rotation, but not the dropping of retired keys.
-func (r *signingKeyReconciler) advanceRing(ctx context.Context, key *v1alpha1.SigningKey, spec *keyring.Spec, result *report) (stored keyring.Ring, err error) {
+func (r *signingKeyReconciler) advanceRing(
+	ctx context.Context, key *v1alpha1.SigningKey, spec *keyring.Spec, result *report,
+) (stored keyring.Ring, err error) {
 	secret, err := r.claimSecret(ctx, r.live, secrets.SigningKey, "SigningKey", key)
 	if err != nil {
 		return stored, err
 	}
 	result.warn(secret.adoptionWarning("keys"))
 	if !secret.isNew {
-		if stored, err = keyring.Decode(secret.Data); err != nil {
+		stored, err = keyring.Decode(secret.Data)
+		if err != nil {
 			return stored, damagedSecret(secret.Secret, err, "start again with a new key")
 		}
 	}
 	var planned keyring.Ring
-	switch result.err = r.completeSpec(ctx, key, spec); {
+	result.err = r.completeSpec(ctx, key, spec)
+	switch {
 	case result.err == nil:
-		if planned, result.requeueAt, err = keyring.Plan(stored, *spec, r.now(), keyring.Generate); err != nil {
+		planned, result.requeueAt, err = keyring.Plan(stored, *spec, r.now(), keyring.Generate)
+		if err != nil {
 			return stored, err
 		}
 	case secret.isNew:
@@ -128,7 +135,11 @@ func (r *signingKeyReconciler) completeSpec(ctx context.Context, key *v1alpha1.S
 }
 
 func (r *signingKeyReconciler) recordKeyEvents(object *v1alpha1.SigningKey, before, after keyring.Ring) {
-	reasons := map[v1alpha1.KeyState]string{v1alpha1.KeyPending: "KeyPublished", v1alpha1.KeyActive: "KeyActivated", v1alpha1.KeyRetired: "KeyRetired"}
+	reasons := map[v1alpha1.KeyState]string{
+		v1alpha1.KeyPending: "KeyPublished",
+		v1alpha1.KeyActive:  "KeyActivated",
+		v1alpha1.KeyRetired: "KeyRetired",
+	}
 	for _, key := range after.Keys {
 		if !slices.ContainsFunc(before.Keys, func(old keyring.Key) bool { return old.ID == key.ID && old.State == key.State }) {
 			r.event(object, corev1.EventTypeNormal, reasons[key.State], fmt.Sprintf("The key %s is now %s.", key.ID, key.State))
@@ -144,7 +155,9 @@ func (r *signingKeyReconciler) recordKeyEvents(object *v1alpha1.SigningKey, befo
 func setKeyStatus(status *v1alpha1.SigningKeyStatus, ring *keyring.Ring, spec keyring.Spec) {
 	// A status holds whole seconds; anything finer would differ at every comparison.
 	seconds := func(at time.Time) metav1.Time { return metav1.NewTime(at.Truncate(time.Second)) }
-	status.ActiveKeyID, status.NextRotation, status.Keys = "", nil, nil
+	status.ActiveKeyID = ""
+	status.NextRotation = nil
+	status.Keys = nil
 	if active := ring.Active(); active != nil {
 		status.ActiveKeyID = active.ID
 	}
@@ -152,6 +165,11 @@ func setKeyStatus(status *v1alpha1.SigningKeyStatus, ring *keyring.Ring, spec ke
 		status.NextRotation = new(seconds(next))
 	}
 	for _, key := range ring.Keys {
-		status.Keys = append(status.Keys, v1alpha1.KeyStatus{ID: key.ID, Algorithm: key.Algorithm, State: key.State, Since: seconds(key.Since)})
+		status.Keys = append(status.Keys, v1alpha1.KeyStatus{
+			ID:        key.ID,
+			Algorithm: key.Algorithm,
+			State:     key.State,
+			Since:     seconds(key.Since),
+		})
 	}
 }

@@ -104,7 +104,9 @@ func (b *base) reportUnreadable(ctx context.Context, object v1alpha1.Object, sta
 }
 
 // writeStatus puts the report into status, which is part of object, and patches the object if it differs from before.
-func (b *base) writeStatus(ctx context.Context, before, object client.Object, status *v1alpha1.Status, result report) (reconcile.Result, error) {
+func (b *base) writeStatus(
+	ctx context.Context, before, object client.Object, status *v1alpha1.Status, result report,
+) (reconcile.Result, error) {
 	ready := metav1.ConditionTrue
 	if result.isUnknown {
 		ready = metav1.ConditionUnknown
@@ -116,13 +118,18 @@ func (b *base) writeStatus(ctx context.Context, before, object client.Object, st
 	}
 	var problem *statusText
 	if errors.As(result.err, &problem) {
-		ready, result.ready = metav1.ConditionFalse, *problem
+		ready = metav1.ConditionFalse
+		result.ready = *problem
 	} else if result.err != nil {
 		return retry(result.err)
 	}
 	set := func(kind string, value metav1.ConditionStatus, f statusText) bool {
 		return meta.SetStatusCondition(&status.Conditions, metav1.Condition{
-			Type: kind, Status: value, Reason: f.reason, Message: clip.To(f.message, maxMessageBytes), ObservedGeneration: object.GetGeneration(),
+			Type:               kind,
+			Status:             value,
+			Reason:             f.reason,
+			Message:            clip.To(f.message, maxMessageBytes),
+			ObservedGeneration: object.GetGeneration(),
 		})
 	}
 	status.ObservedGeneration = object.GetGeneration()
@@ -135,7 +142,8 @@ func (b *base) writeStatus(ctx context.Context, before, object client.Object, st
 	}
 	if !equality.Semantic.DeepEqual(before, object) {
 		// The lock keeps a status from landing on a newer spec, or on a new object of the same name.
-		if err := b.client.Status().Patch(ctx, object, client.MergeFromWithOptions(before, client.MergeFromWithOptimisticLock{})); err != nil {
+		patch := client.MergeFromWithOptions(before, client.MergeFromWithOptimisticLock{})
+		if err := b.client.Status().Patch(ctx, object, patch); err != nil {
 			return retry(client.IgnoreNotFound(err))
 		}
 	}
@@ -171,7 +179,8 @@ func missingRoles(names []string) *statusText {
 	if len(names) == 0 {
 		return nil
 	}
-	return &statusText{"RoleMissing", fmt.Sprintf("no AuthRole is named %q; create it or remove the name, which grants nothing until then", names)}
+	message := fmt.Sprintf("no AuthRole is named %q; create it or remove the name, which grants nothing until then", names)
+	return &statusText{"RoleMissing", message}
 }
 
 // warnOfEmptyRestrictions is for an object that is in use. An invalid one lets nobody in.

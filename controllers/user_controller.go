@@ -30,7 +30,9 @@ const (
 )
 
 // userChanges leaves out a change of a User's status alone, which concerns no other object.
-var userChanges = builder.WithPredicates(predicate.Or[client.Object](predicate.GenerationChangedPredicate{}, predicate.LabelChangedPredicate{}))
+var userChanges = builder.WithPredicates(
+	predicate.Or[client.Object](predicate.GenerationChangedPredicate{}, predicate.LabelChangedPredicate{}),
+)
 
 type userReconciler struct {
 	base
@@ -49,16 +51,18 @@ func (r *userReconciler) awaitHashing() (done func()) {
 
 func (r *userReconciler) setup(ctx context.Context, mgr manager.Manager) error {
 	err := index(ctx, mgr, &v1alpha1.User{}, func(user *v1alpha1.User) []string {
-		return slices.Concat(userspec.Keys(user), onRoles(user.Spec.Roles), onSources(user.Spec.PasswordSecretRef, user.Spec.PasswordHashSecretRef))
+		sources := onSources(user.Spec.PasswordSecretRef, user.Spec.PasswordHashSecretRef)
+		return slices.Concat(userspec.Keys(user), onRoles(user.Spec.Roles), sources)
 	})
 	users := &v1alpha1.UserList{}
+	specChanges := builder.WithPredicates(predicate.GenerationChangedPredicate{})
 	sameKeys := r.enqueueDependants(users, func(user client.Object) []string { return userspec.Keys(user.(*v1alpha1.User)) })
 	return errors.Join(err, builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.User{}).
 		Watches(&v1alpha1.User{}, sameKeys, userChanges).
 		Watches(&corev1.Secret{}, enqueueOwner(secrets.Credentials, secrets.InitialPassword)).
 		Watches(&corev1.Secret{}, r.enqueueDependants(users, byName(onSecret))).
-		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(users, byName(onRole)), builder.WithPredicates(predicate.GenerationChangedPredicate{})).
+		Watches(&v1alpha1.AuthRole{}, r.enqueueDependants(users, byName(onRole)), specChanges).
 		WithOptions(controller.Options{MaxConcurrentReconciles: userWorkers}).
 		Complete(r))
 }
@@ -89,8 +93,8 @@ func (r *userReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 		r.setCredentialStatus(&user.Status, record, &result)
 	}
 	result.warn(r.warnOfMissingRoles(ctx, user.Namespace, user.Spec.Roles))
-	var problem *statusText
-	if result.err = err; err == nil || errors.As(err, &problem) {
+	result.err = err
+	if _, isProblem := errors.AsType[*statusText](err); err == nil || isProblem {
 		if err := r.checkProfile(ctx, &user, &result); err != nil {
 			result.err = err
 		}
@@ -99,8 +103,10 @@ func (r *userReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 }
 
 func (r *userReconciler) setCredentialStatus(status *v1alpha1.UserStatus, record *credential.Record, result *report) {
-	status.SecondFactor, status.AuthenticatorApp = record.HasSecondFactor(), record.SecondFactor != nil
-	status.Passkeys, status.LockedUntil = int32(len(record.Passkeys.List())), nil
+	status.SecondFactor = record.HasSecondFactor()
+	status.AuthenticatorApp = record.SecondFactor != nil
+	status.Passkeys = int32(len(record.Passkeys.List()))
+	status.LockedUntil = nil
 	if record.LockedAt(r.now()) {
 		status.LockedUntil = new(metav1.NewTime(record.LockedUntil.Truncate(time.Second)))
 		result.requeueBy(record.LockedUntil)
@@ -126,7 +132,8 @@ func (r *userReconciler) checkProfile(ctx context.Context, user *v1alpha1.User, 
 		return holders
 	}
 	if yielded := userspec.Yield(user, holdersOf); yielded != user {
-		result.warn(&statusText{"NameTaken", fmt.Sprintf("another User has its login name or address, so it goes without that, as %q", yielded.Username())})
+		message := fmt.Sprintf("another User has its login name or address, so it goes without that, as %q", yielded.Username())
+		result.warn(&statusText{"NameTaken", message})
 		user = yielded
 	}
 	conflict := userspec.CheckConflicts(user, holdersOf)

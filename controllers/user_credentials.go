@@ -37,7 +37,8 @@ func (r *userReconciler) ensureCredentials(ctx context.Context, user *v1alpha1.U
 	result.warn(secret.adoptionWarning("password and any second factor"))
 	var record credential.Record
 	if !secret.isNew {
-		if record, err = credential.Decode(secret.Data); err != nil {
+		record, err = credential.Decode(secret.Data)
+		if err != nil {
 			return nil, damagedSecret(secret.Secret, err, "start again from the spec, without the second factor")
 		}
 	}
@@ -108,15 +109,20 @@ func (r *userReconciler) bindTickets(ctx context.Context, user *v1alpha1.User, s
 
 // syncPasswordSource sets the password when the source's value changes, and only then:
 // a password that the user chose, or a hash that a login upgraded, stands until it does.
-func (r *userReconciler) syncPasswordSource(ctx context.Context, user *v1alpha1.User, ref *v1alpha1.SecretKeyRef, record *credential.Record) error {
+func (r *userReconciler) syncPasswordSource(
+	ctx context.Context, user *v1alpha1.User, ref *v1alpha1.SecretKeyRef, record *credential.Record,
+) error {
 	raw, revision, err := r.readSource(ctx, user.Namespace, ref)
 	if err != nil {
 		return err
 	}
-	value, isHash := secrets.DropLineEnd(string(raw)), user.Spec.PasswordHashSecretRef != nil
+	value := secrets.DropLineEnd(string(raw))
+	isHash := user.Spec.PasswordHashSecretRef != nil
 	check := password.CheckLength
 	if isHash {
-		value, check, revision = strings.TrimSpace(value), password.Check, revision+"/hash"
+		value = strings.TrimSpace(value)
+		check = password.Check
+		revision = revision + "/hash"
 	}
 	if err := check(value); err != nil {
 		return invalidSource(ref, err)
@@ -126,8 +132,10 @@ func (r *userReconciler) syncPasswordSource(ctx context.Context, user *v1alpha1.
 	// since its salt is not stored. Anything else gets a slow hash.
 	if isHash && !password.Unsalted(value) {
 		sum := sha256.Sum256([]byte(value))
-		if fingerprint := hex.EncodeToString(sum[:]); subtle.ConstantTimeCompare([]byte(fingerprint), []byte(record.Source.Fingerprint)) == 0 {
-			record.Source.Fingerprint, record.Source.Revision = fingerprint, ""
+		fingerprint := hex.EncodeToString(sum[:])
+		if subtle.ConstantTimeCompare([]byte(fingerprint), []byte(record.Source.Fingerprint)) == 0 {
+			record.Source.Fingerprint = fingerprint
+			record.Source.Revision = ""
 			record.SetPassword(value, "", r.now())
 		}
 		return nil

@@ -14,7 +14,9 @@ import (
 )
 
 // generatePassword stores the password before its hash, so that no crash leaves a hash whose password nobody has.
-func (r *userReconciler) generatePassword(ctx context.Context, user *v1alpha1.User, credentials *corev1.Secret, record *credential.Record) error {
+func (r *userReconciler) generatePassword(
+	ctx context.Context, user *v1alpha1.User, credentials *corev1.Secret, record *credential.Record,
+) error {
 	secret, err := r.claimSecret(ctx, r.live, secrets.InitialPassword, "User", user)
 	if err != nil {
 		return err
@@ -31,7 +33,8 @@ func (r *userReconciler) generatePassword(ctx context.Context, user *v1alpha1.Us
 			}
 		}
 		plain = password.Generate()
-		if err := r.saveSecret(ctx, secret.Secret, secrets.Versioned(secrets.Overlay(secret.Data, secrets.Data{credential.InitialPasswordKey: []byte(plain)}))); err != nil {
+		data := secrets.Overlay(secret.Data, secrets.Data{credential.InitialPasswordKey: []byte(plain)})
+		if err := r.saveSecret(ctx, secret.Secret, secrets.Versioned(data)); err != nil {
 			return err
 		}
 	}
@@ -44,7 +47,8 @@ func (r *userReconciler) generatePassword(ctx context.Context, user *v1alpha1.Us
 // the credentials, and deletes one whose password is void. One that was deleted stays deleted.
 func (r *userReconciler) reviewInitialPassword(ctx context.Context, user *v1alpha1.User, hasCredentials, isVoid bool) error {
 	var secret corev1.Secret
-	if err := r.client.Get(ctx, client.ObjectKey{Namespace: user.Namespace, Name: secrets.InitialPassword.Name(user.Name)}, &secret); err != nil {
+	key := client.ObjectKey{Namespace: user.Namespace, Name: secrets.InitialPassword.Name(user.Name)}
+	if err := r.client.Get(ctx, key, &secret); err != nil {
 		return client.IgnoreNotFound(err)
 	}
 	switch ownership := secrets.InitialPassword.Ownership(&secret, secrets.Owner{Kind: "User", Object: user}); {

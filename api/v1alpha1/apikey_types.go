@@ -62,7 +62,8 @@ type APIKey struct {
 
 // ActiveAt reports whether the key is neither unreadable, disabled, expired nor being deleted.
 func (k *APIKey) ActiveAt(now time.Time) bool {
-	return k.Unreadable.SpecError() == nil && !k.Spec.Disabled && k.DeletionTimestamp == nil && (k.Spec.ExpiresAt == nil || now.Before(k.Spec.ExpiresAt.Time))
+	expired := k.Spec.ExpiresAt != nil && !now.Before(k.Spec.ExpiresAt.Time)
+	return k.Unreadable.SpecError() == nil && !k.Spec.Disabled && !expired && k.DeletionTimestamp == nil
 }
 
 // APIKeyList is a list of APIKeys.

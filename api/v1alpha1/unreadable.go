@@ -50,18 +50,24 @@ func decodeObject[Whole, Spec, Status any](data []byte, whole *Whole, spec *Spec
 	if err := decode(data, &parts); err != nil {
 		return nil, err
 	}
-	storedSpec, storedStatus := parts.Spec, parts.Status
-	parts.Spec, parts.Status, *whole = nil, nil, *new(Whole)
+	storedSpec := parts.Spec
+	storedStatus := parts.Status
+	parts.Spec = nil
+	parts.Status = nil
+	*whole = *new(Whole)
 	head, err := json.Marshal(parts)
 	if err != nil {
 		return nil, err
 	}
 	unreadable := &Unreadable{}
 	if err := decode(storedSpec, spec); err != nil && storedSpec != nil {
-		*spec, unreadable.Spec, unreadable.Problem = *new(Spec), storedSpec, err.Error()
+		*spec = *new(Spec)
+		unreadable.Spec = storedSpec
+		unreadable.Problem = err.Error()
 	}
 	if decode(storedStatus, status) != nil && storedStatus != nil {
-		*status, unreadable.Status = *new(Status), true
+		*status = *new(Status)
+		unreadable.Status = true
 	}
 	return unreadable, decode(head, whole)
 }

@@ -36,7 +36,9 @@ func TestNoItemOfAnyKindMakesItsListUnreadable(t *testing.T) {
 			got = append(got, fmt.Sprint(object.GetName(), ":", object.GetUnreadable().SpecError() == nil))
 			return nil
 		})
-		if saved, err := json.Marshal(list); fmt.Sprint(got) != "[spec:false status:true whole:true]" || err != nil || !strings.Contains(string(saved), `"spec":["odd"]`) {
+		saved, err := json.Marshal(list)
+		keepsTheSpec := err == nil && strings.Contains(string(saved), `"spec":["odd"]`)
+		if fmt.Sprint(got) != "[spec:false status:true whole:true]" || !keepsTheSpec {
 			t.Errorf("%s: got %v, saved as %s, %v", kind, got, saved, err)
 		}
 	}

@@ -180,7 +180,8 @@ func (u *User) HasLocalPassword() bool { return !u.Spec.Passwordless && u.Provid
 
 // ActiveAt reports whether the user is neither unreadable, disabled, expired nor being deleted.
 func (u *User) ActiveAt(now time.Time) bool {
-	return u.Unreadable.SpecError() == nil && !u.Spec.Disabled && u.DeletionTimestamp == nil && (u.Spec.ExpiresAt == nil || now.Before(u.Spec.ExpiresAt.Time))
+	expired := u.Spec.ExpiresAt != nil && !now.Before(u.Spec.ExpiresAt.Time)
+	return u.Unreadable.SpecError() == nil && !u.Spec.Disabled && !expired && u.DeletionTimestamp == nil
 }
 
 // UserList is a list of Users.

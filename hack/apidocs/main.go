@@ -65,7 +65,8 @@ func writeKind(out *strings.Builder, kind string, root *schema) {
 
 func writeFields(out *strings.Builder, path string, parent schema) {
 	for _, name := range slices.Sorted(maps.Keys(parent.Properties)) {
-		field, fieldPath := parent.Properties[name], path+"."+name
+		field := parent.Properties[name]
+		fieldPath := path + "." + name
 		limits := constraints(field)
 		if slices.Contains(parent.Required, name) {
 			limits = slices.Insert(limits, 0, "required")

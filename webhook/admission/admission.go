@@ -79,7 +79,10 @@ func serve(slots chan struct{}, decide validator) http.Handler {
 		}
 		var review admissionv1.AdmissionReview
 		body, err := reply.ReadBody(w, r, maxReviewBytes)
-		if err != nil || json.NewDecoder(kube.LimitDepth(bytes.NewReader(body))).Decode(&review) != nil || review.Request == nil {
+		if err == nil {
+			err = json.NewDecoder(kube.LimitDepth(bytes.NewReader(body))).Decode(&review)
+		}
+		if err != nil || review.Request == nil {
 			reply.Problem(w, http.StatusBadRequest, "the body must be an AdmissionReview of at most 4 MiB, in JSON")
 			return
 		}
@@ -96,7 +99,8 @@ func serve(slots chan struct{}, decide validator) http.Handler {
 func statusOf(refusal error) *metav1.Status {
 	status := &metav1.Status{Code: http.StatusBadRequest, Message: refusal.Error()}
 	if _, taken := errors.AsType[*userspec.TakenError](refusal); taken {
-		status.Details = &metav1.StatusDetails{Causes: []metav1.StatusCause{{Type: metav1.CauseTypeFieldValueDuplicate, Message: refusal.Error()}}}
+		cause := metav1.StatusCause{Type: metav1.CauseTypeFieldValueDuplicate, Message: refusal.Error()}
+		status.Details = &metav1.StatusDetails{Causes: []metav1.StatusCause{cause}}
 	}
 	return status
 }
@@ -117,7 +121,8 @@ func misplaced(request *admissionv1.AdmissionRequest, home string) []string {
 	if request.Namespace == home {
 		return nil
 	}
-	return []string{fmt.Sprintf("this %s does nothing in the namespace %s; apply it in Keyturn's home namespace, %s", request.Kind.Kind, request.Namespace, home)}
+	return []string{fmt.Sprintf("this %s does nothing in the namespace %s; apply it in Keyturn's home namespace, %s",
+		request.Kind.Kind, request.Namespace, home)}
 }
 
 func unknownNames(compiled *policy.Policy, v *view.View, home string) []string {

@@ -30,7 +30,8 @@ func (d *depthLimiter) Read(buffer []byte) (kept int, err error) {
 		read, err = d.source.Read(buffer)
 		for _, c := range buffer[:read] {
 			wasTooDeep := d.depth > maxDepth
-			if d.scan(c); wasTooDeep {
+			d.scan(c)
+			if wasTooDeep {
 				continue
 			}
 			if d.depth > maxDepth {
@@ -48,7 +49,8 @@ func (d *depthLimiter) scan(c byte) {
 	case d.escaped:
 		d.escaped = false
 	case d.inString:
-		d.inString, d.escaped = c != '"', c == '\\'
+		d.inString = c != '"'
+		d.escaped = c == '\\'
 	case c == '"':
 		d.inString = true
 	case c == '[' || c == '{':
@@ -65,7 +67,8 @@ func (t depthLimitingTransport) RoundTrip(request *http.Request) (*http.Response
 	response, err := t.next.RoundTrip(request)
 	if err == nil && strings.Contains(request.URL.Path, "/apis/"+v1alpha1.GroupVersion.Group+"/") &&
 		strings.HasPrefix(response.Header.Get("Content-Type"), "application/json") {
-		response.ContentLength, response.Body = -1, struct {
+		response.ContentLength = -1
+		response.Body = struct {
 			io.Reader
 			io.Closer
 		}{LimitDepth(response.Body), response.Body}

@@ -25,7 +25,8 @@ type streamingClient struct {
 
 func newStreamingClient(usual client.WithWatch, config *rest.Config, httpClient *http.Client) (client.WithWatch, error) {
 	config = rest.CopyConfig(config)
-	config.APIPath, config.GroupVersion = "/apis", &v1alpha1.GroupVersion
+	config.APIPath = "/apis"
+	config.GroupVersion = &v1alpha1.GroupVersion
 	config.NegotiatedSerializer = serializer.NewCodecFactory(usual.Scheme()).WithoutConversion()
 	resources, err := rest.RESTClientForConfigAndClient(config, httpClient)
 	return streamingClient{usual, resources}, err
@@ -37,7 +38,8 @@ func (c streamingClient) List(ctx context.Context, list client.ObjectList, optio
 	if err != nil || kind.Group != v1alpha1.GroupVersion.Group {
 		return c.WithWatch.List(ctx, list, options...)
 	}
-	mapping, err := c.RESTMapper().RESTMapping(schema.GroupKind{Group: kind.Group, Kind: strings.TrimSuffix(kind.Kind, "List")}, kind.Version)
+	itemKind := schema.GroupKind{Group: kind.Group, Kind: strings.TrimSuffix(kind.Kind, "List")}
+	mapping, err := c.RESTMapper().RESTMapping(itemKind, kind.Version)
 	if err != nil {
 		return err
 	}
