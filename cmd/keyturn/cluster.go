@@ -48,7 +48,8 @@ func (f *clusterFlags) config() (*rest.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot find the cluster (see --kubeconfig and --context): %w", err)
 	}
-	config.Timeout, config.QPS = clusterRequestTimeout, -1
+	config.Timeout = clusterRequestTimeout
+	config.QPS = -1
 	config.WarningHandler = rest.NoWarnings{}
 	ctrllog.SetLogger(logr.Discard())
 	return config, nil

@@ -20,7 +20,8 @@ binary named ` + pluginCompletionName + ` in a directory on your PATH.`,
 		Args:      exactArgs(1),
 		ValidArgs: []string{"bash", "zsh", "fish", "powershell"},
 		RunE: func(command *cobra.Command, args []string) error {
-			root, out := command.Root(), command.OutOrStdout()
+			root := command.Root()
+			out := command.OutOrStdout()
 			switch args[0] {
 			case "bash":
 				return root.GenBashCompletionV2(out, true)

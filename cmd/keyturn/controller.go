@@ -36,15 +36,27 @@ go to "keyturn serve".`,
 	}
 	flags := command.Flags()
 	daemon.register(flags)
-	flags.BoolVar(&options.LeaderElect, "leader-elect", false, "use leader election, with the Lease keyturn-controller, so that only one replica is active")
-	flags.StringVar(&options.Audience, "audience", "", "the servers' default audience, so that the controller can report an HMAC SigningKey that lists it or an OAuthClient named after it")
-	flags.StringSliceVar(&options.APIAudiences, "api-audiences", []string{usualAPIAudience}, "the Kubernetes API server's audiences, so that the controller can report an HMAC SigningKey that lists one or an OAuthClient named after one")
-	flags.BoolVar(&options.DefaultSigningKey, "default-signing-key", false, "at startup, create a SigningKey named default if no SigningKey exists")
-	flags.StringVar(&options.FirstAdmin, "first-admin", "", "at startup, create a User with this name and the AuthRole admin if no User exists")
-	flags.BoolVar(&options.ManageTLS, "manage-tls", true, "create and renew the certificate in --tls-secret, unless something else created that Secret")
-	flags.StringVar(&options.TLSSecret, "tls-secret", secrets.TLS.Name(secrets.Install), "name of the Secret that holds the certificate for the servers' --tls-addr")
-	flags.StringSliceVar(&options.TLSHosts, "tls-hosts", nil, "DNS names and IP addresses to put into the certificate in --tls-secret (default: localhost, 127.0.0.1, ::1, keyturn-webhook.NAMESPACE.svc)")
-	flags.StringVar(&options.WebhookConfiguration, "webhook-configuration", "", "name of the ValidatingWebhookConfiguration whose caBundle the controller keeps up to date")
+	flags.BoolVar(&options.LeaderElect, "leader-elect", false,
+		"use leader election, with the Lease keyturn-controller, so that only one replica is active")
+	flags.StringVar(&options.Audience, "audience", "",
+		"the servers' default audience, so that the controller can report an HMAC SigningKey that lists it "+
+			"or an OAuthClient named after it")
+	flags.StringSliceVar(&options.APIAudiences, "api-audiences", []string{usualAPIAudience},
+		"the Kubernetes API server's audiences, so that the controller can report an HMAC SigningKey that lists one "+
+			"or an OAuthClient named after one")
+	flags.BoolVar(&options.DefaultSigningKey, "default-signing-key", false,
+		"at startup, create a SigningKey named default if no SigningKey exists")
+	flags.StringVar(&options.FirstAdmin, "first-admin", "",
+		"at startup, create a User with this name and the AuthRole admin if no User exists")
+	flags.BoolVar(&options.ManageTLS, "manage-tls", true,
+		"create and renew the certificate in --tls-secret, unless something else created that Secret")
+	flags.StringVar(&options.TLSSecret, "tls-secret", secrets.TLS.Name(secrets.Install),
+		"name of the Secret that holds the certificate for the servers' --tls-addr")
+	flags.StringSliceVar(&options.TLSHosts, "tls-hosts", nil,
+		"DNS names and IP addresses to put into the certificate in --tls-secret "+
+			"(default: localhost, 127.0.0.1, ::1, keyturn-webhook.NAMESPACE.svc)")
+	flags.StringVar(&options.WebhookConfiguration, "webhook-configuration", "",
+		"name of the ValidatingWebhookConfiguration whose caBundle the controller keeps up to date")
 	return command
 }
 
@@ -59,7 +71,8 @@ func runController(ctx context.Context, daemon daemonFlags, options controllers.
 	if err != nil {
 		return err
 	}
-	if options.Namespace = daemon.namespace; len(options.TLSHosts) == 0 {
+	options.Namespace = daemon.namespace
+	if len(options.TLSHosts) == 0 {
 		options.TLSHosts = []string{"localhost", "127.0.0.1", "::1", "keyturn-webhook." + options.Namespace + ".svc"}
 	}
 	options.Log = log
@@ -75,7 +88,8 @@ func runController(ctx context.Context, daemon daemonFlags, options controllers.
 	go func() { synced.Store(manager.GetCache().WaitForCacheSync(ctx)) }()
 	group.Go(func() error { return runManager(ctx, manager.Start, synced.Load) })
 	group.Go(func() error {
-		return server.Run(ctx, log, server.HTTP("ops", daemon.opsAddr, server.Ops(metrics.Registry, synced.Load, daemon.profiling), nil, log))
+		ops := server.Ops(metrics.Registry, synced.Load, daemon.profiling)
+		return server.Run(ctx, log, server.HTTP("ops", daemon.opsAddr, ops, nil, log))
 	})
 	return group.Wait()
 }

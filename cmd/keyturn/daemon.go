@@ -25,28 +25,34 @@ type daemonFlags struct {
 }
 
 func (f *daemonFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.kubeconfig, "kubeconfig", "", "path to the kubeconfig file (default: $KUBECONFIG, ~/.kube/config, or the pod's ServiceAccount)")
-	flags.StringVar(&f.namespace, "namespace", "keyturn", "the home namespace, which holds all of Keyturn's resources except AccessPolicies")
+	flags.StringVar(&f.kubeconfig, "kubeconfig", "",
+		"path to the kubeconfig file (default: $KUBECONFIG, ~/.kube/config, or the pod's ServiceAccount)")
+	flags.StringVar(&f.namespace, "namespace", "keyturn",
+		"the home namespace, which holds all of Keyturn's resources except AccessPolicies")
 	flags.StringVar(&f.opsAddr, "ops-addr", ":9090", "listen address for /healthz, /readyz and /metrics; empty disables it")
 	flags.BoolVar(&f.profiling, "profiling", false, "serve Go's pprof profiles at /debug/pprof/ on --ops-addr")
-	flags.StringVar(&f.memoryLimit, "memory-limit", "", "memory limit that the process tries to stay within, normally the container's, such as 512Mi; 0 means no limit (default: $"+memoryLimitVariable+")")
+	flags.StringVar(&f.memoryLimit, "memory-limit", "",
+		"memory limit that the process tries to stay within, normally the container's, such as 512Mi; 0 means no limit "+
+			"(default: $"+memoryLimitVariable+")")
 	flags.StringVar(&f.logLevel, "log-level", "info", "log level: debug, info, warn or error; audit events are logged at every level")
 }
 
 // start sets up logging, the libraries' too, applies the memory limit, and finds the cluster.
 func (f *daemonFlags) start(heapGrowth uint64) (*slog.Logger, *rest.Config, error) {
 	// The libraries log request bodies at still lower levels, so only these are offered.
-	level, known := map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}[f.logLevel]
+	levels := map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}
+	level, known := levels[f.logLevel]
 	if !known {
 		return nil, nil, fmt.Errorf("--log-level must be debug, info, warn or error, not %q", f.logLevel)
 	}
 	if len(validation.IsDNS1123Label(f.namespace)) > 0 {
 		return nil, nil, fmt.Errorf("--namespace: %q is not the name of a namespace", f.namespace)
 	}
-	var err error
-	if f.memoryLimitBytes, err = readMemoryLimit(f.memoryLimit); err != nil {
+	limit, err := readMemoryLimit(f.memoryLimit)
+	if err != nil {
 		return nil, nil, err
 	}
+	f.memoryLimitBytes = limit
 	log := newLogger(level)
 	limitGoMemory(f.memoryLimitBytes, log)
 	growHeapSlowly(heapGrowth)

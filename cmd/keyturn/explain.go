@@ -20,7 +20,9 @@ import (
 	"keyturn.dev/keyturn/internal/rules/roles"
 )
 
-var userSchemes = []string{string(v1alpha1.SchemeBearer), string(v1alpha1.SchemeCookie), string(v1alpha1.SchemeBasic), string(v1alpha1.SchemeQueryToken)}
+var userSchemes = []string{
+	string(v1alpha1.SchemeBearer), string(v1alpha1.SchemeCookie), string(v1alpha1.SchemeBasic), string(v1alpha1.SchemeQueryToken),
+}
 
 type explainFlags struct {
 	cluster                          clusterFlags
@@ -54,11 +56,13 @@ for AuthRoles in that file, and also in the cluster if you give -n or --user.`,
 	f.cluster.register(command)
 	flags := command.Flags()
 	flags.StringVar(&f.policy, "policy", "", "the AccessPolicy to evaluate, as NAMESPACE/NAME")
-	flags.StringVarP(&f.policyFile, "policy-file", "f", "", "read the policy from this manifest instead of the cluster; use - for standard input")
+	flags.StringVarP(&f.policyFile, "policy-file", "f", "",
+		"read the policy from this manifest instead of the cluster; use - for standard input")
 	flags.StringVar(&f.user, "user", "", "the User who makes the request, by object name, login name or email address")
 	flags.StringSliceVar(&f.roles, "roles", nil, "instead of a User, assume a caller with exactly these roles and no permissions")
 	flags.BoolVar(&f.secondFactor, "second-factor", false, "assume that the User logged in with a second factor")
-	flags.StringVar(&f.scheme, "scheme", "", "how the caller authenticates: "+strings.Join(userSchemes, ", ")+" (default: the first that the rule accepts)")
+	flags.StringVar(&f.scheme, "scheme", "",
+		"how the caller authenticates: "+strings.Join(userSchemes, ", ")+" (default: the first that the rule accepts)")
 	flags.StringArrayVarP(&f.headers, "header", "H", nil, "add a header to the request, as 'Name: value'; can be repeated")
 	flags.BoolVar(&f.exitCode, "exit-code", false, "exit with status 1 if the request is not allowed")
 	command.MarkFlagsOneRequired("policy", "policy-file")
@@ -111,13 +115,16 @@ func (f *explainFlags) run(command *cobra.Command, method, url string) error {
 
 func (f *explainFlags) readPolicy(command *cobra.Command) (source manifest.PolicyFile, err error) {
 	if f.policyFile != "" {
-		return readInput(command, f.policyFile, func(file io.Reader) (manifest.PolicyFile, error) { return manifest.ReadPolicy(file, f.policy) })
+		return readInput(command, f.policyFile, func(file io.Reader) (manifest.PolicyFile, error) {
+			return manifest.ReadPolicy(file, f.policy)
+		})
 	}
 	home, err := f.cluster.home()
 	if err != nil {
 		return source, err
 	}
-	if source.Policy, err = home.Policy(command.Context(), f.policy); err != nil {
+	source.Policy, err = home.Policy(command.Context(), f.policy)
+	if err != nil {
 		return source, fmt.Errorf("--policy NAMESPACE/NAME: %w", err)
 	}
 	return source, nil
@@ -148,7 +155,8 @@ func (f *explainFlags) unknownNames(command *cobra.Command, compiled *policy.Pol
 
 // caller is nil for a request with no login. The text says who it is.
 func (f *explainFlags) caller(command *cobra.Command) (*identity.Caller, string, error) {
-	caller, methods := &identity.Caller{Scheme: v1alpha1.Scheme(f.scheme)}, identity.Password
+	caller := &identity.Caller{Scheme: v1alpha1.Scheme(f.scheme)}
+	methods := identity.Password
 	if f.secondFactor {
 		methods |= identity.OneTimeCode
 	}
@@ -178,9 +186,11 @@ func (f *explainFlags) caller(command *cobra.Command) (*identity.Caller, string,
 	if err != nil {
 		return nil, "", err
 	}
-	caller.Identity, caller.User = graph.OfUser(user, methods), user.Name
+	caller.Identity = graph.OfUser(user, methods)
+	caller.User = user.Name
 	who := fmt.Sprintf("User %s, subject %q, roles %q, permissions %q", user.Name, caller.Subject, caller.Roles, caller.Permissions)
-	if withheld := slices.DeleteFunc(slices.Clone(graph.OfUser(user, methods|identity.OneTimeCode).Roles), caller.HasRole); len(withheld) > 0 {
+	withSecondFactor := graph.OfUser(user, methods|identity.OneTimeCode).Roles
+	if withheld := slices.DeleteFunc(slices.Clone(withSecondFactor), caller.HasRole); len(withheld) > 0 {
 		who += fmt.Sprintf("; with --second-factor also %q", withheld)
 	}
 	return caller, who, nil

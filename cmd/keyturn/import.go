@@ -47,15 +47,20 @@ with its line number, and then prints no manifests unless you set
 		RunE: func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
 	}
 	flags := command.Flags()
-	flags.StringVar(&f.options.Format, "format", "", "format of the file: "+strings.Join(importer.Formats, ", ")+" (default: detected from the content)")
+	flags.StringVar(&f.options.Format, "format", "",
+		"format of the file: "+strings.Join(importer.Formats, ", ")+" (default: detected from the content)")
 	flags.StringVar(&f.options.Encoding, "encoding", "", "character encoding of a file that is not Unicode, such as windows-1252")
-	flags.StringSliceVar(&f.options.Header, "columns", nil, "names of all the columns, in order, for a CSV file without a header row; use - to skip a column")
-	flags.StringSliceVar(&f.options.Ignore, "ignore-columns", nil, "columns to ignore, even if they seem to mark accounts as locked or banned; write a nested field as app_metadata.plan")
+	flags.StringSliceVar(&f.options.Header, "columns", nil,
+		"names of all the columns, in order, for a CSV file without a header row; use - to skip a column")
+	flags.StringSliceVar(&f.options.Ignore, "ignore-columns", nil,
+		"columns to ignore, even if they seem to mark accounts as locked or banned; write a nested field as app_metadata.plan")
 	flags.BoolVar(&f.options.TrustEmails, "trust-emails", false, "treat email addresses as verified if no column says whether they are")
-	flags.BoolVar(&f.idSalt, "pbkdf2-id-salt", false, "read the hashes as bare PBKDF2 keys in base64, whose salt is the user's ID as a little-endian int64")
+	flags.BoolVar(&f.idSalt, "pbkdf2-id-salt", false,
+		"read the hashes as bare PBKDF2 keys in base64, whose salt is the user's ID as a little-endian int64")
 	flags.StringVar(&f.pbkdf2.Digest, "pbkdf2-digest", "sha256", "hash function for --pbkdf2-id-salt: sha1, sha256 or sha512")
 	flags.IntVar(&f.pbkdf2.Rounds, "pbkdf2-rounds", 10000, "number of iterations for --pbkdf2-id-salt")
-	flags.BoolVar(&f.skipBadRows, "skip-bad-rows", false, "report rows that cannot be imported, but print the other users and exit with status 0")
+	flags.BoolVar(&f.skipBadRows, "skip-bad-rows", false,
+		"report rows that cannot be imported, but print the other users and exit with status 0")
 	for _, column := range importer.Columns {
 		usage := "name of the column that holds " + column.Holds
 		if column.Names != nil {
@@ -78,7 +83,9 @@ func (f *importFlags) run(command *cobra.Command, path string) error {
 	for field, name := range f.columns {
 		f.options.Columns[field] = *name
 	}
-	result, err := readInput(command, path, func(file io.Reader) (*importer.Result, error) { return importer.Read(file, f.options, time.Now()) })
+	result, err := readInput(command, path, func(file io.Reader) (*importer.Result, error) {
+		return importer.Read(file, f.options, time.Now())
+	})
 	if err != nil {
 		return err
 	}
@@ -88,10 +95,12 @@ func (f *importFlags) run(command *cobra.Command, path string) error {
 	for _, bad := range result.BadRows {
 		command.PrintErrln(bad)
 	}
-	bad, all := len(result.BadRows), len(result.BadRows)+result.Users
+	bad := len(result.BadRows)
+	all := len(result.BadRows) + result.Users
 	switch {
 	case result.FormatInDoubt && (bad == all || !f.skipBadRows):
-		return fmt.Errorf("%d of %d rows cannot be imported, so nothing was printed; check that the file is what it was read as, with the columns named above", bad, all)
+		return fmt.Errorf("%d of %d rows cannot be imported, so nothing was printed; "+
+			"check that the file is what it was read as, with the columns named above", bad, all)
 	case bad == all:
 		return errors.New("no row can be imported")
 	case bad > 0 && !f.skipBadRows:

@@ -47,7 +47,8 @@ immediately, list its ID in spec.revokedKeyIDs.`,
 			case status.NextRotation == nil:
 				return emitLine(command, "SigningKey %s: key %s is published", name, id)
 			default:
-				return emitLine(command, "SigningKey %s: key %s is published, and signs from %s", name, id, status.NextRotation.UTC().Format(time.RFC3339))
+				signsFrom := status.NextRotation.UTC().Format(time.RFC3339)
+				return emitLine(command, "SigningKey %s: key %s is published, and signs from %s", name, id, signsFrom)
 			}
 		},
 	}

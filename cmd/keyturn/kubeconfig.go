@@ -37,7 +37,8 @@ command does not contact the cluster.`,
 				if user.Server == "" {
 					return errors.New("--cluster-certificate-authority needs --server")
 				}
-				if user.ClusterCA, err = readCertificates(clusterCA); err != nil {
+				user.ClusterCA, err = readCertificates(clusterCA)
+				if err != nil {
 					return err
 				}
 			}
@@ -56,7 +57,8 @@ command does not contact the cluster.`,
 	flags.StringVar(&user.Name, "name", "keyturn", "name of the user entry and, with --server, of the cluster and context entries")
 	flags.StringVar(&user.Command, "command", program, "name or path of the keyturn binary on the user's machine")
 	flags.StringVar(&user.Server, "server", "", "URL of the cluster's API server; set it to print a complete kubeconfig")
-	flags.StringVar(&clusterCA, "cluster-certificate-authority", "", "path to a PEM file with the API server's CA certificate; needs --server")
+	flags.StringVar(&clusterCA, "cluster-certificate-authority", "",
+		"path to a PEM file with the API server's CA certificate; needs --server")
 	return command
 }
 

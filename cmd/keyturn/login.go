@@ -28,17 +28,22 @@ type issuerFlags struct {
 func (f *issuerFlags) register(command *cobra.Command) {
 	flags := command.Flags()
 	flags.StringVar(&f.issuer, "issuer", "", "Keyturn's issuer URL, such as https://auth.example.test (required)")
-	flags.StringVar(&f.audience, "audience", v1alpha1.AudienceKubernetes, "audience of the token; leave it empty (--audience=) for Keyturn's default audience")
+	flags.StringVar(&f.audience, "audience", v1alpha1.AudienceKubernetes,
+		"audience of the token; leave it empty (--audience=) for Keyturn's default audience")
 	flags.StringVar(&f.username, "username", "", "login name or email address (default: $KEYTURN_USERNAME, or a prompt at login)")
-	flags.StringVar(&f.caFile, "certificate-authority", "", "path to a PEM file with the CA certificate to trust for the issuer URL (default: the system's CAs)")
-	flags.BytesBase64Var(&f.ca, "certificate-authority-data", nil, "like --certificate-authority, but the PEM data itself, encoded as `base64`")
-	flags.BoolVar(&f.allowHTTP, "insecure-allow-http", false, "allow sending passwords and tokens over plain http to a host other than loopback")
+	flags.StringVar(&f.caFile, "certificate-authority", "",
+		"path to a PEM file with the CA certificate to trust for the issuer URL (default: the system's CAs)")
+	flags.BytesBase64Var(&f.ca, "certificate-authority-data", nil,
+		"like --certificate-authority, but the PEM data itself, encoded as `base64`")
+	flags.BoolVar(&f.allowHTTP, "insecure-allow-http", false,
+		"allow sending passwords and tokens over plain http to a host other than loopback")
 	command.MarkFlagsMutuallyExclusive("certificate-authority", "certificate-authority-data")
 }
 
 func (f *issuerFlags) newIssuer() (issuer *execplugin.Issuer, err error) {
 	if f.caFile != "" {
-		if f.ca, err = readCertificates(f.caFile); err != nil {
+		f.ca, err = readCertificates(f.caFile)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -62,7 +67,8 @@ type flowFlags struct{ browser, device bool }
 
 func (f *flowFlags) register(command *cobra.Command) {
 	command.Flags().BoolVar(&f.browser, "browser", false, "log in with a browser on this machine; set $BROWSER to choose the browser")
-	command.Flags().BoolVar(&f.device, "device", false, "log in by entering a code in a browser on another device; an administrator must enable this first")
+	command.Flags().BoolVar(&f.device, "device", false,
+		"log in by entering a code in a browser on another device; an administrator must enable this first")
 	command.MarkFlagsMutuallyExclusive("browser", "device")
 }
 
@@ -94,7 +100,8 @@ type pluginFlags struct {
 
 func (f *pluginFlags) register(command *cobra.Command) {
 	f.issuerFlags.register(command)
-	command.Flags().StringVar(&f.cacheDir, "cache-dir", "", "directory for cached tokens (default: $KEYTURN_CACHE_DIR, or keyturn/ in the user's cache directory)")
+	command.Flags().StringVar(&f.cacheDir, "cache-dir", "",
+		"directory for cached tokens (default: $KEYTURN_CACHE_DIR, or keyturn/ in the user's cache directory)")
 }
 
 func (f *pluginFlags) plugin() (*execplugin.Plugin, error) {
@@ -147,7 +154,8 @@ instead, where you can use a passkey, and this command never sees your password.
 	flags := command.Flags()
 	flags.StringVar(&f.passwordFile, "password-file", "", "read the password from this file, dropping one trailing newline")
 	flags.BoolVar(&f.passwordStdin, "password-stdin", false, "read the password from standard input, dropping one trailing newline")
-	flags.StringVarP(&f.output, "output", "o", "exec-credential", "output format: exec-credential for kubectl, or token for just the access token")
+	flags.StringVarP(&f.output, "output", "o", "exec-credential",
+		"output format: exec-credential for kubectl, or token for just the access token")
 	command.MarkFlagsMutuallyExclusive("password-file", "password-stdin", "browser", "device")
 	completeFlag(command, "output", oneOf("exec-credential", "token"))
 	return command

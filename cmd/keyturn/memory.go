@@ -19,9 +19,11 @@ const minMemoryLimit = 16 << 20
 
 // readMemoryLimit takes the flag's value, or else the environment's. It returns bytes, or zero for no limit.
 func readMemoryLimit(flag string) (int64, error) {
-	text, source := flag, "--memory-limit"
+	text := flag
+	source := "--memory-limit"
 	if text == "" {
-		text, source = os.Getenv(memoryLimitVariable), memoryLimitVariable
+		text = os.Getenv(memoryLimitVariable)
+		source = memoryLimitVariable
 	}
 	if text == "" {
 		return 0, nil
@@ -55,7 +57,10 @@ const (
 // growHeapSlowly collects garbage sooner in a large install, unless GOGC is set. A small heap may still double between two
 // collections, since collecting it more often would slow decisions down and save little.
 func growHeapSlowly(minPercent uint64) {
-	const usualGrowth, maxPercent = 32 << 20, 100
+	const (
+		usualGrowth = 32 << 20
+		maxPercent  = 100
+	)
 	if os.Getenv("GOGC") != "" {
 		return
 	}

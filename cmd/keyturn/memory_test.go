@@ -29,7 +29,8 @@ func TestGoGetsThreeQuartersOfTheLimitUnlessItHasOneOfItsOwn(t *testing.T) {
 		want int64
 	}{{"1GiB", before}, {"", 384 << 20}} {
 		t.Setenv("GOMEMLIMIT", test.own)
-		if limitGoMemory(512<<20, slog.New(slog.DiscardHandler)); debug.SetMemoryLimit(-1) != test.want {
+		limitGoMemory(512<<20, slog.New(slog.DiscardHandler))
+		if debug.SetMemoryLimit(-1) != test.want {
 			t.Errorf("with GOMEMLIMIT=%s the limit is %d", test.own, debug.SetMemoryLimit(-1))
 		}
 	}

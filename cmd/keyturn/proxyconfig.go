@@ -37,7 +37,8 @@ PROXY is one of the following. Where variants are listed, choose one with
 				return err
 			}
 			if flag := firstIdleFlag(command.Flags(), variant); flag != "" {
-				return fmt.Errorf("--%s has no effect on the configuration for %s; leave it out", flag, strings.TrimSpace(args[0]+" "+variantName))
+				target := strings.TrimSpace(args[0] + " " + variantName)
+				return fmt.Errorf("--%s has no effect on the configuration for %s; leave it out", flag, target)
 			}
 			config, err := variant.Write(options)
 			return emit(command, config, err)
@@ -48,10 +49,13 @@ PROXY is one of the following. Where variants are listed, choose one with
 	flags.StringVar(&variantName, "variant", "", "which variant of the configuration to print, for a proxy that has several")
 	flags.StringVarP(&options.Namespace, "namespace", "n", "keyturn", "namespace that Keyturn is installed in (its home namespace)")
 	flags.StringVar(&options.Service, "service", "", "name of the app's Service or HTTPRoute (default: the policy's name)")
-	flags.StringVar(&options.Backend, "backend", "", "host:port at which the proxy reaches the app (default: port 8080 of the app's Service)")
+	flags.StringVar(&options.Backend, "backend", "",
+		"host:port at which the proxy reaches the app (default: port 8080 of the app's Service)")
 	flags.StringVar(&options.Listen, "listen", ":80", "listen address of the proxy")
-	flags.StringVar(&options.CheckAddr, "check-addr", "", "host:port at which the proxy reaches Keyturn for HTTP checks (default: port 8081 of the Service keyturn-check)")
-	flags.StringVar(&options.GRPCAddr, "grpc-addr", "", "host:port at which the proxy reaches Keyturn for gRPC checks (default: port 9001 of the Service keyturn-check)")
+	flags.StringVar(&options.CheckAddr, "check-addr", "",
+		"host:port at which the proxy reaches Keyturn for HTTP checks (default: port 8081 of the Service keyturn-check)")
+	flags.StringVar(&options.GRPCAddr, "grpc-addr", "",
+		"host:port at which the proxy reaches Keyturn for gRPC checks (default: port 9001 of the Service keyturn-check)")
 	flags.StringVar(&options.Issuer, "issuer", "", "Keyturn's issuer URL, so that ingress-nginx can redirect browsers to the login page")
 	completeFlag(command, "variant", func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 		return proxyconfig.VariantsOf(strings.Join(args, "")), cobra.ShellCompDirectiveNoFileComp
@@ -61,7 +65,8 @@ PROXY is one of the following. Where variants are listed, choose one with
 
 func listProxies() (list string) {
 	for _, proxy := range proxyconfig.Proxies() {
-		if list += "\n- " + proxy; proxyconfig.VariantsOf(proxy) != nil {
+		list += "\n- " + proxy
+		if proxyconfig.VariantsOf(proxy) != nil {
 			list += ": " + strings.Join(proxyconfig.VariantsOf(proxy), ", ")
 		}
 	}

@@ -17,7 +17,8 @@ func newReferenceCommand() *cobra.Command {
 		Hidden: true,
 		Args:   cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			page := bytes.NewBufferString("# Commands and flags\n\nGenerated from the binary by `make generate`. [The command line](../cli.md) says what each is for.\n")
+			page := bytes.NewBufferString("# Commands and flags\n\n" +
+				"Generated from the binary by `make generate`. [The command line](../cli.md) says what each is for.\n")
 			describeCommands(page, command.Root())
 			return emit(command, page.Bytes(), nil)
 		},
@@ -40,7 +41,8 @@ var markdownCell = strings.NewReplacer("|", `\|`, "<", "&lt;", "*", `\*`, "$", `
 
 func describeCommand(page *bytes.Buffer, command *cobra.Command) {
 	examples := strings.ReplaceAll(strings.TrimPrefix(command.Example, "  "), "\n  ", "\n")
-	fmt.Fprintf(page, "\n## %s\n\n`%s`\n\n%s\n\n```sh\n%s\n```\n", command.CommandPath(), command.UseLine(), cmp.Or(command.Long, command.Short+"."), examples)
+	description := cmp.Or(command.Long, command.Short+".")
+	fmt.Fprintf(page, "\n## %s\n\n`%s`\n\n%s\n\n```sh\n%s\n```\n", command.CommandPath(), command.UseLine(), description, examples)
 	if !command.HasAvailableFlags() {
 		return
 	}
@@ -50,7 +52,8 @@ func describeCommand(page *bytes.Buffer, command *cobra.Command) {
 			return
 		}
 		placeholder, usage := pflag.UnquoteUsage(flag)
-		name, value := strings.TrimSpace("--"+flag.Name+" "+placeholder), "`"+flag.DefValue+"`"
+		name := strings.TrimSpace("--" + flag.Name + " " + placeholder)
+		value := "`" + flag.DefValue + "`"
 		if flag.Shorthand != "" {
 			name = "-" + flag.Shorthand + ", " + name
 		}

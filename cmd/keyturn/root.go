@@ -75,16 +75,19 @@ func exactArgs(count int) cobra.PositionalArgs {
 
 // readInput reads a file, or standard input for "-". An error about the content begins with the file's name.
 func readInput[Content any](command *cobra.Command, path string, read func(io.Reader) (Content, error)) (content Content, err error) {
-	name, source := "standard input", command.InOrStdin()
+	name := "standard input"
+	source := command.InOrStdin()
 	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {
 			return content, err
 		}
 		defer file.Close()
-		name, source = path, file
+		name = path
+		source = file
 	}
-	if content, err = read(source); err != nil {
+	content, err = read(source)
+	if err != nil {
 		return content, fmt.Errorf("%s: %w", name, err)
 	}
 	return content, nil

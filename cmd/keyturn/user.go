@@ -11,8 +11,16 @@ import (
 )
 
 func newUserCommand() *cobra.Command {
-	return newGroup("user", "Add or invite a User, or help one who is locked out", "  keyturn user add alice --roles editor\n  keyturn user unlock alice",
-		newUserAddCommand(), newUserInviteCommand(), newUserLogoutCommand(), newUserUnlockCommand(), newUserResetPasswordCommand(), newUserResetMFACommand(), newUserUnlinkCommand())
+	const example = "  keyturn user add alice --roles editor\n  keyturn user unlock alice"
+	return newGroup("user", "Add or invite a User, or help one who is locked out", example,
+		newUserAddCommand(),
+		newUserInviteCommand(),
+		newUserLogoutCommand(),
+		newUserUnlockCommand(),
+		newUserResetPasswordCommand(),
+		newUserResetMFACommand(),
+		newUserUnlinkCommand(),
+	)
 }
 
 // actOnUser completes a command whose argument is a User's object name, login name or email address.

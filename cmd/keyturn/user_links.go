@@ -25,7 +25,8 @@ func newInvitationFlags() *linkFlags {
 }
 
 func (f *linkFlags) register(command *cobra.Command) {
-	command.Flags().StringVar(&f.issuer, "issuer", "", "Keyturn's issuer URL, with which the link begins; without it, only the link's token is printed")
+	command.Flags().StringVar(&f.issuer, "issuer", "",
+		"Keyturn's issuer URL, with which the link begins; without it, only the link's token is printed")
 	command.Flags().DurationVar(&f.ttl, "ttl", f.ttl, fmt.Sprintf("how long the link works, up to %.0fh", f.maxTTL.Hours()))
 	command.PreRunE = func(*cobra.Command, []string) (err error) {
 		if f.ttl <= 0 || f.ttl > f.maxTTL {
@@ -50,7 +51,8 @@ func (f *linkFlags) print(command *cobra.Command, user *v1alpha1.User, token str
 // checkInvitable refuses an invitation on which the user could set up nothing.
 func (f *linkFlags) checkInvitable(user *v1alpha1.User) error {
 	if f.site != nil && user.Spec.Passwordless && user.Provider() == "" && passkey.NewRelyingParty(f.site, "") == nil {
-		return fmt.Errorf("the User %s is passwordless, and browsers allow no passkeys at %s; the issuer needs a host name, and https unless that is localhost", user.Name, f.issuer)
+		return fmt.Errorf("the User %s is passwordless, and browsers allow no passkeys at %s; "+
+			"the issuer needs a host name, and https unless that is localhost", user.Name, f.issuer)
 	}
 	return nil
 }
@@ -128,7 +130,8 @@ invitation, as "keyturn user invite" does.`,
 		case reset.Invitation == "":
 			return emitLine(command, "User %s: second factor removed and Sessions ended; a login needs none now", user.Name)
 		}
-		command.PrintErrf("User %s: second factor removed and Sessions ended. No way to log in remains, so here is an invitation.\n", user.Name)
+		command.PrintErrf("User %s: second factor removed and Sessions ended. "+
+			"No way to log in remains, so here is an invitation.\n", user.Name)
 		return link.print(command, user, reset.Invitation)
 	})
 }

@@ -41,7 +41,8 @@ certificate as --tls-server-name.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			webhook.URL = cmp.Or(webhook.URL, "https://keyturn-webhook."+cluster.namespace+".svc:9443")
-			if webhook.CA, webhook.Serving, err = certificates(command.Context()); err != nil {
+			webhook.CA, webhook.Serving, err = certificates(command.Context())
+			if err != nil {
 				return err
 			}
 			file, err := webhook.YAML()
@@ -50,10 +51,13 @@ certificate as --tls-server-name.`,
 	}
 	cluster.register(command)
 	flags := command.Flags()
-	flags.StringVar(&webhook.URL, "url", "", "URL at which the API server reaches Keyturn's --tls-addr (default: https://keyturn-webhook.NAMESPACE.svc:9443)")
-	flags.StringVar(&webhook.ServerName, "tls-server-name", "", "DNS name that the API server expects in Keyturn's certificate (default: the host in --url)")
+	flags.StringVar(&webhook.URL, "url", "",
+		"URL at which the API server reaches Keyturn's --tls-addr (default: https://keyturn-webhook.NAMESPACE.svc:9443)")
+	flags.StringVar(&webhook.ServerName, "tls-server-name", "",
+		"DNS name that the API server expects in Keyturn's certificate (default: the host in --url)")
 	flags.StringVar(&secret, "tls-secret", secrets.TLS.Name(secrets.Install), "name of the Secret whose ca.crt the API server should trust")
-	flags.StringVar(&caFile, "certificate-authority", "", "path to a PEM file with the CA to trust, instead of reading --tls-secret from the cluster")
+	flags.StringVar(&caFile, "certificate-authority", "",
+		"path to a PEM file with the CA to trust, instead of reading --tls-secret from the cluster")
 	command.MarkFlagsMutuallyExclusive("tls-secret", "certificate-authority")
 	return command
 }

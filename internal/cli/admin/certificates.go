@@ -15,7 +15,8 @@ func (h *Home) Certificates(ctx context.Context, name string) (ca, serving []byt
 	if err := h.get(ctx, "Secret", name, &secret); err != nil {
 		return nil, nil, err
 	}
-	if ca = secret.Data[pki.CAKey]; len(ca) == 0 {
+	ca = secret.Data[pki.CAKey]
+	if len(ca) == 0 {
 		return nil, nil, fmt.Errorf("the Secret %s has no ca.crt; give the CA with --certificate-authority", name)
 	}
 	return ca, secret.Data[corev1.TLSCertKey], nil

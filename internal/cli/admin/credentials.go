@@ -32,7 +32,8 @@ func (h *Home) StartReset(ctx context.Context, user *v1alpha1.User, now time.Tim
 		return "", fmt.Errorf("the User %s is disabled or has expired, so a reset would not work", user.Name)
 	}
 	if provider := user.Provider(); provider != "" {
-		return "", fmt.Errorf("the User %s always logs in through the IdentityProvider %s, so reset the password there", user.Name, provider)
+		return "", fmt.Errorf("the User %s always logs in through the IdentityProvider %s, so reset the password there",
+			user.Name, provider)
 	}
 	if user.Spec.Passwordless {
 		return "", fmt.Errorf("the User %s is passwordless; remove spec.passwordless to give it a password", user.Name)
@@ -50,7 +51,8 @@ func (h *Home) Invite(ctx context.Context, user *v1alpha1.User, now time.Time, t
 		return "", fmt.Errorf("the User %s is disabled or has expired, so an invitation would not work", user.Name)
 	}
 	if provider := user.Provider(); provider != "" {
-		return "", fmt.Errorf("the User %s always logs in through the IdentityProvider %s, and adds a passkey in the settings", user.Name, provider)
+		return "", fmt.Errorf("the User %s always logs in through the IdentityProvider %s, and adds a passkey in the settings",
+			user.Name, provider)
 	}
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
 		token = record.Invite(user, now, ttl)
@@ -67,9 +69,12 @@ type FactorReset struct {
 }
 
 // RemoveSecondFactors removes the authenticator app, the passkeys and the recovery codes.
-func (h *Home) RemoveSecondFactors(ctx context.Context, user *v1alpha1.User, now time.Time, invitationTTL time.Duration) (reset FactorReset, err error) {
+func (h *Home) RemoveSecondFactors(
+	ctx context.Context, user *v1alpha1.User, now time.Time, invitationTTL time.Duration,
+) (reset FactorReset, err error) {
 	var providers v1alpha1.IdentityProviderList
-	if err := h.client.List(ctx, &providers, client.InNamespace(h.namespace)); err != nil && !apierrors.IsForbidden(err) && !meta.IsNoMatchError(err) {
+	err = h.client.List(ctx, &providers, client.InNamespace(h.namespace))
+	if err != nil && !apierrors.IsForbidden(err) && !meta.IsNoMatchError(err) {
 		return reset, err
 	}
 	issuers := map[string]string{}
@@ -78,12 +83,14 @@ func (h *Home) RemoveSecondFactors(ctx context.Context, user *v1alpha1.User, now
 			issuers[provider.Name] = provider.Issuer
 		}
 	}
+	issuerOf := func(provider string) string { return issuers[provider] }
 	_, err = h.store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-		if reset = (FactorReset{HadOne: record.HasSecondFactor()}); reset.HadOne {
+		reset = FactorReset{HadOne: record.HasSecondFactor()}
+		if reset.HadOne {
 			record.Unlock() // whoever lost the device has probably been trying codes
 		}
 		record.RemoveSecondFactors(now)
-		if reset.HadOne && user.Provider() == "" && !record.HasWayInBesidePasskeys(user, func(name string) string { return issuers[name] }) {
+		if reset.HadOne && user.Provider() == "" && !record.HasWayInBesidePasskeys(user, issuerOf) {
 			reset.Invitation = record.Invite(user, now, invitationTTL)
 		}
 		return nil

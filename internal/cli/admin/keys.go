@@ -29,8 +29,11 @@ func (h *Home) Rotate(ctx context.Context, name string, now time.Time) (*v1alpha
 
 // AwaitNextKey waits for the key that takes over from the one that was active before, and returns its ID
 // and the SigningKey's status.
-func (h *Home) AwaitNextKey(ctx context.Context, before *v1alpha1.SigningKey, timeout time.Duration) (string, v1alpha1.SigningKeyStatus, error) {
-	key, next := before.DeepCopy(), -1
+func (h *Home) AwaitNextKey(
+	ctx context.Context, before *v1alpha1.SigningKey, timeout time.Duration,
+) (string, v1alpha1.SigningKeyStatus, error) {
+	key := before.DeepCopy()
+	next := -1
 	found, err := h.await(ctx, key, timeout, func() bool {
 		next = slices.IndexFunc(key.Status.Keys, func(k v1alpha1.KeyStatus) bool {
 			return k.State != v1alpha1.KeyRetired && k.ID != before.Status.ActiveKeyID
@@ -44,7 +47,8 @@ func (h *Home) AwaitNextKey(ctx context.Context, before *v1alpha1.SigningKey, ti
 		return "", key.Status, err
 	}
 	why := "is the controller running?"
-	if ready := meta.FindStatusCondition(key.Status.Conditions, v1alpha1.ConditionReady); ready != nil && ready.Status != metav1.ConditionTrue {
+	ready := meta.FindStatusCondition(key.Status.Conditions, v1alpha1.ConditionReady)
+	if ready != nil && ready.Status != metav1.ConditionTrue {
 		why = ready.Message
 	}
 	return "", key.Status, fmt.Errorf("the rotation is requested, but no new key appeared in %s: %s", timeout, why)

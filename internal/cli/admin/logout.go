@@ -48,7 +48,8 @@ func (h *Home) Logout(ctx context.Context, user *v1alpha1.User, now time.Time) (
 	const gap = "the Sessions were only deleted, so a login or a sign-in to an app that was under way may have survived"
 	switch {
 	case apierrors.IsForbidden(err):
-		result.Gap = fmt.Sprintf("%s. To end those too, run this with the right to get and update the Secret %s", gap, secrets.Credentials.Name(user.Name))
+		result.Gap = fmt.Sprintf("%s. To end those too, run this with the right to get and update the Secret %s",
+			gap, secrets.Credentials.Name(user.Name))
 	case errors.Is(err, store.ErrNoCredentials):
 		result.Gap = fmt.Sprintf("%s: %v", gap, store.ErrNoCredentials)
 	default:

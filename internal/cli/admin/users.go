@@ -31,13 +31,15 @@ func (h *Home) User(ctx context.Context, name string) (*v1alpha1.User, error) {
 	var err error
 	objectName, onlyObject := strings.CutPrefix(name, "user/")
 	if len(validation.IsDNS1123Subdomain(objectName)) == 0 {
-		if named, err = h.store.User(ctx, objectName); err != nil {
+		named, err = h.store.User(ctx, objectName)
+		if err != nil {
 			return nil, err
 		}
 	}
 	var holder *v1alpha1.User
 	if !onlyObject {
-		if holder, err = h.userByLogin(ctx, name); apierrors.IsForbidden(err) {
+		holder, err = h.userByLogin(ctx, name)
+		if apierrors.IsForbidden(err) {
 			return nil, fmt.Errorf("%w; without that right, name the object as user/NAME", err)
 		} else if err != nil {
 			return nil, err
@@ -47,7 +49,8 @@ func (h *Home) User(ctx context.Context, name string) (*v1alpha1.User, error) {
 	case named == nil && holder == nil:
 		return nil, h.missing("User", objectName)
 	case named != nil && holder != nil && named.Name != holder.Name:
-		return nil, fmt.Errorf("%q could be user/%s, who logs in as %q, or user/%s, who logs in by that name; give one of the two", name, named.Name, named.Username(), holder.Name)
+		return nil, fmt.Errorf("%q could be user/%s, who logs in as %q, or user/%s, who logs in by that name; give one of the two",
+			name, named.Name, named.Username(), holder.Name)
 	}
 	return cmp.Or(named, holder), nil
 }
@@ -76,13 +79,19 @@ func (h *Home) CreateUser(ctx context.Context, user *v1alpha1.User, source *core
 	// The User goes first, so that a name that is taken never costs its holder the password.
 	err := h.client.Create(ctx, user)
 	if apierrors.IsAlreadyExists(err) {
-		return fmt.Errorf("the User %s exists already; change it with kubectl, or its password with: keyturn user reset-password", user.Name)
+		return fmt.Errorf("the User %s exists already; change it with kubectl, or its password with: keyturn user reset-password",
+			user.Name)
 	}
 	if err != nil || source == nil {
 		return err
 	}
 	source.Namespace = h.namespace
-	source.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: "User", Name: user.Name, UID: user.UID}}
+	source.OwnerReferences = []metav1.OwnerReference{{
+		APIVersion: v1alpha1.GroupVersion.String(),
+		Kind:       "User",
+		Name:       user.Name,
+		UID:        user.UID,
+	}}
 	if err := h.client.Create(ctx, source); err != nil {
 		undo := h.client.Delete(context.WithoutCancel(ctx), user, client.Preconditions{UID: &user.UID})
 		return errors.Join(fmt.Errorf("cannot create the Secret %s: %w", source.Name, err), undo)
@@ -101,7 +110,8 @@ func (h *Home) AwaitReady(ctx context.Context, user *v1alpha1.User, timeout time
 	if condition := meta.FindStatusCondition(user.Status.Conditions, v1alpha1.ConditionReady); condition != nil {
 		return fmt.Errorf("the User %s was created but is not Ready: %s", user.Name, condition.Message)
 	}
-	return fmt.Errorf("the User %s was created, but no controller took it up in %s; is %s Keyturn's home namespace?", user.Name, timeout, h.namespace)
+	return fmt.Errorf("the User %s was created, but no controller took it up in %s; is %s Keyturn's home namespace?",
+		user.Name, timeout, h.namespace)
 }
 
 // InitialPassword reads the password that the controller generated.

@@ -100,7 +100,8 @@ func (r Report) String() string {
 				if finding.Severity != severity {
 					continue
 				}
-				if count++; count <= maxShown {
+				count++
+				if count <= maxShown {
 					fmt.Fprintf(&out, "%-7s  %s: %s\n", severity, result.Check, printable(finding.Text))
 				}
 			}

@@ -31,7 +31,8 @@ func wantReport(t *testing.T, check func(*Install, *Result), source, want string
 }
 
 func server(args, env string) string {
-	return "server: {object: {metadata: {namespace: auth}, spec: {template: {spec: {containers: [{args: [serve, " + args + "], env: [" + env + "]}]}}}}}\n"
+	return "server: {object: {metadata: {namespace: auth}, spec: {template: {spec: " +
+		"{containers: [{args: [serve, " + args + "], env: [" + env + "]}]}}}}}\n"
 }
 
 func TestAPodThatIsNotReadyIsExplained(t *testing.T) {
@@ -102,10 +103,13 @@ func TestAKeyMustSignForTheDefaultAudience(t *testing.T) {
 }
 
 func TestAnInClusterIssuerIsAProblemOnlyBehindAPublicRoute(t *testing.T) {
-	const route = "httpRoutes: {items: [{kind: HTTPRoute, metadata: {namespace: edge, name: login}, spec: {rules: [{backendRefs: [{name: keyturn, namespace: auth}]}]}}]}"
-	asKustomizeHasIt := server("--issuer=$(ISSUER)", "{name: NS, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}, {name: ISSUER, value: 'http://keyturn.$(NS).svc:8080'}")
+	const route = "httpRoutes: {items: [{kind: HTTPRoute, metadata: {namespace: edge, name: login}, " +
+		"spec: {rules: [{backendRefs: [{name: keyturn, namespace: auth}]}]}}]}"
+	asKustomizeHasIt := server("--issuer=$(ISSUER)",
+		"{name: NS, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}, {name: ISSUER, value: 'http://keyturn.$(NS).svc:8080'}")
 	wantReport(t, checkIssuer, asKustomizeHasIt, "")
-	wantReport(t, checkIssuer, asKustomizeHasIt+route, "the HTTPRoute edge/login makes Keyturn public, but its issuer http://keyturn.auth.svc:8080")
+	wantReport(t, checkIssuer, asKustomizeHasIt+route,
+		"the HTTPRoute edge/login makes Keyturn public, but its issuer http://keyturn.auth.svc:8080")
 	wantReport(t, checkIssuer, asKustomizeHasIt+"publicService: {object: {spec: {type: LoadBalancer}}}", "LoadBalancer Service")
 	wantReport(t, checkIssuer, server("--issuer=http://keyturn.auth.svc, --issuer=https://auth.example.test", "")+route, "")
 	wantReport(t, checkIssuer, server("--issuer=$(FROM_A_CONFIGMAP)", "")+route, "skipped")
@@ -120,11 +124,13 @@ func TestAnIngressMustAskTheRouteOfItsControllerAboutAPolicyThatExists(t *testin
 		policy  = "policies: {items: [{metadata: {namespace: shop, name: shop}}]}\n"
 		class   = "ingressClasses: {items: [{metadata: {name: mine}, spec: {controller: traefik.io/ingress-controller}}]}"
 		traefik = "{metadata: {labels: {app.kubernetes.io/name: traefik}}}"
-		standIn = "{metadata: {labels: {app.kubernetes.io/name: traefik}}, spec: {containers: [{args: [--providers.kubernetesIngressNGINX]}]}}"
-		nginx   = "{metadata: {labels: {app.kubernetes.io/name: ingress-nginx}}}"
+		standIn = "{metadata: {labels: {app.kubernetes.io/name: traefik}}, " +
+			"spec: {containers: [{args: [--providers.kubernetesIngressNGINX]}]}}"
+		nginx = "{metadata: {labels: {app.kubernetes.io/name: ingress-nginx}}}"
 	)
 	middleware := func(address string) string {
-		return "middlewares: {items: [{kind: Middleware, metadata: {namespace: shop, name: keyturn-shop}, spec: {forwardAuth: {address: '" + address + "'}}}]}"
+		return "middlewares: {items: [{kind: Middleware, metadata: {namespace: shop, name: keyturn-shop}, " +
+			"spec: {forwardAuth: {address: '" + address + "'}}}]}"
 	}
 	for _, test := range [][4]string{
 		{nginxAnnotation, check + "nginx/shop/shop", "", ""},
@@ -138,14 +144,18 @@ func TestAnIngressMustAskTheRouteOfItsControllerAboutAPolicyThatExists(t *testin
 		{nginxAnnotation, check + "nginx/shop/shop", class, "Traefik must ask /check/forward/"},
 		{nginxAnnotation, check + "nginx/shop/shop", "workloads: {items: [" + traefik + "]}", "cannot tell which controller"},
 		{nginxAnnotation, check + "forward/shop/shop", "workloads: {items: [" + traefik + "," + nginx + "]}", "ingress-nginx must ask"},
-		{nginxAnnotation, check + "forward/shop/shop", "workloads: {items: [" + standIn + "," + nginx + "]}", "cannot tell which controller"},
+		{nginxAnnotation, check + "forward/shop/shop", "workloads: {items: [" + standIn + "," + nginx + "]}",
+			"cannot tell which controller"},
 		{haproxyAnnotations[0], check + "forward/shop/shop", "", ""},
 		{haproxyAnnotations[0], check + "envoy/shop/shop", "", "haproxy-ingress must ask /check/forward/"},
 		{traefikAnnotation, "gzip@file, shop-keyturn-shop@kubernetescrd", middleware(check + "forward/shop/shop"), ""},
-		{traefikAnnotation, "shop-keyturn-shop@kubernetescrd", middleware(check + "forward/shop/gone"), "Middleware shop/keyturn-shop names the AccessPolicy shop/gone"},
-		{traefikAnnotation, "keyturn-shop@kubernetescrd", middleware(check + "forward/shop/shop"), "names the Middleware keyturn-shop, which does not exist"},
+		{traefikAnnotation, "shop-keyturn-shop@kubernetescrd", middleware(check + "forward/shop/gone"),
+			"Middleware shop/keyturn-shop names the AccessPolicy shop/gone"},
+		{traefikAnnotation, "keyturn-shop@kubernetescrd", middleware(check + "forward/shop/shop"),
+			"names the Middleware keyturn-shop, which does not exist"},
 	} {
-		ingress := fmt.Sprintf("ingresses: {items: [{metadata: {annotations: {%s: %q}}, spec: {ingressClassName: mine}}]}\n", test[0], test[1])
+		ingress := fmt.Sprintf("ingresses: {items: [{metadata: {annotations: {%s: %q}}, spec: {ingressClassName: mine}}]}\n",
+			test[0], test[1])
 		wantReport(t, checkIngresses, policy+ingress+test[2], test[3])
 	}
 }
@@ -163,19 +173,27 @@ func TestTheWebhooksCertificateMustFitItsCAItsServiceAndTheDate(t *testing.T) {
 		}
 		return data
 	}
-	good, other := issue("keyturn-webhook.auth.svc"), issue("elsewhere.test")
+	good := issue("keyturn-webhook.auth.svc")
+	other := issue("elsewhere.test")
 	for _, test := range []struct {
 		serving, trusted map[string][]byte
 		at               time.Time
 		want             string
-	}{{good, good, now, ""}, {good, other, now, "unknown authority"}, {other, other, now, "valid for elsewhere.test"}, {good, good, now.AddDate(1, 0, 0), "expired"}} {
+	}{
+		{good, good, now, ""},
+		{good, other, now, "unknown authority"},
+		{other, other, now, "valid for elsewhere.test"},
+		{good, good, now.AddDate(1, 0, 0), "expired"},
+	} {
 		wantReport(t, func(install *Install, result *Result) {
 			install.TLS.Object = &corev1.Secret{Data: test.serving}
-			install.Webhooks.Object = &admissionregistrationv1.ValidatingWebhookConfiguration{Webhooks: []admissionregistrationv1.ValidatingWebhook{{
-				ClientConfig: admissionregistrationv1.WebhookClientConfig{
-					CABundle: test.trusted[pki.CAKey], Service: &admissionregistrationv1.ServiceReference{Namespace: "auth", Name: "keyturn-webhook"},
-				},
-			}}}
+			config := admissionregistrationv1.WebhookClientConfig{
+				CABundle: test.trusted[pki.CAKey],
+				Service:  &admissionregistrationv1.ServiceReference{Namespace: "auth", Name: "keyturn-webhook"},
+			}
+			install.Webhooks.Object = &admissionregistrationv1.ValidatingWebhookConfiguration{
+				Webhooks: []admissionregistrationv1.ValidatingWebhook{{ClientConfig: config}},
+			}
 			checkWebhook(install, result, test.at)
 		}, "", test.want)
 	}
@@ -186,7 +204,8 @@ func TestAReportIsBoundedAndATenantsTextStaysOnItsLine(t *testing.T) {
 	for range 25 {
 		result.add(Problem, "bad\nok       \x1b[2J")
 	}
-	if got := (Report{result}).String(); strings.Count(got, "\n") != maxShown+2 || strings.Contains(got, "\x1b") || !strings.Contains(got, "and 15 more") {
+	got := (Report{result}).String()
+	if strings.Count(got, "\n") != maxShown+2 || strings.Contains(got, "\x1b") || !strings.Contains(got, "and 15 more") {
 		t.Errorf("got %s", got)
 	}
 }

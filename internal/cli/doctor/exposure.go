@@ -24,16 +24,21 @@ type httpRoute struct {
 	} `json:"spec"`
 }
 
-// publicRoute names an Ingress or HTTPRoute that leads to the public listener. It is empty if none is found.
-func (i *Install) publicRoute(result *Result) string {
+func leadsToPublicService(ingress *networkingv1.Ingress) bool {
 	isPublic := func(backend *networkingv1.IngressBackend) bool {
 		return backend != nil && backend.Service != nil && backend.Service.Name == publicService
 	}
+	isPublicPath := func(path networkingv1.HTTPIngressPath) bool { return isPublic(&path.Backend) }
+	hasPublicPath := func(rule networkingv1.IngressRule) bool {
+		return rule.HTTP != nil && slices.ContainsFunc(rule.HTTP.Paths, isPublicPath)
+	}
+	return isPublic(ingress.Spec.DefaultBackend) || slices.ContainsFunc(ingress.Spec.Rules, hasPublicPath)
+}
+
+// publicRoute names an Ingress or HTTPRoute that leads to the public listener. It is empty if none is found.
+func (i *Install) publicRoute(result *Result) string {
 	for _, ingress := range i.Ingresses.Items {
-		leadsThere := isPublic(ingress.Spec.DefaultBackend) || slices.ContainsFunc(ingress.Spec.Rules, func(rule networkingv1.IngressRule) bool {
-			return rule.HTTP != nil && slices.ContainsFunc(rule.HTTP.Paths, func(path networkingv1.HTTPIngressPath) bool { return isPublic(&path.Backend) })
-		})
-		if leadsThere && ingress.Namespace == i.Namespace {
+		if ingress.Namespace == i.Namespace && leadsToPublicService(&ingress) {
 			return "the Ingress " + ingress.Name
 		}
 	}
@@ -58,14 +63,17 @@ func checkIssuer(install *Install, result *Result) {
 		return
 	}
 	route := install.publicRoute(result)
-	if service := install.PublicService.Object; route == "" && service != nil && (service.Spec.Type == corev1.ServiceTypeLoadBalancer || service.Spec.Type == corev1.ServiceTypeNodePort) {
+	service := install.PublicService.Object
+	isExposed := service != nil && (service.Spec.Type == corev1.ServiceTypeLoadBalancer || service.Spec.Type == corev1.ServiceTypeNodePort)
+	if route == "" && isExposed {
 		route = "the " + string(service.Spec.Type) + " Service " + service.Name
 	}
 	if route == "" {
 		result.skip(install.PublicService.Unread)
 		return
 	}
-	result.add(Problem, "%s makes Keyturn public, but its issuer %s works only inside the cluster, so browsers are sent where they cannot go; "+
+	result.add(Problem, "%s makes Keyturn public, but its issuer %s works only inside the cluster, "+
+		"so browsers are sent where they cannot go; "+
 		"set the value issuer (--issuer) to the public URL", route, issuer)
 }
 
@@ -86,7 +94,8 @@ func checkTrustedProxies(install *Install, result *Result) {
 		return
 	}
 	if route := install.publicRoute(result); route != "" {
-		result.add(Problem, "Keyturn is behind %s and trusts no proxy, so all clients share one login rate limit, and the audit log has the proxy's address; "+
+		result.add(Problem, "Keyturn is behind %s and trusts no proxy, so all clients share one login rate limit, "+
+			"and the audit log has the proxy's address; "+
 			"set the value trustedProxies (--trusted-proxies) to the addresses of the proxy's pods", route)
 	}
 }

@@ -39,8 +39,10 @@ func checkIngresses(install *Install, result *Result) {
 		where := "Ingress " + ingress.Namespace + "/" + ingress.Name
 		if address := ingress.Annotations[nginxAnnotation]; address != "" {
 			asker := install.servingNginxAnnotations(&ingress)
-			if checkAuthURL(install, result, where, address, asker) && asker == traefik {
-				result.add(Warning, "%s has ingress-nginx's annotations and a class of Traefik's own. Only Traefik's ingress-nginx provider reads them, "+
+			isOurs := checkAuthURL(install, result, where, address, asker)
+			if isOurs && asker == traefik {
+				result.add(Warning, "%s has ingress-nginx's annotations and a class of Traefik's own. "+
+					"Only Traefik's ingress-nginx provider reads them, "+
 					"so see that a request with no login is refused", where)
 			}
 		}
@@ -71,7 +73,8 @@ func (i *Install) servingNginxAnnotations(ingress *networkingv1.Ingress) proxy {
 	for _, pod := range i.Workloads.Items {
 		nginxRuns = nginxRuns || strings.HasSuffix(pod.Labels[nameLabel], "ingress-nginx")
 		if pod.Labels[nameLabel] == "traefik" {
-			traefikRuns, traefikStandsIn = true, traefikStandsIn || slices.ContainsFunc(pod.Spec.Containers, hasIngressNginxProvider)
+			traefikRuns = true
+			traefikStandsIn = traefikStandsIn || slices.ContainsFunc(pod.Spec.Containers, hasIngressNginxProvider)
 		}
 	}
 	// Anybody can label a pod, so labels never lead to the advice to ask /check/forward/, which is unsafe behind ingress-nginx.
@@ -100,17 +103,22 @@ func checkAuthURL(install *Install, result *Result, where, address string, asker
 		return false
 	}
 	if ourService && (service != checkService || parsed.Port() != checkPort) {
-		result.add(Problem, "%s asks %s, which does not answer checks; ask the Service %s on port %s", where, parsed.Host, checkService, checkPort)
+		result.add(Problem, "%s asks %s, which does not answer checks; ask the Service %s on port %s",
+			where, parsed.Host, checkService, checkPort)
 	}
 	if !isCheck || strings.Count(policyName, "/") != 1 {
-		result.add(Problem, "%s asks %s; the path must be /check/%s/NAMESPACE/POLICY", where, parsed.Path, cmp.Or(asker.route, ingressNginx.route))
+		result.add(Problem, "%s asks %s; the path must be /check/%s/NAMESPACE/POLICY",
+			where, parsed.Path, cmp.Or(asker.route, ingressNginx.route))
 		return true
 	}
 	checkRoute(result, where, route, asker)
-	exists := slices.ContainsFunc(install.Policies.Items, func(stored v1alpha1.AccessPolicy) bool { return stored.Namespace+"/"+stored.Name == policyName })
+	exists := slices.ContainsFunc(install.Policies.Items, func(stored v1alpha1.AccessPolicy) bool {
+		return stored.Namespace+"/"+stored.Name == policyName
+	})
 	// nginx fills in a variable such as $namespace for each request.
 	if !exists && install.Policies.Elsewhere == "" && !strings.Contains(policyName, "$") {
-		result.add(Problem, "%s names the AccessPolicy %s, which does not exist, so every request gets 403; create it, or correct the name", where, policyName)
+		result.add(Problem, "%s names the AccessPolicy %s, which does not exist, so every request gets 403; create it, or correct the name",
+			where, policyName)
 	}
 	return true
 }
@@ -119,7 +127,8 @@ func checkRoute(result *Result, where, route string, asker proxy) {
 	const danger = "On another proxy's route every request is refused, or a client can say which path it asks for"
 	switch {
 	case asker == unknownProxy && (route == ingressNginx.route || route == traefik.route):
-		result.add(Skipped, "cannot tell which controller serves %s, which asks /check/%s/; ingress-nginx must ask /check/nginx/, and Traefik /check/forward/. %s", where, route, danger)
+		result.add(Skipped, "cannot tell which controller serves %s, which asks /check/%s/; "+
+			"ingress-nginx must ask /check/nginx/, and Traefik /check/forward/. %s", where, route, danger)
 	case route != asker.route:
 		asker = cmp.Or(asker, ingressNginx)
 		result.add(Problem, "%s asks /check/%s/, but %s must ask /check/%s/. %s", where, route, asker.name, asker.route, danger)
@@ -133,10 +142,12 @@ func checkMiddlewareNames(install *Install, result *Result, where, annotation st
 	}
 	for reference := range strings.SplitSeq(annotation, ",") {
 		name, isObject := strings.CutSuffix(strings.TrimSpace(reference), "@kubernetescrd")
-		if isObject && strings.Contains(name, "keyturn-") && !slices.ContainsFunc(install.Middlewares.Items, func(middleware unstructured.Unstructured) bool {
+		isNamed := func(middleware unstructured.Unstructured) bool {
 			return middleware.GetNamespace()+"-"+middleware.GetName() == name
-		}) {
-			result.add(Problem, "%s names the Middleware %s, which does not exist; write NAMESPACE-NAME@kubernetescrd, and apply what keyturn proxy-config traefik prints", where, name)
+		}
+		if isObject && strings.Contains(name, "keyturn-") && !slices.ContainsFunc(install.Middlewares.Items, isNamed) {
+			result.add(Problem, "%s names the Middleware %s, which does not exist; "+
+				"write NAMESPACE-NAME@kubernetescrd, and apply what keyturn proxy-config traefik prints", where, name)
 		}
 	}
 }

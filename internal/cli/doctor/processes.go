@@ -29,7 +29,8 @@ func checkDeployment(install *Install, result *Result, name string, fetched Fetc
 	}
 	deployment := fetched.Object
 	if deployment == nil {
-		result.add(Problem, "there is no Deployment %s in the namespace %s; install Keyturn, or name its home namespace with -n", name, install.Namespace)
+		result.add(Problem, "there is no Deployment %s in the namespace %s; install Keyturn, or name its home namespace with -n",
+			name, install.Namespace)
 		return
 	}
 	wanted := ptr.Deref(deployment.Spec.Replicas, 1)
@@ -40,8 +41,10 @@ func checkDeployment(install *Install, result *Result, name string, fetched Fetc
 	var readyPods int32
 	cause := "kubectl -n " + install.Namespace + " describe deployment " + name + " says why"
 	for _, pod := range install.Pods.Items {
+		belongs := "keyturn-"+pod.Labels["app.kubernetes.io/component"] == name
+		isEnding := pod.DeletionTimestamp != nil || pod.Status.Phase == corev1.PodFailed
 		switch {
-		case "keyturn-"+pod.Labels["app.kubernetes.io/component"] != name || pod.DeletionTimestamp != nil || pod.Status.Phase == corev1.PodFailed:
+		case !belongs || isEnding:
 		case isReady(&pod):
 			readyPods++
 		default:
@@ -72,7 +75,8 @@ func whyNotReady(pod *corev1.Pod) string {
 		switch {
 		case container.Ready:
 		case strings.Contains(waiting.Reason, "Image"):
-			return "the pod " + pod.Name + " cannot pull " + container.Image + " (" + waiting.Reason + "): load it into the nodes, or push it and set image.repository"
+			return "the pod " + pod.Name + " cannot pull " + container.Image + " (" + waiting.Reason + "): " +
+				"load it into the nodes, or push it and set image.repository"
 		case last != nil && last.Reason == "OOMKilled":
 			return "the pod " + pod.Name + " ran out of memory: raise its limit"
 		case last != nil:

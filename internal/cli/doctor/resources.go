@@ -72,7 +72,8 @@ func checkNamespaces(install *Install, result *Result) {
 }
 
 func (i *Install) roleGraph(namespace string) *roles.Graph {
-	return roles.GraphOf(slices.DeleteFunc(slices.Clone(i.Roles.Items), func(role v1alpha1.AuthRole) bool { return role.Namespace != namespace }))
+	isElsewhere := func(role v1alpha1.AuthRole) bool { return role.Namespace != namespace }
+	return roles.GraphOf(slices.DeleteFunc(slices.Clone(i.Roles.Items), isElsewhere))
 }
 
 // checkPolicyRoles passes a policy whose names any one install has, since a policy does not say which install it is for.
@@ -96,7 +97,8 @@ func checkPolicyRoles(install *Install, result *Result) {
 		if err != nil { // it is not Ready, which has been reported
 			continue
 		}
-		if slices.ContainsFunc(slices.Collect(maps.Values(graphs)), func(graph *roles.Graph) bool { return compiled.UnknownNames(graph, "") == nil }) {
+		hasEveryName := func(graph *roles.Graph) bool { return compiled.UnknownNames(graph, "") == nil }
+		if slices.ContainsFunc(slices.Collect(maps.Values(graphs)), hasEveryName) {
 			continue
 		}
 		for _, warning := range compiled.UnknownNames(graphs[install.Namespace], "the namespace "+install.Namespace) {

@@ -19,13 +19,15 @@ func checkWebhook(install *Install, result *Result, now time.Time) {
 		if flagOf(install.Controller.Object, "webhook-configuration") == "" {
 			result.add(Skipped, "the admission webhook is not installed")
 		} else {
-			result.add(Problem, "the ValidatingWebhookConfiguration %s is missing, so kubectl apply checks nothing; install or upgrade Keyturn again", install.webhooksName())
+			result.add(Problem, "the ValidatingWebhookConfiguration %s is missing, so kubectl apply checks nothing; "+
+				"install or upgrade Keyturn again", install.webhooksName())
 		}
 		return
 	}
 	for _, webhook := range configuration.Webhooks {
 		if len(webhook.ClientConfig.CABundle) == 0 {
-			result.add(Problem, "the webhook %s has no caBundle, so kubectl apply checks nothing; the controller copies it from ca.crt in the Secret %s, "+
+			result.add(Problem, "the webhook %s has no caBundle, so kubectl apply checks nothing; "+
+				"the controller copies it from ca.crt in the Secret %s, "+
 				"so see that both exist, and that no deployment tool removes it", webhook.Name, install.tlsSecretName())
 			return
 		}
@@ -34,7 +36,8 @@ func checkWebhook(install *Install, result *Result, now time.Time) {
 		return
 	}
 	if install.TLS.Object == nil {
-		result.add(Problem, "the Secret %s with the webhook's certificate is missing; the controller makes it, unless tls.secretName names your own", install.tlsSecretName())
+		result.add(Problem, "the Secret %s with the webhook's certificate is missing; "+
+			"the controller makes it, unless tls.secretName names your own", install.tlsSecretName())
 		return
 	}
 	for _, webhook := range configuration.Webhooks {

@@ -37,7 +37,9 @@ func (b Browser) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 	if err != nil {
 		return tokens{}, fmt.Errorf("cannot listen on loopback for the browser's answer; try --device: %w", err)
 	}
-	state, verifier, redirectURI := rand.Text(), oauth2.GenerateVerifier(), "http://"+listener.Addr().String()+oauthclient.CLICallbackPath
+	state := rand.Text()
+	verifier := oauth2.GenerateVerifier()
+	redirectURI := "http://" + listener.Addr().String() + oauthclient.CLICallbackPath
 	answers := make(chan url.Values, 1)
 	server := &http.Server{Handler: callback(state, answers), ReadHeaderTimeout: requestTimeout}
 	go func() { _ = server.Serve(listener) }() // it ends with Close
@@ -45,8 +47,12 @@ func (b Browser) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 
 	query := p.appRequest()
 	for name, value := range map[string]string{
-		"response_type": "code", "redirect_uri": redirectURI, "state": state, "login_hint": p.Username,
-		"code_challenge": oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method": "S256",
+		"response_type":         "code",
+		"redirect_uri":          redirectURI,
+		"state":                 state,
+		"login_hint":            p.Username,
+		"code_challenge":        oauth2.S256ChallengeFromVerifier(verifier),
+		"code_challenge_method": "S256",
 	} {
 		if value != "" {
 			query.Set(name, value)
@@ -65,13 +71,17 @@ func (b Browser) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 	case answer := <-answers:
 		switch {
 		case strings.TrimRight(answer.Get("iss"), "/") != p.Issuer.url:
-			return tokens{}, fmt.Errorf("the answer came from the issuer %.200q; give that as --issuer if it is the right one", answer.Get("iss"))
+			return tokens{}, fmt.Errorf("the answer came from the issuer %.200q; give that as --issuer if it is the right one",
+				answer.Get("iss"))
 		case answer.Get("error") != "":
 			return tokens{}, &refusal{Code: answer.Get("error"), Description: answer.Get("error_description")}
 		}
 		return p.Issuer.grant(ctx, url.Values{
-			"grant_type": {"authorization_code"}, "client_id": {oauthclient.CLI},
-			"code": {answer.Get("code")}, "redirect_uri": {redirectURI}, "code_verifier": {verifier},
+			"grant_type":    {"authorization_code"},
+			"client_id":     {oauthclient.CLI},
+			"code":          {answer.Get("code")},
+			"redirect_uri":  {redirectURI},
+			"code_verifier": {verifier},
 		}, p.Now())
 	}
 }

@@ -21,15 +21,18 @@ type Given struct {
 
 // NameAndPassword implements Credentials.
 func (g Given) NameAndPassword(ctx context.Context) (name, password string, err error) {
-	if password, err = g.Password(); err != nil {
+	password, err = g.Password()
+	if err != nil {
 		return "", "", err
 	}
-	if name = g.Username; g.Terminal == nil && (name == "" || password == "") {
+	name = g.Username
+	if g.Terminal == nil && (name == "" || password == "") {
 		return "", "", errors.New("not logged in, and there is no terminal to ask on: run the command again in a terminal, " +
 			"or set KEYTURN_USERNAME and KEYTURN_PASSWORD")
 	}
 	if name == "" {
-		if name, err = g.Terminal.Line(ctx, "Login name at "+g.Issuer); err != nil {
+		name, err = g.Terminal.Line(ctx, "Login name at "+g.Issuer)
+		if err != nil {
 			return "", "", err
 		}
 	}

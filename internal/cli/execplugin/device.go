@@ -34,15 +34,23 @@ func (d Device) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 		ExpiresIn  int32  `json:"expires_in"`
 		Interval   int32  `json:"interval"`
 	}
-	// The issuer's words must not control the terminal.
-	if json.Unmarshal(body, &start) != nil || start.DeviceCode == "" || strings.ContainsFunc(start.Page+start.UserCode, func(r rune) bool { return r <= ' ' || r > '~' }) {
+	err = json.Unmarshal(body, &start)
+	// The server's words must not control the terminal.
+	isPrintable := !strings.ContainsFunc(start.Page+start.UserCode, func(r rune) bool { return r <= ' ' || r > '~' })
+	if err != nil || start.DeviceCode == "" || !isPrintable {
 		return tokens{}, fmt.Errorf("%s/device/code answered with no code; check --issuer", p.Issuer.url)
 	}
 	fmt.Fprintf(d.Messages, "In any browser, open %s and enter this code:\n\n  %s\n\n", start.Page, start.UserCode)
 
-	form := url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "client_id": {oauthclient.CLI}, "device_code": {start.DeviceCode}}
-	interval, expiry := max(time.Second, time.Duration(start.Interval)*time.Second), p.Now().Add(time.Duration(start.ExpiresIn)*time.Second)
-	for err = errors.New("nobody entered it"); p.Now().Before(expiry); {
+	form := url.Values{
+		"grant_type":  {"urn:ietf:params:oauth:grant-type:device_code"},
+		"client_id":   {oauthclient.CLI},
+		"device_code": {start.DeviceCode},
+	}
+	interval := max(time.Second, time.Duration(start.Interval)*time.Second)
+	expiry := p.Now().Add(time.Duration(start.ExpiresIn) * time.Second)
+	err = errors.New("nobody entered it")
+	for p.Now().Before(expiry) {
 		select {
 		case <-ctx.Done():
 			return tokens{}, ctx.Err()

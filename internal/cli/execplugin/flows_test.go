@@ -22,13 +22,16 @@ func TestTheDeviceFlowSlowsDownOutlastsAnOutageAndStopsAtARefusalOrItsEnd(t *tes
 		{[]string{"access_denied"}, []time.Duration{5}, "access_denied"},
 		{slices.Repeat([]string{"authorization_pending"}, 8), slices.Repeat([]time.Duration{5}, 8), "has expired"},
 	} {
-		f, polls := newFixture(t), 0
+		f := newFixture(t)
+		polls := 0
 		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if r.URL.Path == "/device/code" {
-				fmt.Fprint(w, `{"device_code": "d", "user_code": "BCD", "verification_uri": "https://auth.example.test/device", "expires_in": 40, "interval": 5}`)
+				fmt.Fprint(w, `{"device_code": "d", "user_code": "BCD", "verification_uri": "https://auth.example.test/device", `+
+					`"expires_in": 40, "interval": 5}`)
 				return
 			}
-			switch polls++; c.answers[polls-1] {
+			polls++
+			switch c.answers[polls-1] {
 			case "":
 				fmt.Fprint(w, `{"access_token": "a", "expires_in": 900}`)
 			case "outage":
@@ -39,18 +42,25 @@ func TestTheDeviceFlowSlowsDownOutlastsAnOutageAndStopsAtARefusalOrItsEnd(t *tes
 		}))
 		defer server.Close()
 		var waits []time.Duration
-		f.Issuer.url, f.Flow = server.URL, Device{Messages: io.Discard, After: func(wait time.Duration) <-chan time.Time {
-			f.now, waits = f.now.Add(wait), append(waits, wait/time.Second)
+		f.Issuer.url = server.URL
+		f.Flow = Device{Messages: io.Discard, After: func(wait time.Duration) <-chan time.Time {
+			f.now = f.now.Add(wait)
+			waits = append(waits, wait/time.Second)
 			return time.After(0)
 		}}
-		if _, err := f.Token(t.Context()); !slices.Equal(waits, c.waits) || (err == nil) != (c.want == "") || !strings.Contains(fmt.Sprint(err), c.want) {
+		_, err := f.Token(t.Context())
+		if !slices.Equal(waits, c.waits) || (err == nil) != (c.want == "") || !strings.Contains(fmt.Sprint(err), c.want) {
 			t.Errorf("%q: got %v after waiting %d", c.answers, err, waits)
 		}
 	}
 }
 
 func TestTheBrowserFlowTakesOnlyItsOwnStateFromItsOwnIssuer(t *testing.T) {
-	for answer, want := range map[string]string{"code=c&iss=ISSUER": "", "code=c&iss=https://other.test": "came from the issuer", "error=access_denied&iss=ISSUER": "access_denied"} {
+	for answer, want := range map[string]string{
+		"code=c&iss=ISSUER":              "",
+		"code=c&iss=https://other.test":  "came from the issuer",
+		"error=access_denied&iss=ISSUER": "access_denied",
+	} {
 		f := newFixture(t)
 		f.Flow = Browser{Messages: io.Discard, Open: func(address string) error {
 			request, _ := url.Parse(address)
@@ -63,7 +73,8 @@ func TestTheBrowserFlowTakesOnlyItsOwnStateFromItsOwnIssuer(t *testing.T) {
 			}
 			return nil
 		}}
-		if _, err := f.Token(t.Context()); (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) || (len(f.grants) > 0) != (want == "") {
+		_, err := f.Token(t.Context())
+		if (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) || (len(f.grants) > 0) != (want == "") {
 			t.Errorf("%s: got %v and the grants %q", answer, err, f.grants)
 		}
 	}

@@ -30,12 +30,14 @@ type Issuer struct {
 // NewIssuer trusts the system's CAs unless ca holds others. It refuses plain http beyond loopback unless allowHTTP is set.
 func NewIssuer(rawURL string, ca []byte, allowHTTP bool) (*Issuer, error) {
 	parsed, err := url.Parse(rawURL)
-	if err != nil || parsed.Hostname() == "" || parsed.User != nil || strings.ContainsAny(rawURL, "?#") || (parsed.Scheme != "https" && parsed.Scheme != "http") {
+	isPlainURL := err == nil && parsed.Hostname() != "" && parsed.User == nil && !strings.ContainsAny(rawURL, "?#")
+	if !isPlainURL || (parsed.Scheme != "https" && parsed.Scheme != "http") {
 		return nil, errors.New("--issuer must be a URL such as https://auth.example.test")
 	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12}}
 	if parsed.Scheme == "http" && !site.IsLoopback(parsed.Hostname()) && !allowHTTP {
-		return nil, errors.New("--issuer is plain http, which would show the password to the network; use https, or --insecure-allow-http")
+		return nil, errors.New("--issuer is plain http, which would show the password to the network; " +
+			"use https, or --insecure-allow-http")
 	}
 	if len(ca) > 0 {
 		transport.TLSClientConfig.RootCAs = x509.NewCertPool()
@@ -43,12 +45,13 @@ func NewIssuer(rawURL string, ca []byte, allowHTTP bool) (*Issuer, error) {
 			return nil, errors.New("the certificate authority holds no PEM certificate")
 		}
 	}
-	return &Issuer{url: strings.TrimRight(rawURL, "/"), client: &http.Client{
+	client := &http.Client{
 		Transport: transport,
 		Timeout:   requestTimeout,
 		// A 307 would have the password posted again, to wherever it points.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}, nil
+	}
+	return &Issuer{url: strings.TrimRight(rawURL, "/"), client: client}, nil
 }
 
 // refusal is an error answer in RFC 6749's form. Any other error leaves open whether the credential is good.
@@ -109,5 +112,10 @@ func (i *Issuer) grant(ctx context.Context, form url.Values, now time.Time) (tok
 	life := time.Duration(answer.ExpiresIn) * time.Second
 	// The exp claim is in whole seconds, so a token may end up to one sooner than it says.
 	end := now.Add(life - time.Second)
-	return tokens{Access: answer.AccessToken, Refresh: answer.RefreshToken, ExpiresAt: end, RenewAt: end.Add(-min(life/4, time.Minute))}, nil
+	return tokens{
+		Access:    answer.AccessToken,
+		Refresh:   answer.RefreshToken,
+		ExpiresAt: end,
+		RenewAt:   end.Add(-min(life/4, time.Minute)),
+	}, nil
 }

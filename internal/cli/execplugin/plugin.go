@@ -99,8 +99,9 @@ func (p *Plugin) login(ctx context.Context) (tokens, error) {
 	if p.Flow != nil {
 		fresh, err := p.Flow.logIn(ctx, p)
 		if err == nil && !p.isForUsername(fresh.Access) {
-			return tokens{}, errors.Join(
-				fmt.Errorf("the browser is logged in as another user than %q; log out at %s/logout, and try again", p.Username, p.Issuer.url), p.revoke(ctx, fresh))
+			err = fmt.Errorf("the browser is logged in as another user than %q; log out at %s/logout, and try again",
+				p.Username, p.Issuer.url)
+			return tokens{}, errors.Join(err, p.revoke(ctx, fresh))
 		}
 		return fresh, err
 	}

@@ -33,7 +33,9 @@ func newFixture(t *testing.T) *fixture {
 		t.Fatal(err)
 	}
 	f.Plugin = &Plugin{
-		Issuer: issuer, CacheDir: filepath.Join(t.TempDir(), "cache"), Now: func() time.Time { return f.now },
+		Issuer:      issuer,
+		CacheDir:    filepath.Join(t.TempDir(), "cache"),
+		Now:         func() time.Time { return f.now },
 		Credentials: Given{Username: "alice", Password: func() (string, error) { return "secret", nil }},
 	}
 	return f
@@ -145,9 +147,15 @@ func TestTheCacheIsPrivateSeparateAndSurvivesDamage(t *testing.T) {
 // NewIssuer only parses, so none of these is contacted.
 func TestPlainHTTPIsForLoopbackUnlessAskedFor(t *testing.T) {
 	for issuer, want := range map[string]bool{
-		"https://auth.example.test/sso": true, "http://localhost:8080": true, "http://[::1]:8080": true,
-		"http://auth.example.test": false, "HTTP://auth.example.test": false, "http://localhost.example.test": false,
-		"http://localhost@example.test": false, "auth.example.test": false, "": false,
+		"https://auth.example.test/sso": true,
+		"http://localhost:8080":         true,
+		"http://[::1]:8080":             true,
+		"http://auth.example.test":      false,
+		"HTTP://auth.example.test":      false,
+		"http://localhost.example.test": false,
+		"http://localhost@example.test": false,
+		"auth.example.test":             false,
+		"":                              false,
 	} {
 		if _, err := NewIssuer(issuer, nil, false); (err == nil) != want {
 			t.Errorf("%q: %v", issuer, err)

@@ -38,7 +38,9 @@ func adaptAuth0(t *table) {
 	if !fromSupport && t.source != auth0Source && (id == nil || !t.someValue(id, auth0UserID.MatchString)) {
 		return
 	}
-	t.source, t.emailIsLogin, t.mayLackHashes = auth0Source, true, true
+	t.source = auth0Source
+	t.emailIsLogin = true
+	t.mayLackHashes = true
 	if !t.has("blocked") {
 		t.notes = append(t.notes, "the file has no column blocked, so any user who is blocked in Auth0 arrives enabled; "+
 			"search for blocked:true there, and add the column or disable those Users")
@@ -61,7 +63,8 @@ func adaptAuth0(t *table) {
 			custom.merged = true
 			t.set(r, "password_hash", r.cells[custom.key])
 			if (jsonValue{text: r.get("custom_password_hash")}).member("salt").exists() {
-				r.err = errors.New("custom_password_hash: Keyturn reads no separate salt there; remove the field, and have the user reset the password")
+				r.err = errors.New("custom_password_hash: Keyturn reads no separate salt there; " +
+					"remove the field, and have the user reset the password")
 			}
 		}
 		if r.err == nil && t.has("email") && r.get("email")+r.get("username") == "" {

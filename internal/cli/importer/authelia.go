@@ -9,17 +9,21 @@ import (
 // readAuthelia reads the file whose "users" maps each login name to its details.
 func readAuthelia(values []jsonValue) (*table, error) {
 	users := values[0].member("users")
-	if len(values) > 1 || !users.isObject() || !slices.ContainsFunc(users.items(), func(user jsonValue) bool { return user.member("password").exists() }) {
+	hasPassword := func(user jsonValue) bool { return user.member("password").exists() }
+	if len(values) > 1 || !users.isObject() || !slices.ContainsFunc(users.items(), hasPassword) {
 		return nil, nil
 	}
 	parsed := newTable("Authelia's users file", "username")
-	parsed.chosen[Hash], parsed.chosen[Roles] = "password", "groups"
+	parsed.chosen[Hash] = "password"
+	parsed.chosen[Roles] = "groups"
 	parsed.hashAdvice = "put a new one from keyturn hash in its place, or remove the user"
-	parsed.notes = append(parsed.notes, "Authelia keeps second factors in its database, and they are not carried over; the password alone logs in until a user enrols again")
+	parsed.notes = append(parsed.notes, "Authelia keeps second factors in its database, and they are not carried over; "+
+		"the password alone logs in until a user enrols again")
 	for _, user := range users.items() {
 		// With a wrong indent, one user's "disabled" would pass for a user, and could be skipped as a bad row.
 		if user.member("password").cell() == "" {
-			return nil, fmt.Errorf("line %d: this user has no password, which Authelia needs too; check the indent here and below", user.line)
+			return nil, fmt.Errorf("line %d: this user has no password, which Authelia needs too; check the indent here and below",
+				user.line)
 		}
 		r := parsed.addObject(user)
 		parsed.set(r, "username", user.key)

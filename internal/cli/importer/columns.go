@@ -43,9 +43,13 @@ var Columns = []Column{
 	{ID, "the id, kept as the subject", []string{"Id", "UserId"}},
 	{Username, "the login name", []string{"UserName", "Login", "local.username"}},
 	{Email, "the email address", []string{"Email", "EmailAddress", "local.email"}},
-	{EmailConfirmed, "whether the email address is verified", []string{"EmailConfirmed", "EmailVerified", "IsEmailConfirmed", "IsEmailVerified", "EmailConfirmedAt", "EmailVerifiedAt", "ConfirmedAt"}},
+	{EmailConfirmed, "whether the email address is verified", []string{
+		"EmailConfirmed", "EmailVerified", "IsEmailConfirmed", "IsEmailVerified", "EmailConfirmedAt", "EmailVerifiedAt", "ConfirmedAt",
+	}},
 	{DisplayName, "the display name", []string{"DisplayName", "FullName"}},
-	{Hash, "the password hash", []string{"PasswordHash", "Hash", "EncryptedPassword", "HashedPassword", "PasswordDigest", "Password", "local.password"}},
+	{Hash, "the password hash", []string{
+		"PasswordHash", "Hash", "EncryptedPassword", "HashedPassword", "PasswordDigest", "Password", "local.password",
+	}},
 	{AppendedSalt, "a salt that the app appended to the password before hashing", []string{"AppendedSalt"}},
 	{Roles, "the role names", []string{
 		"Roles", "Role", "RoleNames", "RoleName", "app_metadata.roles", "app_metadata.role", "app_metadata.authorization.roles",
@@ -133,9 +137,11 @@ func (m *mapping) checkNeededFields(options Options) error {
 	hashesAreIgnored := slices.ContainsFunc(m.columns, func(c *column) bool { return c.ignored && hashName.MatchString(c.key) })
 	switch {
 	case m.fields[Username] == nil:
-		return fmt.Errorf("the file has no column UserName or Email; name the column of login names with --username-column. It has: %s", listColumns(m.topLevel()))
+		return fmt.Errorf("the file has no column UserName or Email; name the column of login names with --username-column. It has: %s",
+			listColumns(m.topLevel()))
 	case m.fields[Hash] == nil && !m.mayLackHashes && !hashesAreIgnored:
-		return fmt.Errorf("the file has no column PasswordHash; name the column of password hashes with --hash-column. It has: %s", listColumns(m.topLevel()))
+		return fmt.Errorf("the file has no column PasswordHash; name the column of password hashes with --hash-column. It has: %s",
+			listColumns(m.topLevel()))
 	case m.fields[ID] == nil && options.PBKDF2 != nil:
 		return errors.New("these hashes are salted with the id, but the file has no column Id; name it with --id-column")
 	}
@@ -145,7 +151,8 @@ func (m *mapping) checkNeededFields(options Options) error {
 // findSecondFactors takes the outermost column that has such a name.
 func (m *mapping) findSecondFactors() {
 	for _, c := range m.columns {
-		if !c.ignored && !m.uses(c) && suggestsSecondFactor(c.name) && (c.parent == nil || !suggestsSecondFactor(c.parent.name)) {
+		isOutermost := suggestsSecondFactor(c.name) && (c.parent == nil || !suggestsSecondFactor(c.parent.name))
+		if isOutermost && !c.ignored && !m.uses(c) {
 			m.secondFactors[c.key] = c
 		}
 	}

@@ -20,9 +20,11 @@ const (
 
 // decoration is what is neither header nor user: an empty row, sqlcmd's rule under the header,
 // and the counts that SQL Server's tools and psql put at the end.
-var decoration = regexp.MustCompile(`^[\s\p{Zs}+-]*$|^\s*\(\d+ rows?( affected)?\)\s*$|^Completion time: |^Warning: Null value is eliminated`)
+var decoration = regexp.MustCompile(`^[\s\p{Zs}+-]*$|^\s*\(\d+ rows?( affected)?\)\s*$|` +
+	`^Completion time: |^Warning: Null value is eliminated`)
 
-var errNoHeader = errors.New("found no header row with columns such as UserName and PasswordHash, and the file is not JSON, YAML or htpasswd either. " +
+var errNoHeader = errors.New("found no header row with columns such as UserName and PasswordHash, " +
+	"and the file is not JSON, YAML or htpasswd either. " +
 	"If it is CSV with no header, name all its columns in order, as in --columns Id,UserName,-,Email,PasswordHash (- skips one). " +
 	"If its columns have other names, set --username-column and --hash-column")
 
@@ -37,7 +39,8 @@ type header struct {
 
 func newCSVReader(text string, delimiter rune) *csv.Reader {
 	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord = delimiter, -1
+	reader.Comma = delimiter
+	reader.FieldsPerRecord = -1
 	// With tabs as the delimiter, trimming would swallow empty fields.
 	reader.TrimLeadingSpace = delimiter != '\t'
 	return reader
@@ -73,7 +76,8 @@ func findHeader(text string, options Options) (header, bool) {
 }
 
 func looksLikeHeader(names []string, options Options) bool {
-	candidate, known := newTable("", names...), 0
+	candidate := newTable("", names...)
+	known := 0
 	for _, kind := range Columns {
 		if kind.find(candidate, options) != nil {
 			known++
@@ -89,7 +93,8 @@ func givenHeader(text string, names []string) (header, error) {
 			return header{names: names, delimiter: delimiter}, nil
 		}
 	}
-	return header{}, fmt.Errorf("--columns names %d columns, but the first row has another number of fields; write - for each one to skip", len(names))
+	return header{}, fmt.Errorf("--columns names %d columns, but the first row has another number of fields; "+
+		"write - for each one to skip", len(names))
 }
 
 func chooseHeader(text string, options Options) (header, error) {
@@ -111,7 +116,8 @@ func parseCSV(text string, options Options) (*table, error) {
 	if head.delimiter == 0 {
 		return parseFixedWidth(head.line, text[head.end:], linesAbove)
 	}
-	parsed, keys := newTable("CSV", head.names...), columnKeys(head.names)
+	parsed := newTable("CSV", head.names...)
+	keys := columnKeys(head.names)
 	reader := newCSVReader(text[head.end:], head.delimiter)
 	for {
 		fields, err := reader.Read()
@@ -134,10 +140,12 @@ func parseCSV(text string, options Options) (*table, error) {
 			continue
 		}
 		line, _ := reader.FieldPos(0)
-		if r := parsed.addRow(linesAbove + line); fitsHeader(fields, keys) {
+		r := parsed.addRow(linesAbove + line)
+		if fitsHeader(fields, keys) {
 			r.fill(keys, fields)
 		} else {
-			r.err = shapeError(fmt.Sprintf("the row has %d fields and the header has %d; a field that contains %q needs quotes", len(fields), len(keys), head.delimiter))
+			r.err = shapeError(fmt.Sprintf("the row has %d fields and the header has %d; a field that contains %q needs quotes",
+				len(fields), len(keys), head.delimiter))
 		}
 	}
 }

@@ -28,17 +28,30 @@ var unreadableFiles = []struct {
 	sign   *regexp.Regexp
 	advice string
 }{
-	{regexp.MustCompile(`^\s*<[?\w]`), "this is XML or HTML; export the users as CSV or JSON"},
-	{regexp.MustCompile(`(?m)^(COPY .* FROM stdin;|INSERT INTO |CREATE TABLE )`), `this is an SQL dump; export the table as CSV with a header, in psql by \copy TABLE to users.csv csv header`},
-	{regexp.MustCompile(`(?m)^dn::? `), "this is LDIF; write uid, mail and the decoded userPassword as the CSV columns UserName, Email and PasswordHash"},
-	{regexp.MustCompile(`^[A-Za-z0-9]{28},[^,\n]*,(true|false)(,[^,\n]*){19}`), "this is Firebase's CSV, which has no header; export it again with firebase auth:export users.json --format=json"},
+	{
+		regexp.MustCompile(`^\s*<[?\w]`),
+		"this is XML or HTML; export the users as CSV or JSON",
+	},
+	{
+		regexp.MustCompile(`(?m)^(COPY .* FROM stdin;|INSERT INTO |CREATE TABLE )`),
+		`this is an SQL dump; export the table as CSV with a header, in psql by \copy TABLE to users.csv csv header`,
+	},
+	{
+		regexp.MustCompile(`(?m)^dn::? `),
+		"this is LDIF; write uid, mail and the decoded userPassword as the CSV columns UserName, Email and PasswordHash",
+	},
+	{
+		regexp.MustCompile(`^[A-Za-z0-9]{28},[^,\n]*,(true|false)(,[^,\n]*){19}`),
+		"this is Firebase's CSV, which has no header; export it again with firebase auth:export users.json --format=json",
+	},
 }
 
 func parseTable(text string, options Options) (*table, error) {
 	format := options.Format
 	if format == "" {
 		var err error
-		if format, err = detectFormat(text, options); err != nil {
+		format, err = detectFormat(text, options)
+		if err != nil {
 			return nil, err
 		}
 	}

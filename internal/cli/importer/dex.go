@@ -16,8 +16,11 @@ func readDex(values []jsonValue) (*table, error) {
 		return nil, nil
 	}
 	parsed := newTable("Dex's staticPasswords")
-	parsed.emailIsLogin, parsed.chosen[DisplayName], parsed.chosen[Roles] = true, "name", "groups"
-	parsed.notes = append(parsed.notes, "each subject is the userID; Dex's own tokens have it encoded together with the connector's name, so apps that stored that need a mapping")
+	parsed.emailIsLogin = true
+	parsed.chosen[DisplayName] = "name"
+	parsed.chosen[Roles] = "groups"
+	parsed.notes = append(parsed.notes, "each subject is the userID; "+
+		"Dex's own tokens have it encoded together with the connector's name, so apps that stored that need a mapping")
 	holders := map[string][]*row{}
 	for _, user := range list.items() {
 		r := parsed.addObject(user)
@@ -25,7 +28,8 @@ func readDex(values []jsonValue) (*table, error) {
 		if decoded, err := base64.StdEncoding.DecodeString(hash); err == nil && strings.HasPrefix(string(decoded), "$2") {
 			hash = string(decoded)
 		}
-		if parsed.set(r, "hash", hash); r.err == nil && !strings.HasPrefix(hash, "$2") {
+		parsed.set(r, "hash", hash)
+		if r.err == nil && !strings.HasPrefix(hash, "$2") {
 			r.err = errors.New("hash: Dex takes only bcrypt there; if the hash is in an environment variable, write it into the file")
 		}
 		parsed.set(r, "emailVerified", cmp.Or(r.get("emailVerified"), "true")) // Dex's default

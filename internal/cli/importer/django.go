@@ -35,10 +35,13 @@ func readDjango(values []jsonValue) (*table, error) {
 		}
 	}
 	if len(users) == 0 || slices.ContainsFunc(users, func(user djangoRecord) bool { return user.model != users[0].model }) {
-		return nil, errors.New("this dumpdata must have exactly one model of users; make it with: manage.py dumpdata auth.group auth.user, or with your own model in place of auth.user")
+		return nil, errors.New("this dumpdata must have exactly one model of users; " +
+			"make it with: manage.py dumpdata auth.group auth.user, or with your own model in place of auth.user")
 	}
-	parsed, byReference := newTable("Django's dumpdata"), map[string]*row{}
-	parsed.chosen[Hash], parsed.chosen[Roles] = "password", "groups"
+	parsed := newTable("Django's dumpdata")
+	byReference := map[string]*row{}
+	parsed.chosen[Hash] = "password"
+	parsed.chosen[Roles] = "groups"
 	for _, user := range users {
 		r := parsed.addObject(user.fields)
 		if user.pk != "" { // --natural-primary leaves it out

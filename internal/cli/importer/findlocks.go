@@ -21,10 +21,13 @@ func (m *mapping) findLocks(options Options) error {
 		if typedByHand {
 			respell = " If it is misspelt in --columns, correct it there."
 		}
-		return fmt.Errorf("cannot tell whether a user is shut out by: %s. Say what each such column is: --disabled-column if a yes shuts out, --active-column if a no does, "+
-			"--lockout-end-column for the end of a lock, --expires-column for the end of the account. Or leave it out with --ignore-columns.%s", listColumns(unclear), respell)
+		return fmt.Errorf("cannot tell whether a user is shut out by: %s. "+
+			"Say what each such column is: --disabled-column if a yes shuts out, --active-column if a no does, "+
+			"--lockout-end-column for the end of a lock, --expires-column for the end of the account. "+
+			"Or leave it out with --ignore-columns.%s", listColumns(unclear), respell)
 	}
-	if unclear := slices.DeleteFunc(slices.Clone(m.beside), func(c *column) bool { return c.ignored || !suggestsLock(c.name) }); len(unclear) > 0 {
+	isHarmless := func(c *column) bool { return c.ignored || !suggestsLock(c.name) }
+	if unclear := slices.DeleteFunc(slices.Clone(m.beside), isHarmless); len(unclear) > 0 {
 		return fmt.Errorf("cannot tell whether a user is shut out by: %s, which the file has beside the users. "+
 			`Add "disabled": true to each user who is shut out, and then leave that part out with --ignore-columns`, listColumns(unclear))
 	}
@@ -41,7 +44,8 @@ func (m *mapping) addNamedLocks(field Field, given string) error {
 		names = strings.Split(given, ",")
 	}
 	for _, name := range names {
-		c, kind := m.find(name), lockFields[field]
+		c := m.find(name)
+		kind := lockFields[field]
 		if c == nil || c.ignored {
 			return errNoColumn(field, name)
 		}
@@ -59,7 +63,8 @@ func (m *mapping) addUnderstoodLocks() {
 		kind, understood := lockKindOf(c.name)
 		// The members of a ban, such as its end, say nothing about one that lacks them.
 		inBan := c.parent != nil && lockRoot(c.parent.name) != ""
-		if understood && !inBan && !c.ignored && !m.uses(c) && !holdsAny(c, named) && (kind != statusWord || m.holdsStatus(c)) {
+		isUnclaimed := !c.ignored && !m.uses(c) && !holdsAny(c, named)
+		if understood && !inBan && isUnclaimed && (kind != statusWord || m.holdsStatus(c)) {
 			m.locks = append(m.locks, lock{column: c, kind: kind})
 		}
 	}
@@ -82,7 +87,10 @@ func (m *mapping) holdsStatus(c *column) bool {
 	mayBeOther := placeName.MatchString(c.key) || c.parent != nil
 	return !holdsAny(c, m.locks) && m.someValue(c, func(value string) bool {
 		value = onlyItem(value)
-		return !isEmpty(value) && (!mayBeOther || isOpenStatus(value) || isClosedStatus(value) || mentionsLock(value) || smallNumber.MatchString(value))
+		if isEmpty(value) {
+			return false
+		}
+		return !mayBeOther || isOpenStatus(value) || isClosedStatus(value) || mentionsLock(value) || smallNumber.MatchString(value)
 	})
 }
 
@@ -100,8 +108,12 @@ func (m *mapping) unclearColumns(typedByHand bool) (unclear []*column) {
 	}
 	for _, c := range m.columns {
 		covered[c] = covered[c] || covered[c.parent]
-		if !covered[c] && !c.ignored && !m.uses(c) && (m.mayBeLock(c) || (typedByHand && m.mayBeMisspeltLock(c))) {
-			unclear, covered[c] = append(unclear, c), true
+		if covered[c] || c.ignored || m.uses(c) {
+			continue
+		}
+		if m.mayBeLock(c) || (typedByHand && m.mayBeMisspeltLock(c)) {
+			unclear = append(unclear, c)
+			covered[c] = true
 		}
 	}
 	return unclear
@@ -129,11 +141,14 @@ func (m *mapping) mayBeMisspeltLock(c *column) bool {
 // It is also true for a reason or an author that only those have who are shut out anyway.
 func (m *mapping) describesKnownLock(c *column) bool {
 	isDetail := hasWord(c.name, lockDetail)
-	return slices.ContainsFunc(m.locks, func(l lock) bool {
+	isDescribed := func(l lock) bool {
 		sameLock := lockRoot(l.name) == lockRoot(c.name)
-		return (sameLock && (hasWord(c.name, lockHistory) || (isDetail && l.kind == closedFlag))) ||
-			(l.kind == openFlag && strings.HasPrefix(c.key, strings.TrimPrefix(l.key, "is")) && endsInMoment.MatchString(c.key))
-	}) || (isDetail && !slices.ContainsFunc(m.rows, func(r *row) bool { return !isEmpty(r.cells[c.key]) && !m.isShutOut(r) }))
+		isHistoryOrDetail := hasWord(c.name, lockHistory) || (isDetail && l.kind == closedFlag)
+		isItsMoment := l.kind == openFlag && strings.HasPrefix(c.key, strings.TrimPrefix(l.key, "is")) && endsInMoment.MatchString(c.key)
+		return (sameLock && isHistoryOrDetail) || isItsMoment
+	}
+	isSetOnOpenAccount := func(r *row) bool { return !isEmpty(r.cells[c.key]) && !m.isShutOut(r) }
+	return slices.ContainsFunc(m.locks, isDescribed) || (isDetail && !slices.ContainsFunc(m.rows, isSetOnOpenAccount))
 }
 
 var endsInMoment = regexp.MustCompile(`(at|on|since)$`)

@@ -11,10 +11,14 @@ func adaptFirebase(t *table) error {
 	if !t.has("localId") {
 		return nil
 	}
-	t.source, t.chosen[ID], t.mayLackHashes = "a Firebase export", "localId", true
-	if hash := t.find("passwordHash"); hash != nil && !hash.ignored && t.someValue(hash, func(value string) bool { return value != "" && password.Check(value) != nil }) {
+	t.source = "a Firebase export"
+	t.chosen[ID] = "localId"
+	t.mayLackHashes = true
+	isUnusable := func(value string) bool { return value != "" && password.Check(value) != nil }
+	if hash := t.find("passwordHash"); hash != nil && !hash.ignored && t.someValue(hash, isUnusable) {
 		return errors.New("these hashes are Firebase's own scrypt, which needs the project's signer key and which Keyturn cannot check; " +
-			"import the users without them by --ignore-columns passwordHash, and have each reset the password by mail or by keyturn user reset-password")
+			"import the users without them by --ignore-columns passwordHash, " +
+			"and have each reset the password by mail or by keyturn user reset-password")
 	}
 	return nil
 }

@@ -29,13 +29,15 @@ func (r *row) hashPlainPassword(plain string) string {
 		r.err = errors.New("the password is empty, encrypted or a placeholder; write the real one in, or remove the user")
 		return ""
 	}
-	r.note("the file has the password itself, and the output only its hash; each import makes a new one, and applying that logs the user out")
+	r.note("the file has the password itself, and the output only its hash; " +
+		"each import makes a new one, and applying that logs the user out")
 	return password.Hash(plain)
 }
 
 func (r rowReader) hash() (string, error) {
 	hash := r.cell(Hash)
-	if r.passwordless = djangoUnusable.MatchString(hash); hash == "" || r.passwordless {
+	r.passwordless = djangoUnusable.MatchString(hash)
+	if hash == "" || r.passwordless {
 		return "", nil
 	}
 	if bare := r.options.PBKDF2; bare != nil {
@@ -60,7 +62,8 @@ func (r rowReader) hash() (string, error) {
 
 // withHashAdvice suggests a flag only where the file fits it.
 func (r rowReader) withHashAdvice(err error) error {
-	advice := cmp.Or(r.mapping.hashAdvice, "empty the field, or leave all hashes out with --ignore-columns, and have the user reset the password")
+	advice := cmp.Or(r.mapping.hashAdvice,
+		"empty the field, or leave all hashes out with --ignore-columns, and have the user reset the password")
 	_, notNumber := strconv.ParseInt(r.cell(ID), 10, 64)
 	switch hash := r.cell(Hash); {
 	case r.options.PBKDF2 == nil && bareKey.MatchString(hash) && notNumber == nil:

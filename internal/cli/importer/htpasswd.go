@@ -22,15 +22,19 @@ func newHtpasswdTable(source string) *table {
 
 // parseHtpasswd reads lines of name:hash, which may go on with :comment. In a Compose file it reads Traefik's labels alone.
 func parseHtpasswd(text string) *table {
-	parsed, isCompose := newHtpasswdTable("htpasswd"), composeLabel.MatchString(text)
-	seen, labels := map[string]bool{}, map[string]bool{}
+	parsed := newHtpasswdTable("htpasswd")
+	isCompose := composeLabel.MatchString(text)
+	seen := map[string]bool{}
+	labels := map[string]bool{}
 	for i, line := range strings.Split(text, "\n") {
-		if line = strings.TrimSpace(line); isCompose {
+		line = strings.TrimSpace(line)
+		if isCompose {
 			label := composeLabel.FindStringSubmatch(line)
 			if label == nil {
 				continue
 			}
-			parsed.source, line = "Traefik's basicauth labels", label[1]
+			parsed.source = "Traefik's basicauth labels"
+			line = label[1]
 			labels[line] = true
 		}
 		if line == "" || line[0] == '#' {
@@ -48,7 +52,8 @@ func parseHtpasswd(text string) *table {
 		}
 	}
 	if len(labels) > 1 {
-		parsed.notes = append(parsed.notes, "the labels guard their services with different users, who all arrive with no role; give them roles, so that policies can tell them apart")
+		parsed.notes = append(parsed.notes, "the labels guard their services with different users, who all arrive with no role; "+
+			"give them roles, so that policies can tell them apart")
 	}
 	return parsed
 }
@@ -67,19 +72,22 @@ func checkHtpasswdEntry(entry, comment string) error {
 	case variableAssignment.MatchString(entry):
 		return shapeError("this sets a variable; remove its name, the equals sign and any quotes")
 	case shadowExpiry.MatchString(comment):
-		return errors.New("this line of /etc/shadow gives the account an end; remove the line, or cut it after the hash if the user may still log in")
+		return errors.New("this line of /etc/shadow gives the account an end; " +
+			"remove the line, or cut it after the hash if the user may still log in")
 	}
 	return nil
 }
 
 func (t *table) addHtpasswdEntry(line int, name, hash string) *row {
 	// Compose takes a dollar sign for a variable, unless it is doubled. No hash begins with two.
-	if hash = strings.TrimSpace(hash); strings.HasPrefix(hash, "$$") {
+	hash = strings.TrimSpace(hash)
+	if strings.HasPrefix(hash, "$$") {
 		hash = strings.ReplaceAll(hash, "$$", "$")
 	}
 	r := t.addRow(line)
 	t.set(r, "UserName", strings.TrimSpace(name))
-	if t.set(r, "PasswordHash", hash); hash == "" {
+	t.set(r, "PasswordHash", hash)
+	if hash == "" {
 		r.err = shapeError("an htpasswd line is a name, a colon and a hash")
 	}
 	return r

@@ -79,7 +79,8 @@ func Read(file io.Reader, options Options, now time.Time) (*Result, error) {
 		users.addRow(rowReader{r, columns, options})
 	}
 	result := users.result()
-	result.Report, result.Notes = columns.report(), slices.Concat(source.notes, columns.notes(options), result.Notes)
+	result.Report = columns.report()
+	result.Notes = slices.Concat(source.notes, columns.notes(options), result.Notes)
 	return result, nil
 }
 

@@ -83,7 +83,8 @@ func TestTheSampleExportKeepsIDsRolesAndLocks(t *testing.T) {
 		case *v1alpha1.AuthRole:
 			got = append(got, o.Name+"="+o.Spec.ClaimValue)
 		case *v1alpha1.User:
-			got = append(got, fmt.Sprintf("%s %.8s %v email=%s disabled=%v", o.Username(), o.Subject(), o.Spec.Roles, o.VerifiedEmail(), o.Spec.Disabled))
+			got = append(got, fmt.Sprintf("%s %.8s %v email=%s disabled=%v",
+				o.Username(), o.Subject(), o.Spec.Roles, o.VerifiedEmail(), o.Spec.Disabled))
 		}
 	}
 	want := []string{
@@ -99,7 +100,8 @@ func TestTheSampleExportKeepsIDsRolesAndLocks(t *testing.T) {
 }
 
 func TestAFileGivesTheSameResultHoweverItWasSaved(t *testing.T) {
-	file, asJSON := sample(t, "AspNetUsers.csv"), sample(t, "users.json")
+	file := sample(t, "AspNetUsers.csv")
+	asJSON := sample(t, "users.json")
 	head, body, _ := strings.Cut(file, "\n")
 	delimited := func(delimiter string) string {
 		return strings.Replace(strings.ReplaceAll(file, ",", delimiter), `"Admin`+delimiter+`User"`, "Admin,User", 1)
@@ -111,19 +113,21 @@ func TestAFileGivesTheSameResultHoweverItWasSaved(t *testing.T) {
 		file    string
 		options Options
 	}{
-		"byte-order mark":   {file: "\ufeff" + file},
-		"UTF-16":            {file: encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), delimited("\t"))},
-		"unmarked UTF-16":   {file: encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), file)},
-		"Windows-1252":      {encode(t, charmap.Windows1252, file), Options{Encoding: "windows-1252"}},
-		"decomposed":        {file: norm.NFD.String(file)},
-		"semicolons":        {file: "sep=;\n" + delimited(";")},
-		"CRLF":              {file: strings.ReplaceAll(file, "\n", "\r\n")},
-		"blank rows":        {file: strings.ReplaceAll(file, "\n", "\n\n,,,\n  \n")},
-		"title":             {file: "Users, as \"exported\" today\n\n" + file},
-		"header case":       {file: strings.ToUpper(head) + "\n" + body},
-		"header spelling":   {file: strings.Replace(file, ",UserName,", ", user_name ,", 1)},
-		"other names":       {strings.Replace(file, "PasswordHash", "Kennwort", 1), Options{Columns: map[Field]string{Hash: "kennwort"}}},
-		"no header":         {body, Options{Header: strings.Split("Id,UserName,-,Email,EmailConfirmed,PasswordHash,-,LockoutEnd,Roles", ",")}},
+		"byte-order mark": {file: "\ufeff" + file},
+		"UTF-16":          {file: encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), delimited("\t"))},
+		"unmarked UTF-16": {file: encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), file)},
+		"Windows-1252":    {encode(t, charmap.Windows1252, file), Options{Encoding: "windows-1252"}},
+		"decomposed":      {file: norm.NFD.String(file)},
+		"semicolons":      {file: "sep=;\n" + delimited(";")},
+		"CRLF":            {file: strings.ReplaceAll(file, "\n", "\r\n")},
+		"blank rows":      {file: strings.ReplaceAll(file, "\n", "\n\n,,,\n  \n")},
+		"title":           {file: "Users, as \"exported\" today\n\n" + file},
+		"header case":     {file: strings.ToUpper(head) + "\n" + body},
+		"header spelling": {file: strings.Replace(file, ",UserName,", ", user_name ,", 1)},
+		"other names":     {strings.Replace(file, "PasswordHash", "Kennwort", 1), Options{Columns: map[Field]string{Hash: "kennwort"}}},
+		"no header": {body, Options{
+			Header: strings.Split("Id,UserName,-,Email,EmailConfirmed,PasswordHash,-,LockoutEnd,Roles", ","),
+		}},
 		"empty for NULL":    {file: strings.ReplaceAll(file, "NULL", "")},
 		"decimal flags":     {file: strings.ReplaceAll(file, ",1,", ",1.0,")},
 		"sqlcmd":            {file: head + "\n--,--------,--\n" + body + "\n(4 rows affected)\n"},
@@ -134,7 +138,8 @@ func TestAFileGivesTheSameResultHoweverItWasSaved(t *testing.T) {
 		"JSON stream":       {file: strings.ReplaceAll(strings.Trim(asJSON, "[]\n"), "},", "}")},
 		"JSON role objects": {file: strings.Replace(asJSON, `"SuperUser"`, `{"Name": "SuperUser"}`, 1)},
 	} {
-		if got, err := tryRead(variant.file, variant.options); err != nil || !reflect.DeepEqual(got.Objects, want.Objects) || len(got.Notes) > 0 {
+		got, err := tryRead(variant.file, variant.options)
+		if err != nil || !reflect.DeepEqual(got.Objects, want.Objects) || len(got.Notes) > 0 {
 			t.Errorf("%s: the result differs (%v)", name, err)
 		}
 	}
@@ -186,8 +191,14 @@ func TestAFaultIsReportedByItsLineAndQuotesNoHash(t *testing.T) {
 
 func TestOnlyALastingLockDisables(t *testing.T) {
 	for end, want := range map[string]bool{
-		"": false, "2019-01-01T10:00:00Z": false, "2026-06-15 12:05:00": false, "3/4/2020 10:00": false,
-		"2026-09-01": true, "12/31/9999 11:59:59 PM +00:00": true, "Dec 31 2099": true, "infinity": true,
+		"":                              false,
+		"2019-01-01T10:00:00Z":          false,
+		"2026-06-15 12:05:00":           false,
+		"3/4/2020 10:00":                false,
+		"2026-09-01":                    true,
+		"12/31/9999 11:59:59 PM +00:00": true,
+		"Dec 31 2099":                   true,
+		"infinity":                      true,
 	} {
 		if got, err := lockEnd.lastsPast(end, now); got != want || err != nil {
 			t.Errorf("%q: got %v, %v", end, got, err)
@@ -199,7 +210,9 @@ func TestHashesThatNeedAnotherColumnVerifyAfterImport(t *testing.T) {
 	for file, options := range map[string]Options{
 		"Id,UserName,PasswordHash\n1007,ann,kFyIUQH+t74/rQLz/82l0BD+dCW3tQ8fVIPsZtc7vZE=": {PBKDF2: &PBKDF2{"sha256", 10000}},
 		"UserName,Salt,PasswordHash\nann,0f8fad5b-d9cb-469f-a165-70867728950e," +
-			"$s2$16384$8$1$tDyWKG9BVdUqVFhQ/calDKR/x88plWpictzjT7ZbHHQ=$IyQSzziZIy4OV/+7qb9XHWBr5xdrRqj45bf7Y9FadBg=": {Columns: map[Field]string{AppendedSalt: "Salt"}},
+			"$s2$16384$8$1$tDyWKG9BVdUqVFhQ/calDKR/x88plWpictzjT7ZbHHQ=$IyQSzziZIy4OV/+7qb9XHWBr5xdrRqj45bf7Y9FadBg=": {
+			Columns: map[Field]string{AppendedSalt: "Salt"},
+		},
 		"ann:=HASH:a comment": {},
 	} {
 		stored := all[*corev1.Secret](read(t, file, options))[0].StringData["hash"]
@@ -212,7 +225,9 @@ func TestHashesThatNeedAnotherColumnVerifyAfterImport(t *testing.T) {
 func TestWhatArrivesDifferentlyGetsANote(t *testing.T) {
 	const file = "Email,PasswordHash,Salt,TwoFactorEnabled\na@example.test,NULL,,0\nb@example.test,{SHA}WqwMJTH3IpZy8+j7ousrrh4UR2o=,,1\n"
 	result := read(t, file, Options{})
-	for _, want := range []string{"--trust-emails", "--appended-salt-column", "line 2: " + noteNoHash, "line 3: " + noteUnsalted, "line 3: " + noteTwoFactor} {
+	for _, want := range []string{
+		"--trust-emails", "--appended-salt-column", "line 2: " + noteNoHash, "line 3: " + noteUnsalted, "line 3: " + noteTwoFactor,
+	} {
 		if !strings.Contains(strings.Join(result.Notes, "\n"), want) {
 			t.Errorf("no note has %q: %q", want, result.Notes)
 		}

@@ -20,7 +20,8 @@ func parseJSON(text string) (*table, error) {
 	// Any other file is a list of users, one user after another, or an object with such a list in it.
 	parsed := newTable("JSON")
 	if len(values) == 1 {
-		if values, err = parsed.findUsers(values[0]); err != nil {
+		values, err = parsed.findUsers(values[0])
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -54,7 +54,8 @@ func jsonError(text string, cause error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](cause); ok {
 		offset = int(syntax.Offset)
 	}
-	return fmt.Errorf("line %d: this is not valid JSON; look for a comment, a comma too many or too few, or a file that was cut short", textfile.LineAt(text, offset))
+	return fmt.Errorf("line %d: this is not valid JSON; "+
+		"look for a comment, a comma too many or too few, or a file that was cut short", textfile.LineAt(text, offset))
 }
 
 // parts lists the elements of an array or the members of an object.

@@ -12,20 +12,24 @@ import (
 // readKeycloak reads a realm export, or one of the files of users that an export into a folder has.
 func readKeycloak(values []jsonValue) (*table, error) {
 	isRealm := func(value jsonValue) bool {
-		return value.member("realm").exists() && slices.ContainsFunc([]string{"users", "clients", "roles"}, func(key string) bool { return value.member(key).exists() }) &&
-			!value.hasKey(loginKey) && !value.member("users").listsHashes()
+		hasRealmParts := value.member("users").exists() || value.member("clients").exists() || value.member("roles").exists()
+		return value.member("realm").exists() && hasRealmParts && !value.hasKey(loginKey) && !value.member("users").listsHashes()
 	}
 	if first := values[0]; first.member("username").exists() && first.member("credentials").isList() && !first.hasKey(hashName) {
-		return nil, errors.New(`this looks like a list of Keycloak's users; put it into a realm, as in {"realm": "NAME", "users": [...]}, or use kc.sh export`)
+		return nil, errors.New(`this looks like a list of Keycloak's users; ` +
+			`put it into a realm, as in {"realm": "NAME", "users": [...]}, or use kc.sh export`)
 	}
 	if !isRealm(values[0]) {
 		return nil, nil
 	}
 	if len(values) > 1 {
-		return nil, errors.New("the file has several Keycloak realms, whose users must not be mixed; export one with kc.sh export --realm NAME --file FILE")
+		return nil, errors.New("the file has several Keycloak realms, whose users must not be mixed; " +
+			"export one with kc.sh export --realm NAME --file FILE")
 	}
-	realm, parsed := newKeycloakRealm(values[0]), newTable("a Keycloak realm export")
-	parsed.chosen[Hash], parsed.chosen[Roles] = "credentials", "realmRoles"
+	realm := newKeycloakRealm(values[0])
+	parsed := newTable("a Keycloak realm export")
+	parsed.chosen[Hash] = "credentials"
+	parsed.chosen[Roles] = "realmRoles"
 	for _, user := range values[0].member("users").items() {
 		r := parsed.addObject(user)
 		if r.get("serviceAccountClientId") != "" {
@@ -41,7 +45,8 @@ func readKeycloak(values []jsonValue) (*table, error) {
 		}
 	}
 	if !slices.ContainsFunc(parsed.rows, func(r *row) bool { return r.omitted == "" }) {
-		return nil, errors.New("this Keycloak realm has no users, since the admin console leaves them out; export it with kc.sh export --realm NAME --file FILE")
+		return nil, errors.New("this Keycloak realm has no users, since the admin console leaves them out; " +
+			"export it with kc.sh export --realm NAME --file FILE")
 	}
 	if groups := parsed.find("groups"); groups != nil {
 		groups.merged = true
@@ -53,11 +58,13 @@ func readKeycloak(values []jsonValue) (*table, error) {
 		}
 	}
 	if !values[0].member("roles").exists() && !values[0].member("clients").exists() {
-		parsed.notes = append(parsed.notes, "the file lacks the realm's own settings, so roles that come through a group or a composite role are missing, "+
+		parsed.notes = append(parsed.notes, "the file lacks the realm's own settings, "+
+			"so roles that come through a group or a composite role are missing, "+
 			"and a group may have become a role that has its name; export with --file instead")
 	}
 	if values[0].member("enabled").cell() == "false" {
-		parsed.notes = append(parsed.notes, "the realm is disabled, so nobody could log in to it; its users arrive as each one's own enabled says")
+		parsed.notes = append(parsed.notes,
+			"the realm is disabled, so nobody could log in to it; its users arrive as each one's own enabled says")
 	}
 	if count := len(values[0].member("federatedUsers").items()); count > 0 {
 		parsed.notes = append(parsed.notes, fmt.Sprintf("%d federatedUsers are left out, since they live in another store", count))
@@ -76,7 +83,8 @@ func newKeycloakRealm(export jsonValue) keycloakRealm {
 	realm := keycloakRealm{map[string][]string{}, map[string][]string{}, map[string]bool{}}
 	for _, role := range export.member("roles", "realm").items() {
 		name := role.member("name").cell()
-		realm.composites[name], realm.roleNames[strings.ToLower(name)] = role.member("composites", "realm").cells(), true
+		realm.composites[name] = role.member("composites", "realm").cells()
+		realm.roleNames[strings.ToLower(name)] = true
 	}
 	for _, user := range export.member("users").items() {
 		for _, name := range user.member("realmRoles").cells() {
@@ -97,7 +105,8 @@ func (k keycloakRealm) addGroups(groups jsonValue, parentPath string, inherited 
 
 // rolesOf lists the realm roles that a user's token would have, without Keycloak's own, and then the user's groups.
 func (k keycloakRealm) rolesOf(user jsonValue) []string {
-	pending, groups := user.member("realmRoles").cells(), user.member("groups").cells()
+	pending := user.member("realmRoles").cells()
+	groups := user.member("groups").cells()
 	for i, path := range groups {
 		groups[i] = "/" + strings.TrimPrefix(path, "/")
 		pending = append(pending, k.groupRoles[groups[i]]...)
@@ -105,7 +114,8 @@ func (k keycloakRealm) rolesOf(user jsonValue) []string {
 	held := map[string]bool{}
 	for ; len(pending) > 0; pending = pending[1:] {
 		if role := pending[0]; !held[role] {
-			held[role], pending = true, append(pending, k.composites[role]...)
+			held[role] = true
+			pending = append(pending, k.composites[role]...)
 		}
 	}
 	maps.DeleteFunc(held, func(role string, _ bool) bool {

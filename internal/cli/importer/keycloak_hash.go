@@ -22,7 +22,8 @@ func keycloakHash(r *row, credentials jsonValue) (hash string) {
 			hash = r.hashPlainPassword(credential.member("value").cell())
 		default:
 			var err error
-			if hash, err = encodeKeycloakHash(credential); err != nil {
+			hash, err = encodeKeycloakHash(credential)
+			if err != nil {
 				r.err = err
 			}
 		}
@@ -30,11 +31,14 @@ func keycloakHash(r *row, credentials jsonValue) (hash string) {
 	return hash
 }
 
-// encodeKeycloakHash reads secretData and credentialData, which are JSON within strings. Up to version 7 their members stood in the credential itself.
+// encodeKeycloakHash reads secretData and credentialData, which are JSON within strings.
+// Up to version 7 their members stood in the credential itself.
 func encodeKeycloakHash(credential jsonValue) (string, error) {
-	secret, parameters := credential, credential
+	secret := credential
+	parameters := credential
 	if text := credential.member("secretData").cell(); isContainer(text) {
-		secret, parameters = jsonValue{text: text}, jsonValue{text: credential.member("credentialData").cell()}
+		secret = jsonValue{text: text}
+		parameters = jsonValue{text: credential.member("credentialData").cell()}
 	}
 	encodedKey := cmp.Or(secret.member("value").cell(), secret.member("hashedSaltedValue").cell())
 	if password.Check(encodedKey) == nil && strings.HasPrefix(encodedKey, "$") { // from a plugin, such as the one for bcrypt
@@ -60,5 +64,6 @@ func encodeKeycloakHash(credential jsonValue) (string, error) {
 		lanes, _ := strconv.Atoi(additional("parallelism"))
 		return password.EncodeArgon2(additional("type"), memoryKiB, rounds, lanes, salt, key), nil
 	}
-	return "", errors.New("credentials: the password's algorithm is not PBKDF2 or Argon2 1.3; remove that credential, and the user gets a generated password")
+	return "", errors.New("credentials: the password's algorithm is not PBKDF2 or Argon2 1.3; " +
+		"remove that credential, and the user gets a generated password")
 }

@@ -80,7 +80,8 @@ func onlyItem(text string) string {
 func (l lock) whyUnclear(text string) error {
 	switch {
 	case l.kind == statusWord:
-		return errors.New("write a word such as active, disabled or banned; for a column of 1 and 0, set --active-column or --disabled-column, " +
+		return errors.New("write a word such as active, disabled or banned; " +
+			"for a column of 1 and 0, set --active-column or --disabled-column, " +
 			"and if it does not say who may log in, --ignore-columns")
 	case isEmpty(text):
 		return errors.New("it is empty or NULL, so it does not say whether the user may log in; write 1 or 0")
@@ -98,7 +99,9 @@ func (k lockKind) lastsPast(end string, now time.Time) (bool, error) {
 	}
 	at, exact, isTime := parseTime(end)
 	if day, err := time.Parse(time.DateOnly, end[:min(len(end), len(time.DateOnly))]); err == nil && (k == lockEnd || !isTime) {
-		at, exact, isTime = day, false, true
+		at = day
+		exact = false
+		isTime = true
 	}
 	switch year, hasYear := yearOf(end); {
 	case isTime && k == lockEnd:

@@ -19,7 +19,8 @@ var (
 // unwrapMongo leaves the plain value of each cell that names its type.
 func unwrapMongo(t *table) {
 	if id := t.find("_id"); id != nil && id.name == "_id" {
-		t.source, t.emailIsLogin = "mongoexport's "+t.source, true
+		t.source = "mongoexport's " + t.source
+		t.emailIsLogin = true
 	}
 	for _, r := range t.rows {
 		for key, value := range r.cells {

@@ -53,10 +53,13 @@ func lockKindOf(name string) (lockKind, bool) {
 
 var (
 	// lockWord counts wherever it stands in a name, and lockStem even within a word.
-	lockWord = regexp.MustCompile(`^(bans?|barred|block|lock|closed|removed|frozen|expelled|fired|restricted|denied|offboarded|tombstoned?|del|deny|prohibit(ed)?|forbidden|destroyed|anonymi[sz]ed|cancell?ed|rejected)$`)
-	lockStem = regexp.MustCompile(`bann(ed|ing)|userban|locked|lockout|suspen[ds]|disable|deactiv|inactiv|delet[ei]|nologin|archived|revoked|terminat|(black|deny|block)list|trashed|discarded`)
+	lockWord = regexp.MustCompile(`^(bans?|barred|block|lock|closed|removed|frozen|expelled|fired|restricted|denied|offboarded|` +
+		`tombstoned?|del|deny|prohibit(ed)?|forbidden|destroyed|anonymi[sz]ed|cancell?ed|rejected)$`)
+	lockStem = regexp.MustCompile(`bann(ed|ing)|userban|locked|lockout|suspen[ds]|disable|deactiv|inactiv|delet[ei]|nologin|archived|` +
+		`revoked|terminat|(black|deny|block)list|trashed|discarded`)
 	// Words such as "enabled" and "expires" suggest a lock only where nothing else is named, unlike in newsletter_enabled.
-	weakLockName = wholeName(`(?:not|un)?(?:` + openWords + `|allowed|access|accessallowed|valid|expires?|expired|expiry|expiration|enddate|control)(?:until|to|through)?` + filler + moment)
+	weakLockName = wholeName(`(?:not|un)?(?:` + openWords + `|` +
+		`allowed|access|accessallowed|valid|expires?|expired|expiry|expiration|enddate|control)(?:until|to|through)?` + filler + moment)
 	// otherSubject is something of the user's that can be closed, revoked or inactive while the account is not.
 	otherSubject = regexp.MustCompile(`^(subscriptions?|payments?|orders?|plan|newsletters?|notifications?|tokens?|sessions?|unlocked)$`)
 	// lockDetail describes a lock that another column holds, as ban_reason does, and lockHistory one that is over.
@@ -64,10 +67,11 @@ var (
 	lockHistory = regexp.MustCompile(`^(last|count)$`)
 
 	secondFactorWord = regexp.MustCompile(`^(otp|factors?|tfa|authenticator|passkeys?)$`)
-	secondFactorStem = regexp.MustCompile(`2fa|u2f|totp|hotp|^(is|has)?mfa|mfa$|(two|second|multi)factor|twostep|webauthn|yubikey|(recovery|backup)codes|^otp`)
-	rolesWord        = regexp.MustCompile(`^(roles?|groups?|permissions?|authorities|privileges|scopes|admin|staff|superuser|moderator)$`)
-	rolesStem        = regexp.MustCompile(`roles$|^role(id|name)|groups$|^is(super)?admin$|^isstaff$|^issuperuser$`)
-	hashName         = regexp.MustCompile(`hash|passw|pwd`)
+	secondFactorStem = regexp.MustCompile(`2fa|u2f|totp|hotp|^(is|has)?mfa|mfa$|(two|second|multi)factor|twostep|` +
+		`webauthn|yubikey|(recovery|backup)codes|^otp`)
+	rolesWord = regexp.MustCompile(`^(roles?|groups?|permissions?|authorities|privileges|scopes|admin|staff|superuser|moderator)$`)
+	rolesStem = regexp.MustCompile(`roles$|^role(id|name)|groups$|^is(super)?admin$|^isstaff$|^issuperuser$`)
+	hashName  = regexp.MustCompile(`hash|passw|pwd`)
 )
 
 // wordsOf splits lockoutEnd, LOCKOUT_END and ban.reason into words in lower case.
@@ -120,7 +124,8 @@ func suggestsRoles(name string) bool {
 func nearlyLock(name string) bool {
 	const maxSlips = 2
 	key := columnKey(name)
-	return key != "lockoutenabled" && slices.ContainsFunc(strings.Split(closedWords+"|"+openWords+"|lockoutend|lockoutenddateutc|lockeduntil|banneduntil|deletedat|status", "|"), func(right string) bool {
+	lockNames := closedWords + "|" + openWords + "|lockoutend|lockoutenddateutc|lockeduntil|banneduntil|deletedat|status"
+	return key != "lockoutenabled" && slices.ContainsFunc(strings.Split(lockNames, "|"), func(right string) bool {
 		return min(levenshtein.ComputeDistance(key, right), levenshtein.ComputeDistance(key, "is"+right)) <= maxSlips
 	})
 }

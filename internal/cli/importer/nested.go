@@ -40,11 +40,13 @@ func (t *table) addMembers(r *row, parent *column, container string, depth int) 
 		return
 	}
 	for _, part := range parts {
-		c, value := parent, mongoValue(jsonCell(part.text))
+		c := parent
+		value := mongoValue(jsonCell(part.text))
 		if container[0] == '{' {
 			c = t.addColumn(column{name: parent.name + "." + part.key, key: parent.key + "." + columnKey(part.key), parent: parent})
 			if earlier, seen := r.cells[c.key]; !seen {
-				r.cells[c.key], c.rows = value, append(c.rows, r)
+				r.cells[c.key] = value
+				c.rows = append(c.rows, r)
 			} else if earlier != value {
 				r.cells[c.key] = severalValues
 			}

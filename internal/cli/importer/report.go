@@ -42,7 +42,11 @@ func (m *mapping) report() []string {
 			ignored[i] = &column{name: "the rest of " + c.name}
 		}
 	}
-	return []string{"Read as " + m.source + ".", "Columns used: " + strings.Join(used, ", "), "Columns ignored: " + listColumns(append(ignored, m.beside...))}
+	return []string{
+		"Read as " + m.source + ".",
+		"Columns used: " + strings.Join(used, ", "),
+		"Columns ignored: " + listColumns(append(ignored, m.beside...)),
+	}
 }
 
 // notes are the warnings about whole columns.
@@ -50,21 +54,25 @@ func (m *mapping) notes(options Options) (notes []string) {
 	if m.fields[Email] != nil && m.fields[EmailConfirmed] == nil && !options.TrustEmails {
 		notes = append(notes, "no column says which addresses are verified, so none is; see --email-confirmed-column and --trust-emails")
 	}
-	if salt := cmp.Or(m.find("Salt"), m.find("PasswordSalt")); salt != nil && !salt.ignored && m.fields[Hash] != nil && m.fields[AppendedSalt] == nil {
+	salt := cmp.Or(m.find("Salt"), m.find("PasswordSalt"))
+	if salt != nil && !salt.ignored && m.fields[Hash] != nil && m.fields[AppendedSalt] == nil {
 		notes = append(notes, "the salt column is not used; if the app appended it to the password, name it with --appended-salt-column")
 	}
 	if roles := m.fields[Roles]; roles != nil && m.someValue(roles, hasRoleIDs) {
-		notes = append(notes, "the roles in "+roles.String()+" look like ids; export their names instead, or leave them out with --ignore-columns")
+		notes = append(notes, "the roles in "+roles.String()+" look like ids; "+
+			"export their names instead, or leave them out with --ignore-columns")
 	}
 	var roles []*column
 	for _, c := range m.columns {
 		// Only the outermost column that has such a name counts.
-		if !c.ignored && !m.uses(c) && suggestsRoles(c.name) && (c.parent == nil || !suggestsRoles(c.parent.name)) && m.someValue(c, isSet) {
+		isOutermost := suggestsRoles(c.name) && (c.parent == nil || !suggestsRoles(c.parent.name))
+		if isOutermost && !c.ignored && !m.uses(c) && m.someValue(c, isSet) {
 			roles = append(roles, c)
 		}
 	}
 	if len(roles) > 0 {
-		notes = append(notes, "these columns look like roles, and are not used: "+listColumns(roles)+"; name the one with role names by --roles-column, or grant the roles afterwards")
+		notes = append(notes, "these columns look like roles, and are not used: "+listColumns(roles)+"; "+
+			"name the one with role names by --roles-column, or grant the roles afterwards")
 	}
 	return notes
 }

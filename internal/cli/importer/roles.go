@@ -62,7 +62,8 @@ func splitRoles(cell string) ([]string, error) {
 	}
 	var roles []string
 	for _, name := range names {
-		if name = composed(strings.TrimSpace(name)); name != "" {
+		name = composed(strings.TrimSpace(name))
+		if name != "" {
 			roles = append(roles, name)
 		}
 		if err := checkText(name); err != nil {

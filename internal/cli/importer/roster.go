@@ -21,7 +21,8 @@ const (
 	noteTwoFactor    = "the second factor is not carried over; the password alone logs in until the user enrols again"
 	notePasswordless = "the password is marked as unusable, so the User is passwordless; remove spec.passwordless to give it one"
 	noteBanWithEnd   = "the lock or ban has an end, but the User stays disabled until you change that"
-	noteBannedRole   = "a role's name suggests a ban, but the User is enabled and passes every rule that asks only for a login; disable it, or add a column Disabled"
+	noteBannedRole   = "a role's name suggests a ban, but the User is enabled and passes every rule that asks only for a login; " +
+		"disable it, or add a column Disabled"
 
 	maxLinesInNote = 10
 )
@@ -101,7 +102,8 @@ func (r *roster) checkFree(keys []string) error {
 			if strings.HasPrefix(key, "subject:") {
 				what = "id"
 			}
-			return fmt.Errorf("duplicate: line %d has the same %s; keep one row for each user, and if they differ in their roles, put all of those in one field", line, what)
+			return fmt.Errorf("duplicate: line %d has the same %s; "+
+				"keep one row for each user, and if they differ in their roles, put all of those in one field", line, what)
 		}
 	}
 	return nil
@@ -118,7 +120,8 @@ func (r *roster) nameRoles(texts []string, line int) (map[string]spelling, error
 		}
 		first, seen := r.roles[name]
 		if !seen {
-			if first, seen = named[name]; !seen {
+			first, seen = named[name]
+			if !seen {
 				first = spelling{text, line}
 			}
 		}

@@ -86,7 +86,8 @@ func (r rowReader) addNotes(read account) {
 			r.note(noteTwoFactor + " (column " + c.String() + ")")
 		}
 	}
-	if !read.user.Spec.Disabled && slices.ContainsFunc(read.roles, func(role string) bool { return isClosedStatus(strings.TrimPrefix(columnKey(role), "role")) }) {
+	suggestsBan := func(role string) bool { return isClosedStatus(strings.TrimPrefix(columnKey(role), "role")) }
+	if !read.user.Spec.Disabled && slices.ContainsFunc(read.roles, suggestsBan) {
 		r.note(noteBannedRole)
 	}
 }
@@ -128,10 +129,12 @@ func (r rowReader) user() (*v1alpha1.User, error) {
 		return nil, r.fault(EmailConfirmed, errors.New("write 1 or 0, true or false, yes or no, or the date"))
 	}
 	spec.EmailUnverified = spec.Email != "" && !confirmed && (r.has(EmailConfirmed) || !r.options.TrustEmails)
-	if spec.ExpiresAt, err = parseExpiry(r.cell(Expires)); err != nil {
+	spec.ExpiresAt, err = parseExpiry(r.cell(Expires))
+	if err != nil {
 		return nil, r.fault(Expires, err)
 	}
-	if spec.Disabled, err = r.disabled(); err != nil {
+	spec.Disabled, err = r.disabled()
+	if err != nil {
 		return nil, err
 	}
 	user := manifest.User(name, spec)
@@ -157,7 +160,9 @@ func (r rowReader) disabled() (disabled bool, err error) {
 		if err != nil {
 			return false, fmt.Errorf("%s: %w", l.column, err)
 		}
-		if year, _ := yearOf(r.cells[l.key]); closed && l.kind.field() == LockoutEnd && year > 0 && year < r.mapping.now.Year()+longestPassingBanYears {
+		year, _ := yearOf(r.cells[l.key])
+		endsSoon := year > 0 && year < r.mapping.now.Year()+longestPassingBanYears
+		if closed && l.kind.field() == LockoutEnd && endsSoon {
 			r.note(noteBanWithEnd)
 		}
 		disabled = disabled || closed
@@ -170,7 +175,8 @@ func parseExpiry(text string) (*metav1.Time, error) {
 		return nil, nil
 	}
 	at, _, ok := parseTime(text)
-	if at = at.UTC(); !ok || at.Year() <= 1970 {
+	at = at.UTC()
+	if !ok || at.Year() <= 1970 {
 		return nil, errors.New("write the date as year-month-day, or leave it empty if the account does not end")
 	}
 	if at.Year() >= 9999 { // it stands for never

@@ -23,7 +23,8 @@ func readSecret(values []jsonValue) (*table, error) {
 		return nil, nil
 	}
 	if len(found) > 1 {
-		return nil, errors.New("these manifests have several Secrets; give just the one with the users, as kubectl get secret NAME -o yaml prints it")
+		return nil, errors.New("these manifests have several Secrets; " +
+			"give just the one with the users, as kubectl get secret NAME -o yaml prints it")
 	}
 	entries, err := secretEntries(found[0])
 	if err != nil {
@@ -32,7 +33,9 @@ func readSecret(values []jsonValue) (*table, error) {
 	named := func(key string) int {
 		return slices.IndexFunc(entries, func(entry secretEntry) bool { return entry.key == key })
 	}
-	if name, plain := named(corev1.BasicAuthUsernameKey), named(corev1.BasicAuthPasswordKey); name >= 0 && plain >= 0 {
+	name := named(corev1.BasicAuthUsernameKey)
+	plain := named(corev1.BasicAuthPasswordKey)
+	if name >= 0 && plain >= 0 {
 		parsed := newHtpasswdTable("a Kubernetes Secret with a name and a password")
 		r := parsed.addRow(entries[name].line)
 		parsed.set(r, "UserName", strings.TrimSpace(entries[name].content))
@@ -45,7 +48,7 @@ func readSecret(values []jsonValue) (*table, error) {
 		parsed := parseHtpasswd(files[0].content)
 		parsed.source = "a Kubernetes Secret; lines count within the htpasswd file in it"
 		return parsed, nil
-	case len(files) == 0 && slices.ContainsFunc(entries, func(entry secretEntry) bool { return htpasswdLine.MatchString("name:" + entry.content) }):
+	case len(files) == 0 && slices.ContainsFunc(entries, secretEntry.isHash):
 		parsed := newHtpasswdTable("a Kubernetes Secret with a key for each user")
 		for _, entry := range entries {
 			parsed.addHtpasswdEntry(entry.line, entry.key, entry.content)
@@ -61,6 +64,8 @@ type secretEntry struct {
 	line         int
 }
 
+func (e secretEntry) isHash() bool { return htpasswdLine.MatchString("name:" + e.content) }
+
 // secretEntries lets stringData override data, as the API server does.
 func secretEntries(secret jsonValue) (entries []secretEntry, err error) {
 	plain := secret.member("stringData")
@@ -72,7 +77,8 @@ func secretEntries(secret jsonValue) (entries []secretEntry, err error) {
 	for _, item := range secret.member("data").items() {
 		content, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(item.cell()), ""))
 		if err != nil || !utf8.Valid(content) {
-			return nil, fmt.Errorf("line %d: a value under data must be the base64 of UTF-8 text; decrypt a sealed Secret first, and put plain text under stringData", item.line)
+			return nil, fmt.Errorf("line %d: a value under data must be the base64 of UTF-8 text; "+
+				"decrypt a sealed Secret first, and put plain text under stringData", item.line)
 		}
 		if !plain.member(item.key).exists() {
 			entries = append(entries, secretEntry{item.key, strings.TrimPrefix(string(content), "\ufeff"), item.line})

@@ -21,7 +21,8 @@ func parseFixedWidth(headerLine, body string, linesAbove int) (*table, error) {
 	lines := strings.Split(body, "\n")
 	spans := dashes.FindAllStringIndex(lines[0], -1)
 	names, _ := cutColumns(strings.TrimSuffix(headerLine, "\n"), spans)
-	parsed, keys := newTable("sqlcmd's output", names...), columnKeys(names)
+	parsed := newTable("sqlcmd's output", names...)
+	keys := columnKeys(names)
 	for i, line := range lines {
 		if decoration.MatchString(line) || line+"\n" == headerLine {
 			continue
@@ -29,13 +30,15 @@ func parseFixedWidth(headerLine, body string, linesAbove int) (*table, error) {
 		number := linesAbove + i + 1
 		fields, aligned := cutColumns(line, spans)
 		if !aligned {
-			return nil, fmt.Errorf(`line %d: the values do not line up with the dashes under the header; run sqlcmd without -W and -w, or with -W -s ";"`, number)
+			return nil, fmt.Errorf(`line %d: the values do not line up with the dashes under the header; `+
+				`run sqlcmd without -W and -w, or with -W -s ";"`, number)
 		}
 		r := parsed.addRow(number)
 		r.fill(keys, fields)
 		for j, field := range fields {
 			if utf8.RuneCountInString(strings.TrimSpace(field)) == sqlcmdCut {
-				r.err = fmt.Errorf("%s: sqlcmd has probably cut it off at %d characters; run it with -y 4000", parsed.column(names[j]), sqlcmdCut)
+				r.err = fmt.Errorf("%s: sqlcmd has probably cut it off at %d characters; run it with -y 4000",
+					parsed.column(names[j]), sqlcmdCut)
 			}
 		}
 	}
@@ -48,7 +51,8 @@ func cutColumns(line string, spans [][]int) (fields []string, aligned bool) {
 	units := utf16.Encode([]rune(strings.TrimRight(line, " ")))
 	aligned = len(units) > spans[len(spans)-2][0] && len(units) <= spans[len(spans)-1][1]
 	for _, span := range spans {
-		start, end := min(span[0], len(units)), min(span[1], len(units))
+		start := min(span[0], len(units))
+		end := min(span[1], len(units))
 		fields = append(fields, string(utf16.Decode(units[start:end])))
 		aligned = aligned && (end == len(units) || units[end] == ' ')
 	}

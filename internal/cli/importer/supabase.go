@@ -8,7 +8,8 @@ func adaptSupabase(t *table) {
 		return
 	}
 	t.source = "Supabase's auth.users"
-	t.notes = append(t.notes, "Supabase keeps second factors in auth.mfa_factors, and they are not carried over; the password alone logs in until a user enrols again")
+	t.notes = append(t.notes, "Supabase keeps second factors in auth.mfa_factors, and they are not carried over; "+
+		"the password alone logs in until a user enrols again")
 	if role := t.find("role"); role != nil {
 		// Every user has this role of PostgreSQL's. An app's own roles are in raw_app_meta_data.
 		for _, r := range t.rows {

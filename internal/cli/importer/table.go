@@ -101,7 +101,8 @@ func (t *table) column(name string) *column {
 
 func (t *table) addColumn(c column) *column {
 	if t.byKey[c.key] == nil {
-		t.columns, t.byKey[c.key] = append(t.columns, &c), &c
+		t.columns = append(t.columns, &c)
+		t.byKey[c.key] = &c
 	}
 	return t.byKey[c.key]
 }

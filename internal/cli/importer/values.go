@@ -32,7 +32,13 @@ func isSet(text string) bool {
 }
 
 var (
-	zonedLayouts = []string{"2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05Z0700", "2006-01-02 15:04:05Z07", "2006-01-02 15:04:05 Z07:00", "2006-01-02 15:04:05 UTC"}
+	zonedLayouts = []string{
+		"2006-01-02 15:04:05Z07:00",
+		"2006-01-02 15:04:05Z0700",
+		"2006-01-02 15:04:05Z07",
+		"2006-01-02 15:04:05 Z07:00",
+		"2006-01-02 15:04:05 UTC",
+	}
 	localLayouts = []string{time.DateTime, "2006-01-02 15:04", time.DateOnly}
 	yearInDate   = regexp.MustCompile(`(?:^|[/., -])(\d{4})(?:$|[/., -])`)
 	dateInText   = regexp.MustCompile(`^\d{4}[/.-]\d\d?[/.-]\d\d?|^\d\d?[/.-]\d\d?[/.-]\d{4}|^[A-Za-z, ]*\d\d?[A-Za-z, -]+\d{4}`)

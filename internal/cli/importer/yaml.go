@@ -23,8 +23,10 @@ const (
 )
 
 var (
-	errOtherYAML = errors.New("this YAML is not Authelia's users file, Dex's configuration with staticPasswords, Django's dumpdata, or a Kubernetes Secret; " +
-		"if it holds one of those, take that out, and otherwise write its users as CSV or JSON, with the columns UserName, Email and PasswordHash")
+	errOtherYAML = errors.New("this YAML is not Authelia's users file, Dex's configuration with staticPasswords, " +
+		"Django's dumpdata, or a Kubernetes Secret; " +
+		"if it holds one of those, take that out, " +
+		"and otherwise write its users as CSV or JSON, with the columns UserName, Email and PasswordHash")
 	errVastYAML     = errors.New("the YAML is too large or too deep, with its aliases written out")
 	lineInYAMLError = regexp.MustCompile(`line \d+`)
 )
@@ -38,7 +40,8 @@ func parseYAML(text string) (*table, error) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil { // its message may quote the file
-			return nil, fmt.Errorf("%s: this is not valid YAML; look for a tab, a wrong indent, or a value that needs quotes", cmp.Or(lineInYAMLError.FindString(err.Error()), "line 1"))
+			return nil, fmt.Errorf("%s: this is not valid YAML; look for a tab, a wrong indent, or a value that needs quotes",
+				cmp.Or(lineInYAMLError.FindString(err.Error()), "line 1"))
 		}
 		if root := document.Content[0]; root.Kind == yaml.MappingNode || root.Kind == yaml.SequenceNode {
 			converted.moveTo(root.Line)
@@ -77,7 +80,8 @@ func (w *jsonWriter) writeString(text string) {
 }
 
 func (w *jsonWriter) count(depth int) error {
-	if w.nodes++; w.nodes > maxYAMLNodes || depth > maxYAMLDepth || w.Len() > textfile.MaxBytes {
+	w.nodes++
+	if w.nodes > maxYAMLNodes || depth > maxYAMLDepth || w.Len() > textfile.MaxBytes {
 		return errVastYAML
 	}
 	return nil
@@ -126,7 +130,9 @@ func (w *jsonWriter) writeMembers(mapping *yaml.Node, written map[string]bool, d
 	var merged []*yaml.Node
 	overridden := maps.Clone(written)
 	for i := 0; i+1 < len(mapping.Content); i += 2 {
-		switch key, value := mapping.Content[i], mapping.Content[i+1]; {
+		key := mapping.Content[i]
+		value := mapping.Content[i+1]
+		switch {
 		case key.Tag == "!!merge" && value.Kind == yaml.SequenceNode:
 			merged = append(merged, value.Content...)
 		case key.Tag == "!!merge":

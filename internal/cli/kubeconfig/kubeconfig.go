@@ -74,7 +74,8 @@ func (w Webhook) YAML() ([]byte, error) {
 	}
 	config := api.NewConfig()
 	config.AuthInfos["kube-apiserver"] = &api.AuthInfo{}
-	addContext(config, "keyturn", "kube-apiserver", &api.Cluster{Server: target.String(), TLSServerName: w.ServerName, CertificateAuthorityData: ca})
+	cluster := &api.Cluster{Server: target.String(), TLSServerName: w.ServerName, CertificateAuthorityData: ca}
+	addContext(config, "keyturn", "kube-apiserver", cluster)
 	return clientcmd.Write(*config)
 }
 
@@ -91,7 +92,8 @@ func (w Webhook) checkName(host string) error {
 		host = w.ServerName
 	}
 	if chain[0].VerifyHostname(host) != nil {
-		return fmt.Errorf("the servers' certificate is not valid for %s; set --tls-server-name to one of: %s", host, strings.Join(chain[0].DNSNames, ", "))
+		return fmt.Errorf("the servers' certificate is not valid for %s; set --tls-server-name to one of: %s",
+			host, strings.Join(chain[0].DNSNames, ", "))
 	}
 	return nil
 }

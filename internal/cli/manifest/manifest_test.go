@@ -33,7 +33,10 @@ func TestObjectNamesNeverChange(t *testing.T) {
 
 func TestEveryLoginNameGetsAValidObjectNameOfItsOwn(t *testing.T) {
 	seen := map[string]bool{}
-	for _, name := range []string{"密码", "用户", "-", "_", "a_b", "a-b", "a b", "a..b", "é", "e", strings.Repeat("a", 64), strings.Repeat("a", 65), strings.Repeat("a_", 99)} {
+	for _, name := range []string{
+		"密码", "用户", "-", "_", "a_b", "a-b", "a b", "a..b", "é", "e",
+		strings.Repeat("a", 64), strings.Repeat("a", 65), strings.Repeat("a_", 99),
+	} {
 		got, err := ObjectName(name)
 		if err != nil || seen[got] || len(got) > maxNameLength || len(validation.IsDNS1123Subdomain(got)) > 0 {
 			t.Errorf("%q: got %q, %v", name, got, err)
@@ -43,7 +46,9 @@ func TestEveryLoginNameGetsAValidObjectNameOfItsOwn(t *testing.T) {
 }
 
 func TestTextStaysTextInYAML(t *testing.T) {
-	traps := rapid.SampledFrom([]string{"no", "null", "~", "007", "1e3", "0x1f", "1_000", "12:30", "2001-01-01", "<<", "=", "*a", "a: b", "---", "a\n---\nkind: x"})
+	traps := rapid.SampledFrom([]string{
+		"no", "null", "~", "007", "1e3", "0x1f", "1_000", "12:30", "2001-01-01", "<<", "=", "*a", "a: b", "---", "a\n---\nkind: x",
+	})
 	rapid.Check(t, func(t *rapid.T) {
 		text := rapid.OneOf(traps, rapid.StringOf(rapid.RuneFrom([]rune(` :#-'"\{}[]&!|>%@`), unicode.GraphicRanges...))).Draw(t, "text")
 		stream, err := YAML(User("alice", v1alpha1.UserSpec{DisplayName: text}))

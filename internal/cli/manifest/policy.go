@@ -31,9 +31,10 @@ func ReadPolicy(stream io.Reader, name string) (PolicyFile, error) {
 	}
 	var file PolicyFile
 	for line, document := range textfile.YAMLDocuments(text) {
-		if file.add(document, name) != nil {
+		if err := file.add(document, name); err != nil {
 			// Once more with blank lines above it, so that the parser's message has the file's line numbers.
-			return PolicyFile{}, fmt.Errorf("in the document that begins on line %d: %w", line, file.add(strings.Repeat("\n", line-1)+document, name))
+			err = file.add(strings.Repeat("\n", line-1)+document, name)
+			return PolicyFile{}, fmt.Errorf("in the document that begins on line %d: %w", line, err)
 		}
 	}
 	if file.Policy == nil {

@@ -44,7 +44,10 @@ func (a address) String() string { return net.JoinHostPort(a.Host, strconv.Forma
 func parseAddress(flag, text string) (address, error) {
 	host, portText, err := net.SplitHostPort(text)
 	port, portErr := strconv.ParseUint(portText, 10, 16)
-	if _, isHost := site.Hostname(text); err != nil || portErr != nil || port == 0 || (!isHost && (host != "" || flag != "listen")) {
+	_, isHost := site.Hostname(text)
+	listensEverywhere := host == "" && flag == "listen"
+	hasPort := err == nil && portErr == nil && port != 0
+	if !hasPort || (!isHost && !listensEverywhere) {
 		return address{}, fmt.Errorf("--%s must be a host and a port, such as 127.0.0.1:8080, not %q", flag, text)
 	}
 	return address{host, port}, nil
@@ -57,8 +60,13 @@ func (o Options) resolve(variant Variant) (values, error) {
 	}
 	plainName := strings.ReplaceAll(name, ".", "-")
 	v := values{
-		Variant: variant.Name, Policy: o.Policy, AppNamespace: namespace, HomeNamespace: cmp.Or(o.Namespace, "keyturn"), Service: cmp.Or(o.Service, plainName),
-		Name: "keyturn-" + plainName, GlobalName: "keyturn-" + namespace + "-" + plainName,
+		Variant:       variant.Name,
+		Policy:        o.Policy,
+		AppNamespace:  namespace,
+		HomeNamespace: cmp.Or(o.Namespace, "keyturn"),
+		Service:       cmp.Or(o.Service, plainName),
+		Name:          "keyturn-" + plainName,
+		GlobalName:    "keyturn-" + namespace + "-" + plainName,
 	}
 	if len(validation.IsDNS1123Label(v.HomeNamespace)) > 0 {
 		return values{}, fmt.Errorf("--namespace: %q is not the name of a namespace", v.HomeNamespace)

@@ -33,12 +33,18 @@ var (
 
 // variants lists each proxy's default first.
 var variants = map[string][]Variant{
-	"nginx":           {{"", overHTTP, "nginx.conf"}},
-	"caddy":           {{"", overHTTP, "Caddyfile"}},
-	"haproxy":         {{"config", overHTTP, "haproxy.cfg"}, {"lua", nil, "haproxy.lua"}},
-	"envoy":           {{"grpc", overGRPC, "envoy.yaml"}, {"http", overHTTP, "envoy.yaml"}},
-	"traefik":         {{"kubernetes", onIngress, "traefik-kubernetes.yaml"}, {"file", []string{"namespace", "check-addr", "service", "backend"}, "traefik-file.yaml"}},
-	"ingress-nginx":   {{"nginx", []string{"namespace", "check-addr", "issuer"}, "ingress-nginx.yaml"}, {"traefik", onIngress, "ingress-nginx.yaml"}},
+	"nginx":   {{"", overHTTP, "nginx.conf"}},
+	"caddy":   {{"", overHTTP, "Caddyfile"}},
+	"haproxy": {{"config", overHTTP, "haproxy.cfg"}, {"lua", nil, "haproxy.lua"}},
+	"envoy":   {{"grpc", overGRPC, "envoy.yaml"}, {"http", overHTTP, "envoy.yaml"}},
+	"traefik": {
+		{"kubernetes", onIngress, "traefik-kubernetes.yaml"},
+		{"file", []string{"namespace", "check-addr", "service", "backend"}, "traefik-file.yaml"},
+	},
+	"ingress-nginx": {
+		{"nginx", []string{"namespace", "check-addr", "issuer"}, "ingress-nginx.yaml"},
+		{"traefik", onIngress, "ingress-nginx.yaml"},
+	},
 	"haproxy-ingress": {{"", onIngress, "haproxy-ingress.yaml"}},
 	"envoy-gateway":   {{"", []string{"namespace", "service"}, "envoy-gateway.yaml"}},
 	"istio":           {{"sidecar", inMesh, "istio.yaml"}, {"ambient", inMesh, "istio.yaml"}},
@@ -77,7 +83,8 @@ func Find(proxy, name string) (Variant, error) {
 
 // requestHeaders are all that Keyturn reads of a client's request, unless an expression names more.
 var requestHeaders = []string{
-	"authorization", "cookie", "x-api-key", "accept", "sec-fetch-mode", "x-requested-with", "origin", "access-control-request-method", "x-forwarded-proto",
+	"authorization", "cookie", "x-api-key", "accept", "sec-fetch-mode", "x-requested-with",
+	"origin", "access-control-request-method", "x-forwarded-proto",
 }
 
 // identityPrefixes cover the identity headers, and the spellings of them that some apps read as the same.

@@ -22,8 +22,13 @@ func TestAVariantListsExactlyTheFlagsThatChangeIt(t *testing.T) {
 		for _, variant := range list {
 			usual := write(t, variant, Options{Policy: "shop/shop"})
 			for flag, options := range map[string]Options{
-				"namespace": {Namespace: "auth"}, "service": {Service: "web"}, "backend": {Backend: "web:1"}, "listen": {Listen: ":1"},
-				"check-addr": {CheckAddr: "auth:1"}, "grpc-addr": {GRPCAddr: "auth:1"}, "issuer": {Issuer: "https://auth.example.test"},
+				"namespace":  {Namespace: "auth"},
+				"service":    {Service: "web"},
+				"backend":    {Backend: "web:1"},
+				"listen":     {Listen: ":1"},
+				"check-addr": {CheckAddr: "auth:1"},
+				"grpc-addr":  {GRPCAddr: "auth:1"},
+				"issuer":     {Issuer: "https://auth.example.test"},
 			} {
 				options.Policy = "shop/shop"
 				if changed := write(t, variant, options) != usual; changed != slices.Contains(variant.Flags, flag) {
@@ -44,7 +49,9 @@ func TestNamesThatLookLikeNumbersOrBooleansStayTextInYAML(t *testing.T) {
 			for document := range strings.SplitSeq(config, "\n---\n") {
 				decoded, err := yaml.YAMLToJSONStrict([]byte(document))
 				text := string(decoded)
-				if err != nil || strings.Contains(text, ":123") || strings.Contains(text, ":1000") || strings.Contains(text, `"name":false`) || strings.Contains(text, `"app":false`) {
+				hasNumber := strings.Contains(text, ":123") || strings.Contains(text, ":1000")
+				hasBoolean := strings.Contains(text, `"name":false`) || strings.Contains(text, `"app":false`)
+				if err != nil || hasNumber || hasBoolean {
 					t.Errorf("%s %s: %v in %s", proxy, variant.Name, err, document)
 				}
 			}
@@ -58,8 +65,14 @@ func TestNamesThatLookLikeNumbersOrBooleansStayTextInYAML(t *testing.T) {
 func TestNoOptionCanAddALineToAConfiguration(t *testing.T) {
 	for _, bad := range []string{"a;\nallow all", "a b", "a{", "$a", "a#", `a"`, "a/../b"} {
 		for flag, options := range map[string]Options{
-			"--policy": {Policy: "shop/" + bad}, "--namespace": {Namespace: bad}, "--service": {Service: bad}, "--issuer": {Issuer: "https://" + bad},
-			"--backend": {Backend: bad + ":1"}, "--listen": {Listen: bad + ":1"}, "--check-addr": {CheckAddr: "a:" + bad}, "--grpc-addr": {GRPCAddr: "[" + bad + "]:1"},
+			"--policy":     {Policy: "shop/" + bad},
+			"--namespace":  {Namespace: bad},
+			"--service":    {Service: bad},
+			"--issuer":     {Issuer: "https://" + bad},
+			"--backend":    {Backend: bad + ":1"},
+			"--listen":     {Listen: bad + ":1"},
+			"--check-addr": {CheckAddr: "a:" + bad},
+			"--grpc-addr":  {GRPCAddr: "[" + bad + "]:1"},
 		} {
 			if options.Policy == "" {
 				options.Policy = "shop/shop"

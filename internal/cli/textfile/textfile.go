@@ -42,7 +42,8 @@ func Read(file io.Reader, label string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if raw, err = charset.NewDecoder().Bytes(raw); err != nil {
+	raw, err = charset.NewDecoder().Bytes(raw)
+	if err != nil {
 		return "", fmt.Errorf("cannot decode the file: %w", err)
 	}
 	text := tidy.Replace(strings.TrimRight(string(raw), "\x00"))
