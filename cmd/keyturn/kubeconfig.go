@@ -11,7 +11,7 @@ import (
 )
 
 func newKubeconfigCommand() *cobra.Command {
-	var login issuerFlags
+	var login clientFlags
 	var flows flowFlags
 	var user kubeconfig.User
 	var clusterCA string
@@ -29,7 +29,7 @@ command does not contact the cluster.`,
     --server https://cluster.example.test:6443 --cluster-certificate-authority ca.crt > alice.kubeconfig`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			_, err := login.newIssuer()
+			_, err := login.newClient()
 			if err != nil {
 				return err
 			}
@@ -63,7 +63,7 @@ command does not contact the cluster.`,
 }
 
 // args embeds the CA, since the entry is for another machine.
-func (f *issuerFlags) args() []string {
+func (f *clientFlags) args() []string {
 	args := []string{"login", "--issuer=" + f.issuer}
 	if f.audience != v1alpha1.AudienceKubernetes {
 		args = append(args, "--audience="+f.audience)

@@ -18,14 +18,14 @@ import (
 	"keyturn.dev/keyturn/internal/cli/prompt"
 )
 
-// issuerFlags say whose login to where is meant. The kubeconfig command passes them on to login.
-type issuerFlags struct {
+// clientFlags say whose login to where is meant. The kubeconfig command passes them on to login.
+type clientFlags struct {
 	issuer, audience, username, caFile string
 	ca                                 []byte
 	allowHTTP                          bool
 }
 
-func (f *issuerFlags) register(command *cobra.Command) {
+func (f *clientFlags) register(command *cobra.Command) {
 	flags := command.Flags()
 	flags.StringVar(&f.issuer, "issuer", "", "Keyturn's issuer URL, such as https://auth.example.test (required)")
 	flags.StringVar(&f.audience, "audience", v1alpha1.AudienceKubernetes,
@@ -40,14 +40,14 @@ func (f *issuerFlags) register(command *cobra.Command) {
 	command.MarkFlagsMutuallyExclusive("certificate-authority", "certificate-authority-data")
 }
 
-func (f *issuerFlags) newIssuer() (issuer *execplugin.Issuer, err error) {
+func (f *clientFlags) newClient() (client *execplugin.Client, err error) {
 	if f.caFile != "" {
 		f.ca, err = readCertificates(f.caFile)
 		if err != nil {
 			return nil, err
 		}
 	}
-	return execplugin.NewIssuer(f.issuer, f.ca, f.allowHTTP)
+	return execplugin.NewClient(f.issuer, f.ca, f.allowHTTP)
 }
 
 func readCertificates(path string) ([]byte, error) {
@@ -94,18 +94,18 @@ func (f *flowFlags) args() []string {
 }
 
 type pluginFlags struct {
-	issuerFlags
+	clientFlags
 	cacheDir string
 }
 
 func (f *pluginFlags) register(command *cobra.Command) {
-	f.issuerFlags.register(command)
+	f.clientFlags.register(command)
 	command.Flags().StringVar(&f.cacheDir, "cache-dir", "",
 		"directory for cached tokens (default: $KEYTURN_CACHE_DIR, or keyturn/ in the user's cache directory)")
 }
 
 func (f *pluginFlags) plugin() (*execplugin.Plugin, error) {
-	issuer, err := f.newIssuer()
+	client, err := f.newClient()
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +118,7 @@ func (f *pluginFlags) plugin() (*execplugin.Plugin, error) {
 		dir = filepath.Join(base, "keyturn")
 	}
 	username := cmp.Or(f.username, os.Getenv("KEYTURN_USERNAME"))
-	return &execplugin.Plugin{Issuer: issuer, Audience: f.audience, Username: username, CacheDir: dir, Now: time.Now}, nil
+	return &execplugin.Plugin{Client: client, Audience: f.audience, Username: username, CacheDir: dir, Now: time.Now}, nil
 }
 
 type loginFlags struct {

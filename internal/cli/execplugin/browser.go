@@ -58,7 +58,7 @@ func (b Browser) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 			query.Set(name, value)
 		}
 	}
-	address := p.Issuer.url + site.AuthorizePath + "?" + query.Encode()
+	address := p.Client.issuer + site.AuthorizePath + "?" + query.Encode()
 	fmt.Fprintf(b.Messages, "Log in with your browser. If it does not open, go to:\n\n  %s\n\n", address)
 	if err := b.Open(address); err != nil {
 		fmt.Fprintf(b.Messages, "No browser could be started (%v). On a machine without one, use --device.\n", err)
@@ -70,13 +70,13 @@ func (b Browser) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 		return tokens{}, errors.New("no answer came from the browser within five minutes")
 	case answer := <-answers:
 		switch {
-		case strings.TrimRight(answer.Get("iss"), "/") != p.Issuer.url:
+		case strings.TrimRight(answer.Get("iss"), "/") != p.Client.issuer:
 			return tokens{}, fmt.Errorf("the answer came from the issuer %.200q; give that as --issuer if it is the right one",
 				answer.Get("iss"))
 		case answer.Get("error") != "":
 			return tokens{}, &refusal{Code: answer.Get("error"), Description: answer.Get("error_description")}
 		}
-		return p.Issuer.grant(ctx, url.Values{
+		return p.Client.grant(ctx, url.Values{
 			"grant_type":    {"authorization_code"},
 			"client_id":     {oauthclient.CLI},
 			"code":          {answer.Get("code")},

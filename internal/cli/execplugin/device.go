@@ -23,7 +23,7 @@ type Device struct {
 }
 
 func (d Device) logIn(ctx context.Context, p *Plugin) (tokens, error) {
-	body, err := p.Issuer.post(ctx, "/device/code", p.appRequest())
+	body, err := p.Client.post(ctx, "/device/code", p.appRequest())
 	if err != nil {
 		return tokens{}, err
 	}
@@ -38,7 +38,7 @@ func (d Device) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 	// The server's words must not control the terminal.
 	isPrintable := !strings.ContainsFunc(start.Page+start.UserCode, func(r rune) bool { return r <= ' ' || r > '~' })
 	if err != nil || start.DeviceCode == "" || !isPrintable {
-		return tokens{}, fmt.Errorf("%s/device/code answered with no code; check --issuer", p.Issuer.url)
+		return tokens{}, fmt.Errorf("%s/device/code answered with no code; check --issuer", p.Client.issuer)
 	}
 	fmt.Fprintf(d.Messages, "In any browser, open %s and enter this code:\n\n  %s\n\n", start.Page, start.UserCode)
 
@@ -57,7 +57,7 @@ func (d Device) logIn(ctx context.Context, p *Plugin) (tokens, error) {
 		case <-d.After(interval):
 		}
 		var fresh tokens
-		fresh, err = p.Issuer.grant(ctx, form, p.Now())
+		fresh, err = p.Client.grant(ctx, form, p.Now())
 		// An outage is no refusal, so the polling goes on.
 		refused, isRefusal := errors.AsType[*refusal](err)
 		if isRefusal && refused.Code == "slow_down" {

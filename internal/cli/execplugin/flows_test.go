@@ -42,7 +42,7 @@ func TestTheDeviceFlowSlowsDownOutlastsAnOutageAndStopsAtARefusalOrItsEnd(t *tes
 		}))
 		defer server.Close()
 		var waits []time.Duration
-		f.Issuer.url = server.URL
+		f.Client.issuer = server.URL
 		f.Flow = Device{Messages: io.Discard, After: func(wait time.Duration) <-chan time.Time {
 			f.now = f.now.Add(wait)
 			waits = append(waits, wait/time.Second)
@@ -65,7 +65,7 @@ func TestTheBrowserFlowTakesOnlyItsOwnStateFromItsOwnIssuer(t *testing.T) {
 		f.Flow = Browser{Messages: io.Discard, Open: func(address string) error {
 			request, _ := url.Parse(address)
 			for _, query := range []string{"state=guessed&error=planted", "state=" + request.Query().Get("state") + "&" + answer} {
-				response, err := http.Get(request.Query().Get("redirect_uri") + "?" + strings.Replace(query, "ISSUER", f.Issuer.url, 1))
+				response, err := http.Get(request.Query().Get("redirect_uri") + "?" + strings.Replace(query, "ISSUER", f.Client.issuer, 1))
 				if err != nil {
 					t.Fatal(err)
 				}

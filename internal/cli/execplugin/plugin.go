@@ -31,9 +31,9 @@ type Flow interface {
 	logIn(ctx context.Context, p *Plugin) (tokens, error)
 }
 
-// Plugin is one user's login to one issuer.
+// Plugin is one user's login to one install.
 type Plugin struct {
-	Issuer   *Issuer
+	Client   *Client
 	Audience string
 	// Username keeps the logins of several users apart. It may be empty.
 	Username    string
@@ -51,7 +51,7 @@ type Token struct {
 }
 
 func (p *Plugin) openCache(ctx context.Context) (*cache, error) {
-	return openCache(ctx, p.CacheDir, p.Issuer.url, p.Audience, p.Username)
+	return openCache(ctx, p.CacheDir, p.Client.issuer, p.Audience, p.Username)
 }
 
 // Token returns the cached token, or a refreshed one, or that of a new login.
@@ -68,7 +68,7 @@ func (p *Plugin) Token(ctx context.Context) (Token, error) {
 	if held.Refresh != "" {
 		// Once sent, the refresh token is spent: an interrupt must not lose its successor.
 		form := url.Values{"grant_type": {"refresh_token"}, "refresh_token": {held.Refresh}, "client_id": {oauthclient.CLI}}
-		fresh, err := p.Issuer.grant(context.WithoutCancel(ctx), form, p.Now())
+		fresh, err := p.Client.grant(context.WithoutCancel(ctx), form, p.Now())
 		_, refused := errors.AsType[*refusal](err)
 		switch {
 		case err == nil:
@@ -92,7 +92,7 @@ func (p *Plugin) Token(ctx context.Context) (Token, error) {
 // appRequest is what a Flow asks for: a token that says as much as one from a password, and outlasts the browser's logout.
 func (p *Plugin) appRequest() url.Values {
 	scopes := identity.AllScopes &^ identity.ScopeOpenID
-	return url.Values{"client_id": {oauthclient.CLI}, "scope": {scopes.String()}, "audience": {cmp.Or(p.Audience, p.Issuer.url)}}
+	return url.Values{"client_id": {oauthclient.CLI}, "scope": {scopes.String()}, "audience": {cmp.Or(p.Audience, p.Client.issuer)}}
 }
 
 func (p *Plugin) login(ctx context.Context) (tokens, error) {
@@ -100,7 +100,7 @@ func (p *Plugin) login(ctx context.Context) (tokens, error) {
 		fresh, err := p.Flow.logIn(ctx, p)
 		if err == nil && !p.isForUsername(fresh.Access) {
 			err = fmt.Errorf("the browser is logged in as another user than %q; log out at %s/logout, and try again",
-				p.Username, p.Issuer.url)
+				p.Username, p.Client.issuer)
 			return tokens{}, errors.Join(err, p.revoke(ctx, fresh))
 		}
 		return fresh, err
@@ -113,7 +113,7 @@ func (p *Plugin) login(ctx context.Context) (tokens, error) {
 	if p.Audience != "" {
 		form.Set("audience", p.Audience)
 	}
-	fresh, err := p.Issuer.grant(ctx, form, p.Now())
+	fresh, err := p.Client.grant(ctx, form, p.Now())
 	if refused, ok := errors.AsType[*refusal](err); !ok || refused.Code != "mfa_required" {
 		return fresh, err
 	}
@@ -122,10 +122,10 @@ func (p *Plugin) login(ctx context.Context) (tokens, error) {
 		return tokens{}, err
 	}
 	form.Set("otp", code)
-	return p.Issuer.grant(ctx, form, p.Now())
+	return p.Client.grant(ctx, form, p.Now())
 }
 
-// isForUsername keeps one user's token out of another's cache file. It reads the token unverified, as it came from the issuer.
+// isForUsername keeps one user's token out of another's cache file. It reads the token unverified, as it came from the server.
 func (p *Plugin) isForUsername(access string) bool {
 	var claims struct {
 		jwt.RegisteredClaims
@@ -141,12 +141,12 @@ func (p *Plugin) isForUsername(access string) bool {
 }
 
 func (p *Plugin) revoke(ctx context.Context, held tokens) error {
-	_, err := p.Issuer.post(ctx, "/revoke", url.Values{"token": {held.Refresh}, "client_id": {oauthclient.CLI}})
+	_, err := p.Client.post(ctx, "/revoke", url.Values{"token": {held.Refresh}, "client_id": {oauthclient.CLI}})
 	return err
 }
 
 // Logout ends the Session and forgets its tokens. It reports whether there was one.
-// If the issuer cannot be told, the tokens stay, so that it can be tried again.
+// If the server cannot be told, the tokens stay, so that it can be tried again.
 func (p *Plugin) Logout(ctx context.Context) (bool, error) {
 	cache, err := p.openCache(ctx)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// fixture is a Plugin and an issuer whose answers the test chooses. The real issuer is in test/cli.
+// fixture is a Plugin and a server whose answers the test chooses. The real server is in test/cli.
 type fixture struct {
 	*Plugin
 	now time.Time
@@ -28,12 +28,12 @@ func newFixture(t *testing.T) *fixture {
 	f := &fixture{now: time.Unix(1_800_000_000, 0), fail: map[string]int{}}
 	server := httptest.NewServer(f)
 	t.Cleanup(server.Close)
-	issuer, err := NewIssuer(server.URL, nil, false)
+	client, err := NewClient(server.URL, nil, false)
 	if err != nil {
 		t.Fatal(err)
 	}
 	f.Plugin = &Plugin{
-		Issuer:      issuer,
+		Client:      client,
 		CacheDir:    filepath.Join(t.TempDir(), "cache"),
 		Now:         func() time.Time { return f.now },
 		Credentials: Given{Username: "alice", Password: func() (string, error) { return "secret", nil }},
@@ -64,7 +64,7 @@ func (f *fixture) wantToken(t *testing.T, want string) {
 func (f *fixture) wantGrants(t *testing.T, want ...string) {
 	t.Helper()
 	if !slices.Equal(f.grants, want) {
-		t.Errorf("the issuer saw %q, want %q", f.grants, want)
+		t.Errorf("the server saw %q, want %q", f.grants, want)
 	}
 }
 
@@ -144,7 +144,7 @@ func TestTheCacheIsPrivateSeparateAndSurvivesDamage(t *testing.T) {
 	}
 }
 
-// NewIssuer only parses, so none of these is contacted.
+// NewClient only parses, so none of these is contacted.
 func TestPlainHTTPIsForLoopbackUnlessAskedFor(t *testing.T) {
 	for issuer, want := range map[string]bool{
 		"https://auth.example.test/sso": true,
@@ -157,11 +157,11 @@ func TestPlainHTTPIsForLoopbackUnlessAskedFor(t *testing.T) {
 		"auth.example.test":             false,
 		"":                              false,
 	} {
-		if _, err := NewIssuer(issuer, nil, false); (err == nil) != want {
+		if _, err := NewClient(issuer, nil, false); (err == nil) != want {
 			t.Errorf("%q: %v", issuer, err)
 		}
 	}
-	if _, err := NewIssuer("http://auth.example.test", nil, true); err != nil {
+	if _, err := NewClient("http://auth.example.test", nil, true); err != nil {
 		t.Errorf("when asked for: %v", err)
 	}
 }

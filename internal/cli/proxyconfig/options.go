@@ -75,11 +75,11 @@ func (o Options) resolve(variant Variant) (values, error) {
 		return values{}, fmt.Errorf("--service: %q is not the name of a Service", v.Service)
 	}
 	if o.Issuer != "" {
-		issuer, err := site.New(o.Issuer, site.Cookie{})
+		loginSite, err := site.New(o.Issuer, site.Cookie{})
 		if err != nil {
 			return values{}, err
 		}
-		v.LoginURL = issuer.LoginURL("")
+		v.LoginURL = loginSite.LoginURL("")
 	}
 	var errs [4]error
 	check := "keyturn-check." + v.HomeNamespace + ".svc.cluster.local"

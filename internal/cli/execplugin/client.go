@@ -21,16 +21,16 @@ const (
 	maxAnswerBytes = 256 << 10
 )
 
-// Issuer is the public listener of an install.
-type Issuer struct {
-	url    string
-	client *http.Client
+// Client calls the public listener of an install, at its issuer URL.
+type Client struct {
+	issuer string
+	http   *http.Client
 }
 
-// NewIssuer trusts the system's CAs unless ca holds others. It refuses plain http beyond loopback unless allowHTTP is set.
-func NewIssuer(rawURL string, ca []byte, allowHTTP bool) (*Issuer, error) {
-	parsed, err := url.Parse(rawURL)
-	isPlainURL := err == nil && parsed.Hostname() != "" && parsed.User == nil && !strings.ContainsAny(rawURL, "?#")
+// NewClient trusts the system's CAs unless ca holds others. It refuses plain http beyond loopback unless allowHTTP is set.
+func NewClient(issuer string, ca []byte, allowHTTP bool) (*Client, error) {
+	parsed, err := url.Parse(issuer)
+	isPlainURL := err == nil && parsed.Hostname() != "" && parsed.User == nil && !strings.ContainsAny(issuer, "?#")
 	if !isPlainURL || (parsed.Scheme != "https" && parsed.Scheme != "http") {
 		return nil, errors.New("--issuer must be a URL such as https://auth.example.test")
 	}
@@ -45,13 +45,13 @@ func NewIssuer(rawURL string, ca []byte, allowHTTP bool) (*Issuer, error) {
 			return nil, errors.New("the certificate authority holds no PEM certificate")
 		}
 	}
-	client := &http.Client{
+	httpClient := &http.Client{
 		Transport: transport,
 		Timeout:   requestTimeout,
 		// A 307 would have the password posted again, to wherever it points.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	return &Issuer{url: strings.TrimRight(rawURL, "/"), client: client}, nil
+	return &Client{issuer: strings.TrimRight(issuer, "/"), http: httpClient}, nil
 }
 
 // refusal is an error answer in RFC 6749's form. Any other error leaves open whether the credential is good.
@@ -60,19 +60,19 @@ type refusal struct {
 	Description string `json:"error_description"`
 }
 
-// Error quotes the issuer's words, so that they cannot control the terminal.
+// Error quotes the server's words, so that they cannot control the terminal.
 func (r *refusal) Error() string {
 	return fmt.Sprintf("the issuer refused: %.200q", strings.TrimSuffix(r.Code+": "+r.Description, ": "))
 }
 
-func (i *Issuer) post(ctx context.Context, path string, form url.Values) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, i.url+path, strings.NewReader(form.Encode()))
+func (c *Client) post(ctx context.Context, path string, form url.Values) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.issuer+path, strings.NewReader(form.Encode()))
 	if err != nil {
 		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	request.Header.Set("User-Agent", "keyturn-login")
-	response, err := i.client.Do(request)
+	response, err := c.http.Do(request)
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the issuer: %w", err)
 	}
@@ -91,13 +91,13 @@ func (i *Issuer) post(ctx context.Context, path string, form url.Values) ([]byte
 	case json.Unmarshal(body, &refused) == nil && refused.Code != "":
 		return nil, &refused
 	default:
-		return nil, fmt.Errorf("%s answered %d; check --issuer", i.url+path, status)
+		return nil, fmt.Errorf("%s answered %d; check --issuer", c.issuer+path, status)
 	}
 }
 
 // grant counts a token's life from before the request and on our own clock, so that no skew prolongs it.
-func (i *Issuer) grant(ctx context.Context, form url.Values, now time.Time) (tokens, error) {
-	body, err := i.post(ctx, "/token", form)
+func (c *Client) grant(ctx context.Context, form url.Values, now time.Time) (tokens, error) {
+	body, err := c.post(ctx, "/token", form)
 	if err != nil {
 		return tokens{}, err
 	}
@@ -107,7 +107,7 @@ func (i *Issuer) grant(ctx context.Context, form url.Values, now time.Time) (tok
 		ExpiresIn    int32  `json:"expires_in"`
 	}
 	if json.Unmarshal(body, &answer) != nil || answer.AccessToken == "" {
-		return tokens{}, fmt.Errorf("%s/token answered with no token; check --issuer", i.url)
+		return tokens{}, fmt.Errorf("%s/token answered with no token; check --issuer", c.issuer)
 	}
 	life := time.Duration(answer.ExpiresIn) * time.Second
 	// The exp claim is in whole seconds, so a token may end up to one sooner than it says.
