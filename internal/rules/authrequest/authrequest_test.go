@@ -28,8 +28,10 @@ func TestEachFaultHasItsError(t *testing.T) {
 
 		"code_challenge=" + challenge: "invalid_request", "code_challenge_method=plain&code_challenge=" + challenge: "invalid_request",
 		"code_challenge_method=S256": "invalid_request", "code_challenge_method=S256&code_challenge=" + challenge + "=": "invalid_request",
-		"state=a&state=b": "invalid_request", "max_age=-1": "invalid_request", "max_age=1.5": "invalid_request", "prompt=none+login": "invalid_request",
-		"prompt=create": "invalid_request", "response_mode=fragment": "invalid_request", "nonce=%ff": "invalid_request", "nonce=a%00": "invalid_request",
+		"state=a&state=b": "invalid_request", "max_age=-1": "invalid_request",
+		"max_age=1.5": "invalid_request", "prompt=none+login": "invalid_request",
+		"prompt=create": "invalid_request", "response_mode=fragment": "invalid_request",
+		"nonce=%ff": "invalid_request", "nonce=a%00": "invalid_request",
 		"nonce=" + strings.Repeat("a", 1025): "invalid_request", "resource=a&resource=b": "invalid_target",
 	} {
 		if _, got := parse(extra); (got == nil) != (want == "") || (got != nil && got.Code != want) {
@@ -47,14 +49,16 @@ func TestADemandForANewLoginIsMetOnlyByOne(t *testing.T) {
 		request, _ := parse(extra)
 		query, _ := url.ParseQuery(extra)
 		after, refusal := parse(AfterLogin(query).Encode())
-		if request.WantsNewerLogin(now.Add(-time.Minute), now) != want || refusal != nil || after.WantsNewerLogin(now, now) || after.WantsConsent() != request.WantsConsent() {
+		if request.WantsNewerLogin(now.Add(-time.Minute), now) != want || refusal != nil ||
+			after.WantsNewerLogin(now, now) || after.WantsConsent() != request.WantsConsent() {
 			t.Errorf("%s: want %t before a login and false after it", extra, want)
 		}
 	}
 }
 
 func TestAVerifierFitsOnlyItsChallenge(t *testing.T) {
-	if !VerifierFits(challenge, verifier) || !VerifierFits("", "") || VerifierFits("", verifier) || VerifierFits(challenge, "") || VerifierFits(challenge, challenge) {
+	if !VerifierFits(challenge, verifier) || !VerifierFits("", "") || VerifierFits("", verifier) ||
+		VerifierFits(challenge, "") || VerifierFits(challenge, challenge) {
 		t.Error("PKCE is not checked as RFC 7636 has it")
 	}
 }
@@ -64,7 +68,8 @@ func FuzzAnAnswerKeepsTheAddressAndTheState(f *testing.F) {
 	f.Fuzz(func(t *testing.T, extra string) {
 		request, _ := parse(extra)
 		parsed, err := url.Parse(WithQuery(request.RedirectURI+"?own=1", request.Code("issuer", "code")))
-		if err != nil || parsed.Host != "wiki.example.test" || parsed.Query().Get("own") != "1" || parsed.Query().Get("state") != request.State || len(parsed.Query()["code"]) != 1 {
+		if err != nil || parsed.Host != "wiki.example.test" || parsed.Query().Get("own") != "1" ||
+			parsed.Query().Get("state") != request.State || len(parsed.Query()["code"]) != 1 {
 			t.Errorf("got %v, %v", parsed, err)
 		}
 	})
@@ -72,7 +77,9 @@ func FuzzAnAnswerKeepsTheAddressAndTheState(f *testing.F) {
 
 func FuzzAPublicClientsRequestHasPKCEAndAsksForOneLoginAtMost(f *testing.F) {
 	const good = "response_type=code&code_challenge_method=S256&code_challenge=" + challenge
-	for _, query := range []string{good, good + "&prompt=login+consent&max_age=0", good + "&state=a&state=b", good + "&prompt=%22", "response_type=code"} {
+	for _, query := range []string{
+		good, good + "&prompt=login+consent&max_age=0", good + "&state=a&state=b", good + "&prompt=%22", "response_type=code",
+	} {
 		f.Add(query)
 	}
 	// RFC 6749 allows only these in error_description.
@@ -94,7 +101,8 @@ func FuzzAPublicClientsRequestHasPKCEAndAsksForOneLoginAtMost(f *testing.F) {
 		if len(request.Challenge) != len(challenge) || query.Get("code_challenge_method") != "S256" || len(query["redirect_uri"]) > 1 {
 			t.Fatalf("it accepted %+v", request)
 		}
-		if after, refusal := Parse(AfterLogin(query), client); refusal != nil || after.MaxLoginAge() >= 0 || after.Challenge != request.Challenge {
+		after, refusal := Parse(AfterLogin(query), client)
+		if refusal != nil || after.MaxLoginAge() >= 0 || after.Challenge != request.Challenge {
 			t.Fatalf("after the login it is %+v, %v", after, refusal)
 		}
 	})

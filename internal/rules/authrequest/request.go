@@ -56,10 +56,19 @@ var knownParams = []string{
 // Parse reads a request whose redirect_uri the client allows. With a refusal, the Request's Reply says where that goes.
 func Parse(query url.Values, client *oauthclient.Client) (Request, *Refusal) {
 	r := Request{
-		Reply:  Reply{RedirectURI: query.Get("redirect_uri"), State: query.Get("state"), FormPost: query.Get("response_mode") == "form_post"},
-		Scopes: identity.ParseScopes(query.Get("scope")), Nonce: query.Get("nonce"), Challenge: query.Get("code_challenge"),
-		LoginHint: query.Get("login_hint"), TokenHint: query.Get("id_token_hint"), JustLoggedIn: query.Has(loggedInParam),
-		prompts: strings.Fields(query.Get("prompt")), maxAge: -1,
+		Reply: Reply{
+			RedirectURI: query.Get("redirect_uri"),
+			State:       query.Get("state"),
+			FormPost:    query.Get("response_mode") == "form_post",
+		},
+		Scopes:       identity.ParseScopes(query.Get("scope")),
+		Nonce:        query.Get("nonce"),
+		Challenge:    query.Get("code_challenge"),
+		LoginHint:    query.Get("login_hint"),
+		TokenHint:    query.Get("id_token_hint"),
+		JustLoggedIn: query.Has(loggedInParam),
+		prompts:      strings.Fields(query.Get("prompt")),
+		maxAge:       -1,
 	}
 	if r.FormPost && !strings.HasPrefix(r.RedirectURI, "http") {
 		r.FormPost = false

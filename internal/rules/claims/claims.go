@@ -28,7 +28,8 @@ func (s Set) IsTrue(name string) bool { return textOf(s[name]) == "true" }
 func Values(claim json.RawMessage) (texts []string) {
 	items := []json.RawMessage{claim}
 	if bytes.HasPrefix(claim, []byte("[")) {
-		if items = nil; json.Unmarshal(claim, &items) != nil {
+		items = nil
+		if json.Unmarshal(claim, &items) != nil {
 			return nil
 		}
 	}
@@ -92,11 +93,13 @@ func isScalar(value apiextensionsv1.JSON) bool {
 
 // CompileExact is Compile for a field that decides who gets in from outside, where each name must list its values in full.
 func CompileExact(field map[string][]apiextensionsv1.JSON) ([]Requirement, error) {
+	isUnfit := func(value apiextensionsv1.JSON) bool { return !isScalar(value) || textOf(value.Raw) == "" }
+	hasWildcard := func(value apiextensionsv1.JSON) bool { return strings.Contains(textOf(value.Raw), "*") }
 	for _, name := range slices.Sorted(maps.Keys(field)) {
 		switch values := field[name]; {
-		case len(values) == 0 || slices.ContainsFunc(values, func(value apiextensionsv1.JSON) bool { return !isScalar(value) || textOf(value.Raw) == "" }):
+		case len(values) == 0 || slices.ContainsFunc(values, isUnfit):
 			return nil, fmt.Errorf("claims: %q must list one or more strings, numbers or booleans, none of them empty", name)
-		case slices.ContainsFunc(values, func(value apiextensionsv1.JSON) bool { return strings.Contains(textOf(value.Raw), "*") }):
+		case slices.ContainsFunc(values, hasWildcard):
 			return nil, fmt.Errorf("claims: %q has a *, and wildcards are not supported; list each value", name)
 		}
 	}

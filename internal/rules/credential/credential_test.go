@@ -27,11 +27,13 @@ func TestFailuresLockForAFixedTimeAndAreThenForgotten(t *testing.T) {
 		record.Fail(rule, start)
 	}
 	locked := record
-	if record.Fail(rule, start.Add(59*time.Second)); !record.LockedAt(start.Add(59*time.Second)) || !reflect.DeepEqual(record, locked) {
+	record.Fail(rule, start.Add(59*time.Second))
+	if !record.LockedAt(start.Add(59*time.Second)) || !reflect.DeepEqual(record, locked) {
 		t.Fatalf("a guess at a locked account changed it: %+v", record)
 	}
 	later := start.Add(time.Minute)
-	if record.Fail(rule, later); record.LockedAt(later) || record.Failures != 1 {
+	record.Fail(rule, later)
+	if record.LockedAt(later) || record.Failures != 1 {
 		t.Fatalf("got %+v", record)
 	}
 }
@@ -42,17 +44,20 @@ func TestANewPasswordEndsEverySessionButTheKeptOne(t *testing.T) {
 	old := record.SessionEpoch
 	record.StartReset(alice, start, time.Hour)
 	record.SetPassword("two", "mine", start.Add(-time.Hour)) // even if the clock went back
-	if !record.KeepsSession("mine", old) || record.KeepsSession("other", old) || !record.KeepsSession("new", record.SessionEpoch) || record.Reset != nil {
+	if !record.KeepsSession("mine", old) || record.KeepsSession("other", old) ||
+		!record.KeepsSession("new", record.SessionEpoch) || record.Reset != nil {
 		t.Fatalf("got %+v", record)
 	}
-	if record.SetPassword("three", "", start); record.KeepsSession("mine", old) || record.KeepsSession("", old) {
+	record.SetPassword("three", "", start)
+	if record.KeepsSession("mine", old) || record.KeepsSession("", old) {
 		t.Fatal("a Session outlived two changes")
 	}
 }
 
 func TestTheVectorsOfRFC6238Pass(t *testing.T) {
 	for seconds, code := range map[int64]string{
-		59: "94287082", 1111111109: "07081804", 1111111111: "14050471", 1234567890: "89005924", 2000000000: "69279037", 20000000000: "65353130",
+		59: "94287082", 1111111109: "07081804", 1111111111: "14050471",
+		1234567890: "89005924", 2000000000: "69279037", 20000000000: "65353130",
 	} {
 		record := Record{SecondFactor: &SecondFactor{Secret: base32.StdEncoding.EncodeToString([]byte("12345678901234567890"))}}
 		// Six digits are the last six of the RFC's eight.
@@ -114,7 +119,8 @@ func TestARecordSurvivesItsSecretAndHoldsNoUsableToken(t *testing.T) {
 		}
 	}
 	if name, ok := TicketUser(reset); !ok || name != "alice" || !record.Reset.Matches(reset, alice, start) ||
-		record.Reset.Matches(reset, alice, start.Add(time.Hour)) || record.Reset.Matches(reset+"x", alice, start) || record.EmailCheck.Matches(reset, alice, start) {
+		record.Reset.Matches(reset, alice, start.Add(time.Hour)) || record.Reset.Matches(reset+"x", alice, start) ||
+		record.EmailCheck.Matches(reset, alice, start) {
 		t.Error("a reset token must match itself, in time, and nothing else")
 	}
 }
@@ -143,7 +149,10 @@ func TestAFailedLoginKeepsWhatALaterReleaseStored(t *testing.T) {
 	if err != nil || string(data["later"]) != "key" {
 		t.Fatalf("got %q, %v", data, err)
 	}
-	for member, kept := range map[string]bool{"9007199254740993": true, "1": true, "2": true, "3": true, "5": true, "4": false} { // the reset is a new one
+	for member, kept := range map[string]bool{
+		"9007199254740993": true, "1": true, "2": true, "3": true, "5": true,
+		"4": false, // the reset is a new one
+	} {
 		if strings.Contains(string(data[stateKey]), `"later":`+member) != kept {
 			t.Errorf("%s: want kept to be %t in %s", member, kept, data[stateKey])
 		}
@@ -156,10 +165,12 @@ func TestASecondFactorEndsSessionsAndLeavesThePasswordsVersion(t *testing.T) {
 		t.Fatalf("after the enrolment: %+v", record)
 	}
 	before := record
-	if record.RemoveAuthenticatorApp(start); record.SessionEpoch <= before.SessionEpoch || record.PasswordVersion != before.PasswordVersion {
+	record.RemoveAuthenticatorApp(start)
+	if record.SessionEpoch <= before.SessionEpoch || record.PasswordVersion != before.PasswordVersion {
 		t.Fatalf("after the removal: %+v", record)
 	}
-	if record.SetPassword("new", "", start); record.PasswordVersion <= before.SessionEpoch {
+	record.SetPassword("new", "", start)
+	if record.PasswordVersion <= before.SessionEpoch {
 		t.Fatalf("after a new password: %+v", record)
 	}
 }
@@ -184,7 +195,9 @@ func TestCredentialsWithoutAPasswordAreFormat2(t *testing.T) {
 		epoch := record.SessionEpoch
 		step.change()
 		data, _ := record.Encode()
-		if record, err = Decode(data); err != nil || secrets.FormatOf(data) != step.format || record.Hash != step.hash || record.KeepsSession("s", epoch) || record.Source.Fingerprint != "" {
+		record, err = Decode(data)
+		if err != nil || secrets.FormatOf(data) != step.format || record.Hash != step.hash ||
+			record.KeepsSession("s", epoch) || record.Source.Fingerprint != "" {
 			t.Errorf("got %q, %v", data, err)
 		}
 	}
@@ -230,7 +243,8 @@ func TestADeviceCodeIsUsedByOneApprovalAndForgottenOnceItHasExpired(t *testing.T
 		record.UseDeviceCode("0", use, start), record.UseDeviceCode("0", UsedDeviceCode{ApprovedAt: start.Add(time.Second)}, start),
 		record.UseDeviceCode("more", use, start), record.UseDeviceCode("more", use, start.Add(12*time.Minute)),
 	}
-	if !slices.Equal(got, []error{nil, ErrDeviceCodeUsed, ErrTooManyDevices, nil}) || record.HasUsedDeviceCode("0") || !record.HasUsedDeviceCode("more") {
+	if !slices.Equal(got, []error{nil, ErrDeviceCodeUsed, ErrTooManyDevices, nil}) ||
+		record.HasUsedDeviceCode("0") || !record.HasUsedDeviceCode("more") {
 		t.Errorf("got %v and %v", got, record.DeviceCodes)
 	}
 }

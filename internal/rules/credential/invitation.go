@@ -19,7 +19,9 @@ func (r *Record) AcceptInvitation(now time.Time) {
 	if r.HasPassword() && !r.PasswordChosen && r.Source.Fingerprint == "" {
 		r.SetPassword("", "", now)
 	}
-	r.Invitation, r.Reset, r.Invited = nil, nil, true
+	r.Invitation = nil
+	r.Reset = nil
+	r.Invited = true
 	r.endSessions("", now)
 }
 

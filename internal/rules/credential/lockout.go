@@ -37,5 +37,7 @@ func (r *Record) Fail(rule Lockout, now time.Time) {
 
 // Unlock forgets all failures.
 func (r *Record) Unlock() {
-	r.Failures, r.LastFailure, r.LockedUntil = 0, time.Time{}, time.Time{}
+	r.Failures = 0
+	r.LastFailure = time.Time{}
+	r.LockedUntil = time.Time{}
 }

@@ -20,10 +20,14 @@ type Notified struct {
 
 // ClaimCredentials reports whether nobody has yet mailed about a change between these two records, and marks it.
 func (n *Notified) ClaimCredentials(before, after *Record) bool {
-	mark, from, to := &n.SessionEpoch, before.SessionEpoch, after.SessionEpoch
-	if from == to {
-		mark, from, to = &n.FactorsVersion, before.FactorsVersion, after.FactorsVersion
+	if before.SessionEpoch != after.SessionEpoch {
+		return claim(&n.SessionEpoch, before.SessionEpoch, after.SessionEpoch)
 	}
+	return claim(&n.FactorsVersion, before.FactorsVersion, after.FactorsVersion)
+}
+
+// claim moves a mark over a change, unless it is past the start of that change already.
+func claim(mark *int64, from, to int64) bool {
 	if *mark > from {
 		return false
 	}
@@ -36,7 +40,8 @@ func (n *Notified) ClaimAddress(userUID string, before, after int64) bool {
 	if n.UserUID == userUID && n.UserGeneration > before {
 		return false
 	}
-	n.UserUID, n.UserGeneration = userUID, after
+	n.UserUID = userUID
+	n.UserGeneration = after
 	return true
 }
 
@@ -64,7 +69,9 @@ func (r *Record) ChangesSince(before *Record) (changes []Change) {
 	default:
 		changes = append(changes, PasswordRemoved)
 	}
-	switch had, has := before.SecondFactor, r.SecondFactor; {
+	had := before.SecondFactor
+	has := r.SecondFactor
+	switch {
 	case had == nil && has != nil:
 		changes = append(changes, SecondFactorAdded)
 	case had != nil && has == nil:

@@ -23,7 +23,7 @@ var (
 	ErrPasskeyExists   = errors.New("that passkey has been added already")
 )
 
-// Passkeys are a User's WebAuthn credentials. A Record has none of this unless it has at least one.
+// Passkeys are a User's WebAuthn credentials. The field is nil in a Record that has no passkey.
 type Passkeys struct {
 	// UserHandle is what authenticators know the User by. It tells nothing about the person.
 	UserHandle []byte    `json:"userHandle"`
@@ -112,7 +112,8 @@ func (r *Record) AddPasskey(userHandle []byte, key Passkey, keptSession string, 
 		r.raiseFactorsVersion(now)
 		return nil, nil
 	}
-	r.Passkeys, r.Enrolment = &Passkeys{UserHandle: userHandle, Keys: []Passkey{key}}, nil
+	r.Passkeys = &Passkeys{UserHandle: userHandle, Keys: []Passkey{key}}
+	r.Enrolment = nil
 	r.endSessions(keptSession, now)
 	return r.issueRecoveryCodes(), nil
 }
@@ -123,7 +124,8 @@ func (r *Record) RemovePasskey(id, keptSession string, now time.Time) {
 	if r.Passkeys.Find(id) == nil {
 		return
 	}
-	if r.Passkeys.Keys = slices.DeleteFunc(r.Passkeys.Keys, func(key Passkey) bool { return key.ID() == id }); len(r.Passkeys.Keys) == 0 {
+	r.Passkeys.Keys = slices.DeleteFunc(r.Passkeys.Keys, func(key Passkey) bool { return key.ID() == id })
+	if len(r.Passkeys.Keys) == 0 {
 		r.Passkeys = nil
 	}
 	r.afterRemoval(keptSession, now)

@@ -33,7 +33,9 @@ func TestOnlyTheFirstPasskeyBringsCodesAndEndsSessions(t *testing.T) {
 	var record Record
 	record.SetPassword("hash", "", start)
 	byPassword := record.SessionEpoch
-	if _, codes := addPasskey(t, &record, 0); len(codes) != 10 || !record.HasSecondFactor() || record.KeepsSession("other", byPassword) || !record.KeepsSession("mine", byPassword) {
+	_, codes := addPasskey(t, &record, 0)
+	if len(codes) != 10 || !record.HasSecondFactor() ||
+		record.KeepsSession("other", byPassword) || !record.KeepsSession("mine", byPassword) {
 		t.Fatalf("got %v and %+v", codes, record)
 	}
 	byPasskey := record.SessionEpoch
@@ -50,16 +52,25 @@ func TestOnlyTheFirstPasskeyBringsCodesAndEndsSessions(t *testing.T) {
 
 func TestOneSetOfRecoveryCodesLastsWhileAnyFactorDoes(t *testing.T) {
 	for name, removals := range map[string][2]func(*Record, string){
-		"the app first":     {func(r *Record, _ string) { r.RemoveAuthenticatorApp(start) }, func(r *Record, id string) { r.RemovePasskey(id, "mine", start) }},
-		"the passkey first": {func(r *Record, id string) { r.RemovePasskey(id, "mine", start) }, func(r *Record, _ string) { r.RemoveAuthenticatorApp(start) }},
+		"the app first": {
+			func(r *Record, _ string) { r.RemoveAuthenticatorApp(start) },
+			func(r *Record, id string) { r.RemovePasskey(id, "mine", start) },
+		},
+		"the passkey first": {
+			func(r *Record, id string) { r.RemovePasskey(id, "mine", start) },
+			func(r *Record, _ string) { r.RemoveAuthenticatorApp(start) },
+		},
 	} {
 		record, _, earlier := enrolled(t)
 		id, codes := addPasskey(t, &record, 0)
-		if record.UseCode(earlier[0], start) != identity.NoMethods || record.UseCode(codes[0], start) != identity.RecoveryCode || record.UseCode(codes[0], start) != identity.NoMethods {
+		if record.UseCode(earlier[0], start) != identity.NoMethods ||
+			record.UseCode(codes[0], start) != identity.RecoveryCode || record.UseCode(codes[0], start) != identity.NoMethods {
 			t.Errorf("%s: only the new codes must work, once", name)
 		}
 		epoch := record.SessionEpoch
-		if removals[0](&record, id); record.UseCode(codes[1], start) != identity.RecoveryCode || record.RecoveryCodesLeft() != 8 || record.KeepsSession("other", epoch) {
+		removals[0](&record, id)
+		if record.UseCode(codes[1], start) != identity.RecoveryCode ||
+			record.RecoveryCodesLeft() != 8 || record.KeepsSession("other", epoch) {
 			t.Errorf("%s: after one removal: %+v", name, record)
 		}
 		wantFormat(t, record, "2")
@@ -67,7 +78,8 @@ func TestOneSetOfRecoveryCodesLastsWhileAnyFactorDoes(t *testing.T) {
 		record.Invite(alice, start, time.Hour)
 		record.StartReset(alice, start, time.Hour)
 		record.StartEmailCheck(alice, start, time.Hour)
-		if removals[1](&record, id); record.UseCode(codes[2], start) != identity.NoMethods || record.HasSecondFactor() || record.KeepsSession("mine", epoch) ||
+		removals[1](&record, id)
+		if record.UseCode(codes[2], start) != identity.NoMethods || record.HasSecondFactor() || record.KeepsSession("mine", epoch) ||
 			record.Invitation != nil || record.Reset != nil || record.EmailCheck != nil {
 			t.Errorf("%s: after both: %+v", name, record)
 		}
@@ -95,7 +107,8 @@ func TestAnInvitationVoidsOnlyAGeneratedPassword(t *testing.T) {
 		if record.Invitation.Matches(reset, alice, start) || record.Reset.Matches(invitation, alice, start) {
 			t.Errorf("%s: one kind of link passed as the other", name)
 		}
-		if record.AcceptInvitation(start); record.HasPassword() != test.keeps || record.Invitation != nil || record.Reset != nil || record.KeepsSession("any", epoch) {
+		record.AcceptInvitation(start)
+		if record.HasPassword() != test.keeps || record.Invitation != nil || record.Reset != nil || record.KeepsSession("any", epoch) {
 			t.Errorf("%s: got %+v", name, record)
 		}
 	}
@@ -107,7 +120,8 @@ func TestAProviderIsAWayInOnlyWhileItCanLogTheUserIn(t *testing.T) {
 	undeclared := Record{Hash: "not yet removed", Upstreams: map[string]*Upstream{"corp": {Tie: TieDeclared, Issuer: "first"}}}
 	for _, issuer := range []string{"first", "another", ""} {
 		issuerOf := func(string) string { return issuer }
-		if new(Record).HasWayInBesidePasskeys(declared, issuerOf) != (issuer != "") || linked.HasWayInBesidePasskeys(&v1alpha1.User{}, issuerOf) != (issuer == "first") ||
+		if new(Record).HasWayInBesidePasskeys(declared, issuerOf) != (issuer != "") ||
+			linked.HasWayInBesidePasskeys(&v1alpha1.User{}, issuerOf) != (issuer == "first") ||
 			undeclared.HasWayInBesidePasskeys(&v1alpha1.User{Spec: v1alpha1.UserSpec{Passwordless: true}}, issuerOf) {
 			t.Errorf("wrong where the provider's issuer is %q", issuer)
 		}

@@ -114,8 +114,12 @@ func (r *Record) HasPassword() bool { return r.Hash != "" }
 // SetPassword stores a new password's hash and ends every Session but keptSession, which may be empty.
 // It voids all that the old password had begun, such as a change of address.
 func (r *Record) SetPassword(hash, keptSession string, now time.Time) {
-	r.Hash, r.PasswordChosen = hash, false
-	r.Invitation, r.Reset, r.EmailCheck, r.Enrolment = nil, nil, nil, nil
+	r.Hash = hash
+	r.PasswordChosen = false
+	r.Invitation = nil
+	r.Reset = nil
+	r.EmailCheck = nil
+	r.Enrolment = nil
 	r.Unlock()
 	r.endSessions(keptSession, now)
 	r.PasswordVersion = r.SessionEpoch
@@ -130,12 +134,14 @@ func (r *Record) ChoosePassword(hash, keptSession string, now time.Time) {
 // RemovePassword ends every Session. It forgets the source too, so that naming it again sets the password again.
 func (r *Record) RemovePassword(now time.Time) {
 	r.SetPassword("", "", now)
-	r.Source, r.Invited = Source{}, false
+	r.Source = Source{}
+	r.Invited = false
 }
 
 // LogOutEverywhere ends every Session, and what they have begun: an enrolment, or the check of a new address.
 func (r *Record) LogOutEverywhere(now time.Time) {
-	r.Enrolment, r.EmailCheck = nil, nil
+	r.Enrolment = nil
+	r.EmailCheck = nil
 	r.endSessions("", now)
 }
 

@@ -44,7 +44,8 @@ func (r *Record) ReplaceRecoveryCodes(now time.Time) []string {
 }
 
 func (r *Record) issueRecoveryCodes() (codes []string) {
-	if r.Recovery = nil; r.Passkeys != nil {
+	r.Recovery = nil
+	if r.Passkeys != nil {
 		r.Recovery = &Recovery{Salt: rand.Text()}
 	}
 	if r.SecondFactor != nil {

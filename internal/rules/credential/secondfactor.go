@@ -49,7 +49,9 @@ func (r *Record) StartEnrolment(session string, now time.Time) string {
 	secret := make([]byte, 20)
 	_, _ = rand.Read(secret) // never fails
 	r.Enrolment = &Enrolment{
-		Secret: base32.StdEncoding.EncodeToString(secret), Session: session, ExpiresAt: now.Add(enrolmentTTL).UTC(),
+		Secret:    base32.StdEncoding.EncodeToString(secret),
+		Session:   session,
+		ExpiresAt: now.Add(enrolmentTTL).UTC(),
 	}
 	return r.Enrolment.Secret
 }
@@ -61,10 +63,11 @@ func (r *Record) FinishEnrolment(session, code string, now time.Time) (recovery 
 		return nil, false
 	}
 	factor := &SecondFactor{Secret: r.Enrolment.Secret}
-	if !factor.useAppCode(normalizeCode(code), now) {
+	if spent := factor.useAppCode(normalizeCode(code), now); !spent {
 		return nil, false
 	}
-	r.SecondFactor, r.Enrolment = factor, nil
+	r.SecondFactor = factor
+	r.Enrolment = nil
 	r.endSessions(session, now)
 	return r.issueRecoveryCodes(), true
 }
@@ -74,7 +77,8 @@ func (r *Record) HasSecondFactor() bool { return r.SecondFactor != nil || r.Pass
 
 // RemoveAuthenticatorApp ends every Session, since the device that had it may be in other hands.
 func (r *Record) RemoveAuthenticatorApp(now time.Time) {
-	if r.Enrolment = nil; r.SecondFactor != nil {
+	r.Enrolment = nil
+	if r.SecondFactor != nil {
 		r.SecondFactor = nil
 		r.afterRemoval("", now)
 	}
@@ -82,33 +86,42 @@ func (r *Record) RemoveAuthenticatorApp(now time.Time) {
 
 // RemoveSecondFactors removes the authenticator app, the passkeys and the recovery codes.
 func (r *Record) RemoveSecondFactors(now time.Time) {
-	if r.Enrolment = nil; r.HasSecondFactor() {
-		r.SecondFactor, r.Passkeys = nil, nil
+	r.Enrolment = nil
+	if r.HasSecondFactor() {
+		r.SecondFactor = nil
+		r.Passkeys = nil
 		r.afterRemoval("", now)
 	}
 }
 
-// afterRemoval ends the Sessions. With the last factor go the recovery codes, keptSession, which counts as having one,
-// and any links, which would now be enough by themselves and may be on the lost device.
+// afterRemoval ends every Session but keptSession. Removing the last factor ends that one too, which would still count as MFA.
+// It also voids the recovery codes and the links: a link would be enough by itself, and may be on the lost device.
 func (r *Record) afterRemoval(keptSession string, now time.Time) {
 	if !r.HasSecondFactor() {
-		r.Recovery, r.Invitation, r.Reset, r.EmailCheck, keptSession = nil, nil, nil, nil, ""
+		r.Recovery = nil
+		r.Invitation = nil
+		r.Reset = nil
+		r.EmailCheck = nil
+		keptSession = ""
 	}
 	r.endSessions(keptSession, now)
 }
 
 // UseCode spends a code from the app, or a recovery code, and says which it was. A wrong code is NoMethods.
 func (r *Record) UseCode(code string, now time.Time) identity.Methods {
-	switch code = normalizeCode(code); {
-	case r.SecondFactor != nil && r.SecondFactor.useAppCode(code, now):
-		return identity.OneTimeCode
-	case r.useRecoveryCode(code):
+	code = normalizeCode(code)
+	if r.SecondFactor != nil {
+		if spent := r.SecondFactor.useAppCode(code, now); spent {
+			return identity.OneTimeCode
+		}
+	}
+	if spent := r.useRecoveryCode(code); spent {
 		return identity.RecoveryCode
 	}
 	return identity.NoMethods
 }
 
-// useAppCode allows one step of clock drift each way.
+// useAppCode spends the code if it is right. It allows one step of clock drift each way.
 func (f *SecondFactor) useAppCode(code string, now time.Time) bool {
 	current := now.Unix() / stepSeconds
 	for step := current + 1; step >= current-1 && step > f.LastStep; step-- {

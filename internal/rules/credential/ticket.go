@@ -32,7 +32,13 @@ type Ticket struct {
 
 func newTicket(user *v1alpha1.User, address string, now time.Time, ttl time.Duration) (*Ticket, string) {
 	token := ticketPrefix + rand.Text() + "." + user.Name
-	return &Ticket{Hash: digest(token), IssuedAt: now.UTC(), ExpiresAt: now.Add(ttl).UTC(), Subject: user.Subject(), Address: address}, token
+	return &Ticket{
+		Hash:      digest(token),
+		IssuedAt:  now.UTC(),
+		ExpiresAt: now.Add(ttl).UTC(),
+		Subject:   user.Subject(),
+		Address:   address,
+	}, token
 }
 
 // StartReset replaces any earlier reset token.

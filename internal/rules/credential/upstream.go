@@ -26,8 +26,8 @@ type Upstream struct {
 	Subject string `json:"subject"`
 	Tie     Tie    `json:"tie"`
 
-	// Login rises with each login, and comes from the clock. A Session has the number of its own.
-	// Those up to EndedThrough have ended.
+	// Login numbers the latest login, and comes from the clock. Each Session holds the number of its own login,
+	// and has ended if that is at most EndedThrough.
 	Login        int64 `json:"login"`
 	EndedThrough int64 `json:"endedThrough,omitzero"`
 
@@ -43,7 +43,7 @@ type Upstream struct {
 	NotBefore time.Time `json:"notBefore,omitzero"`
 	// WithheldMillis adds up the time since the last answer for which the provider was up, and would not answer about this account.
 	WithheldMillis int64 `json:"withheldMillis,omitzero"`
-	// WithheldAt is the time of the latest re-check, if that was such a one.
+	// WithheldAt is the time of the latest re-check, if the provider withheld its answer then.
 	WithheldAt time.Time `json:"withheldAt,omitzero"`
 
 	// Tokens are the provider's own, encrypted. They are erased at KeepUntil, when the last Session must have ended.
@@ -63,25 +63,34 @@ func (u *Upstream) Is(issuer, subject string) bool {
 }
 
 // SetTokens replaces all that is kept of the provider's tokens.
-func (u *Upstream) SetTokens(sealed string) { u.Tokens, u.LaterTokens = sealed, "" }
+func (u *Upstream) SetTokens(sealed string) {
+	u.Tokens = sealed
+	u.LaterTokens = ""
+}
 
 // EndSessions ends all the Sessions that have come from this account so far, and erases its tokens.
 func (u *Upstream) EndSessions() {
-	u.EndedThrough, u.Groups, u.NotBefore = u.Login, nil, time.Time{}
+	u.EndedThrough = u.Login
+	u.Groups = nil
+	u.NotBefore = time.Time{}
 	u.SetTokens("")
 }
 
 // RecordUpstreamLogin stores what a login has shown. Earlier Sessions go on only if they came from the same account,
-// with the same password, and a login that brought no refresh token keeps theirs.
+// with the same password. If the login brought no refresh token, the earlier one is kept.
 func (r *Record) RecordUpstreamLogin(provider string, next Upstream, now time.Time) {
 	next.Login = now.UnixMilli()
 	next.EndedThrough = next.Login - 1
 	if last := r.Upstreams[provider]; last != nil {
-		next.Login, next.EndedThrough, next.Unknown = max(next.Login, last.Login+1), last.Login, last.Unknown
+		next.Login = max(next.Login, last.Login+1)
+		next.EndedThrough = last.Login
+		next.Unknown = last.Unknown
 		if last.Is(next.Issuer, next.Subject) && last.PasswordStamp == next.PasswordStamp {
 			next.EndedThrough = last.EndedThrough
 			if next.Tokens == "" || (last.Tokens != "" && last.Renewable && !next.Renewable) {
-				next.Tokens, next.LaterTokens, next.Renewable = last.Tokens, next.Tokens, last.Renewable
+				next.LaterTokens = next.Tokens
+				next.Tokens = last.Tokens
+				next.Renewable = last.Renewable
 			}
 		}
 	}
@@ -121,6 +130,8 @@ func (r *Record) Unlink(provider string) bool {
 		return false
 	}
 	entry.EndSessions()
-	entry.Issuer, entry.Subject, entry.Tie = "", "", ""
+	entry.Issuer = ""
+	entry.Subject = ""
+	entry.Tie = ""
 	return true
 }

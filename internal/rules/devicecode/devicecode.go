@@ -61,8 +61,10 @@ func (r Request) SessionName(secret *token.ServerSecret) string {
 // DeviceCode is the secret with which the device polls: ktd1.BODY.TAG in base64url. BODY is the minute (8 bytes),
 // the nonce (8), the scopes (1) and the audience.
 func (r Request) DeviceCode(secret *token.ServerSecret) string {
-	body := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(r.minute)), r.nonce)
-	body = append(append(body, byte(r.Scopes)), r.Audience...)
+	body := binary.BigEndian.AppendUint64(nil, uint64(r.minute))
+	body = binary.BigEndian.AppendUint64(body, r.nonce)
+	body = append(body, byte(r.Scopes))
+	body = append(body, r.Audience...)
 	return prefix + base64.RawURLEncoding.EncodeToString(body) + "." + base64.RawURLEncoding.EncodeToString(r.sum(secret, "device code"))
 }
 
@@ -74,8 +76,10 @@ func OpenDeviceCode(secret *token.ServerSecret, raw, client, clientUID string) (
 		return Request{}, false
 	}
 	r := Request{
-		Target: Target{client, clientUID, string(body[17:])}, Scopes: identity.Scopes(body[16]),
-		minute: int64(binary.BigEndian.Uint64(body)), nonce: binary.BigEndian.Uint64(body[8:]),
+		Target: Target{client, clientUID, string(body[17:])},
+		Scopes: identity.Scopes(body[16]),
+		minute: int64(binary.BigEndian.Uint64(body)),
+		nonce:  binary.BigEndian.Uint64(body[8:]),
 	}
 	return r, hmac.Equal([]byte(r.DeviceCode(secret)), []byte(raw))
 }

@@ -27,7 +27,8 @@ func TestBothCodesLeadBackToTheRequestForTenMinutes(t *testing.T) {
 	for scopes := range identity.AllScopes + 1 {
 		for _, nonce := range []uint64{0, 123456789, 1<<nonceBits - 1} {
 			want := request(scopes, nonce)
-			if got, ok := OpenDeviceCode(secret, want.DeviceCode(secret), "tv", "uid"); !ok || got != want || !token.IsSessionName(got.SessionName(secret)) {
+			got, ok := OpenDeviceCode(secret, want.DeviceCode(secret), "tv", "uid")
+			if !ok || got != want || !token.IsSessionName(got.SessionName(secret)) {
 				t.Errorf("the device code of %+v gave %+v", want, got)
 			}
 			for after, works := range map[time.Duration]bool{-time.Minute: true, 0: true, Lifetime: true, Lifetime + time.Second: false} {
@@ -37,7 +38,8 @@ func TestBothCodesLeadBackToTheRequestForTenMinutes(t *testing.T) {
 			}
 		}
 	}
-	if a, b := New(targets[0], 0, noon), New(targets[0], 0, noon); a.SessionName(secret) == b.SessionName(secret) || a.nonce>>nonceBits != 0 {
+	a, b := New(targets[0], 0, noon), New(targets[0], 0, noon)
+	if a.SessionName(secret) == b.SessionName(secret) || a.nonce>>nonceBits != 0 {
 		t.Errorf("got %+v and %+v", a, b)
 	}
 }
@@ -45,7 +47,9 @@ func TestBothCodesLeadBackToTheRequestForTenMinutes(t *testing.T) {
 func TestAUserCodeForgivesItsSpellingAndNoTypo(t *testing.T) {
 	code := request(identity.ScopeOpenID, 42).UserCode(secret)
 	fullWidth := strings.Map(func(r rune) rune { return r - '!' + '！' }, code)
-	for _, typed := range []string{strings.ToLower(code), " " + strings.ReplaceAll(code, "-", "\u2013") + "\n", strings.ReplaceAll(code, "-", ""), fullWidth} {
+	for _, typed := range []string{
+		strings.ToLower(code), " " + strings.ReplaceAll(code, "-", "\u2013") + "\n", strings.ReplaceAll(code, "-", ""), fullWidth,
+	} {
 		if _, ok := FindUserCode(secret, typed, targets, noon); !ok {
 			t.Errorf("%q was refused", typed)
 		}
@@ -69,7 +73,8 @@ func FuzzOnlyTheExactDeviceCodeOpensAndOnlyForItsClient(f *testing.F) {
 	f.Fuzz(func(t *testing.T, raw string) {
 		_, opens := OpenDeviceCode(secret, raw, "tv", "uid")
 		_, opensForAnother := OpenDeviceCode(secret, raw, "tv", "a later uid")
-		if found, ok := FindUserCode(secret, raw, targets, noon); opens != (raw == issued) || opensForAnother || (ok && found.Client == "") {
+		found, ok := FindUserCode(secret, raw, targets, noon)
+		if opens != (raw == issued) || opensForAnother || (ok && found.Client == "") {
 			t.Errorf("%q: got %t, %t and %+v", raw, opens, opensForAnother, found)
 		}
 	})

@@ -60,7 +60,8 @@ func FindUserCode(secret *token.ServerSecret, typed string, targets []Target, no
 	r := Request{Scopes: identity.Scopes(number >> (nonceBits + tagBits)), nonce: number >> tagBits & (1<<nonceBits - 1)}
 	// The search begins a minute ahead, for a code from a replica whose clock is ahead.
 	for r.minute = now.Unix()/60 + 1; now.Before(r.ExpiresAt()); r.minute-- {
-		for _, r.Target = range targets {
+		for _, target := range targets {
+			r.Target = target
 			if subtle.ConstantTimeCompare(r.userLetters(secret), []byte(typed)) == 1 {
 				return r, true
 			}

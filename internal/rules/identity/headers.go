@@ -4,4 +4,10 @@ package identity
 const AssertionHeader = "X-Auth-Request-Assertion"
 
 // Headers tell an app who is calling. Every allow has the first four.
-var Headers = [...]string{"X-Auth-Request-User", "X-Auth-Request-Preferred-Username", "X-Auth-Request-Email", "X-Auth-Request-Groups", AssertionHeader}
+var Headers = [...]string{
+	"X-Auth-Request-User",
+	"X-Auth-Request-Preferred-Username",
+	"X-Auth-Request-Email",
+	"X-Auth-Request-Groups",
+	AssertionHeader,
+}

@@ -47,9 +47,16 @@ type Identity struct {
 
 // Equal reports whether a token would say the same about both.
 func (id *Identity) Equal(other *Identity) bool {
-	return id == other || (id.Subject == other.Subject && id.Username == other.Username && id.Email == other.Email && id.DisplayName == other.DisplayName &&
-		slices.Equal(id.RoleClaims, other.RoleClaims) && slices.Equal(id.Permissions, other.Permissions) &&
-		maps.EqualFunc(id.Claims, other.Claims, slices.Equal[json.RawMessage]))
+	if id == other {
+		return true
+	}
+	return id.Subject == other.Subject &&
+		id.Username == other.Username &&
+		id.Email == other.Email &&
+		id.DisplayName == other.DisplayName &&
+		slices.Equal(id.RoleClaims, other.RoleClaims) &&
+		slices.Equal(id.Permissions, other.Permissions) &&
+		maps.EqualFunc(id.Claims, other.Claims, slices.Equal[json.RawMessage])
 }
 
 // Grants is what a set of roles amounts to. Every list is sorted and free of repeats.

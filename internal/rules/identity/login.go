@@ -30,8 +30,12 @@ var methodNames = []struct {
 	method Methods
 	name   v1alpha1.LoginMethod
 }{
-	{Password, v1alpha1.LoginPassword}, {OneTimeCode, v1alpha1.LoginOneTimeCode}, {RecoveryCode, v1alpha1.LoginRecoveryCode},
-	{Upstream, v1alpha1.LoginUpstream}, {DirectoryPassword, v1alpha1.LoginDirectoryPassword}, {UpstreamSecondFactor, v1alpha1.LoginUpstreamSecondFactor},
+	{Password, v1alpha1.LoginPassword},
+	{OneTimeCode, v1alpha1.LoginOneTimeCode},
+	{RecoveryCode, v1alpha1.LoginRecoveryCode},
+	{Upstream, v1alpha1.LoginUpstream},
+	{DirectoryPassword, v1alpha1.LoginDirectoryPassword},
+	{UpstreamSecondFactor, v1alpha1.LoginUpstreamSecondFactor},
 	{Passkey, v1alpha1.LoginPasskey},
 }
 
@@ -64,8 +68,8 @@ func (m Methods) HasAny(methods Methods) bool { return m&methods != 0 }
 // IsMultiFactor reports whether the login is enough for a role with requireMFA.
 func (m Methods) IsMultiFactor() bool { return m.HasAny(OwnSecondFactors | UpstreamSecondFactor) }
 
-// AMR is the value of the amr claim, in the words of RFC 8176. That has none for another system's login, for which fed is usual.
-// A passkey is OpenID's pop: only attestation could tell the RFC's hwk from its swk.
+// AMR is the value of the amr claim, in the words of RFC 8176. The RFC has no word for a login at another system, and "fed" is
+// the usual one. A passkey is OpenID's "pop", since only attestation could tell the RFC's "hwk" from its "swk".
 func (m Methods) AMR() (amr []string) {
 	if m.HasAny(Password | DirectoryPassword) {
 		amr = append(amr, "pwd")

@@ -49,7 +49,8 @@ func (p *Provider) checkAllow(lastApplied string) (err error) {
 	narrows := allow != nil && (allow.Groups != nil || allow.EmailDomains != nil || allow.Claims != nil)
 	switch {
 	case allow == nil || (!narrows && !allow.Everyone):
-		return errors.New("spec.allow must say who may log in: list groups, emailDomains or claims, or set everyone: true to admit anybody who has an account there")
+		return errors.New("spec.allow must say who may log in: " +
+			"list groups, emailDomains or claims, or set everyone: true to admit anybody who has an account there")
 	case narrows && allow.Everyone:
 		return errors.New("spec.allow.everyone stands alone; remove it, or the other conditions")
 	case (allow.Groups != nil && len(allow.Groups) == 0) || slices.Contains(allow.Groups, ""):
@@ -62,7 +63,8 @@ func (p *Provider) checkAllow(lastApplied string) (err error) {
 			return fmt.Errorf("spec.allow.emailDomains[%d]: write a bare domain, such as example.test, with no @ and no wildcard", i)
 		}
 	}
-	if p.requirements, err = claims.CompileExact(allow.Claims); err != nil {
+	p.requirements, err = claims.CompileExact(allow.Claims)
+	if err != nil {
 		return fmt.Errorf("spec.allow.%w", err)
 	}
 	if blank := findBlank(allow, lastApplied); blank != "" {
@@ -77,7 +79,12 @@ func findBlank(allow *v1alpha1.Allow, lastApplied string) string {
 	// Where either fails, no kubectl wrote that part.
 	_ = json.Unmarshal([]byte(lastApplied), &applied)
 	_ = json.Unmarshal(applied.Spec.Allow["claims"], &appliedClaims)
-	stored := map[string]bool{"groups": allow.Groups != nil, "emailDomains": allow.EmailDomains != nil, "claims": allow.Claims != nil, "everyone": true}
+	stored := map[string]bool{
+		"groups":       allow.Groups != nil,
+		"emailDomains": allow.EmailDomains != nil,
+		"claims":       allow.Claims != nil,
+		"everyone":     true,
+	}
 	return cmp.Or(
 		claims.FindBlank(applied.Spec.Allow, func(name string) bool { return stored[name] }),
 		claims.FindBlank(appliedClaims, func(name string) bool { return allow.Claims[name] != nil }),
@@ -97,21 +104,30 @@ func checkServer(addressField, address, bundleField, bundle string) error {
 func checkOIDC(spec *v1alpha1.OIDCUpstream) error {
 	for _, anyTenant := range []string{"/common/v2.0", "/organizations/v2.0", "/consumers/v2.0"} {
 		if strings.HasSuffix(strings.TrimSuffix(spec.Issuer, "/"), anyTenant) {
-			return errors.New("spec.oidc.issuer would admit every Entra tenant; use your own tenant's, https://login.microsoftonline.com/TENANT-ID/v2.0")
+			return errors.New("spec.oidc.issuer would admit every Entra tenant; " +
+				"use your own tenant's, https://login.microsoftonline.com/TENANT-ID/v2.0")
 		}
 	}
 	return checkServer("spec.oidc.issuer", spec.Issuer, "spec.oidc.caBundle", spec.CABundle)
 }
 
+func isBareLDAPURL(text string) bool {
+	address, err := url.Parse(text)
+	if err != nil || (address.Scheme != "ldap" && address.Scheme != "ldaps") {
+		return false
+	}
+	return address.Hostname() != "" && address.User == nil && strings.Trim(address.RequestURI(), "/") == ""
+}
+
 func (p *Provider) checkLDAP(spec *v1alpha1.LDAPUpstream) error {
-	address, err := url.Parse(spec.URL)
 	switch {
-	case err != nil || (address.Scheme != "ldap" && address.Scheme != "ldaps") || address.Hostname() == "" || address.User != nil || strings.Trim(address.RequestURI(), "/") != "":
+	case !isBareLDAPURL(spec.URL):
 		return errors.New("spec.ldap.url must be ldaps://HOST or ldap://HOST, perhaps with a port, and nothing more")
 	case (spec.BindDN == "") != (spec.BindPasswordRef == nil):
 		return errors.New("set both spec.ldap.bindDN and spec.ldap.bindPasswordRef, or neither")
 	case p.Spec.LinkByVerifiedEmail:
-		return errors.New("an address from LDAP never links, since people can often edit their own; remove spec.linkByVerifiedEmail, and use a User's spec.identities")
+		return errors.New("an address from LDAP never links, since people can often edit their own; " +
+			"remove spec.linkByVerifiedEmail, and use a User's spec.identities")
 	case p.UsesGroups() && spec.GroupBase == "":
 		return errors.New("set spec.ldap.groupBase, so that the groups in spec.allow and spec.roleMappings can be found")
 	}
@@ -123,7 +139,8 @@ func (p *Provider) checkLDAP(spec *v1alpha1.LDAPUpstream) error {
 	}
 	for _, filter := range []string{NameFilter(spec, "name"), AnyNameFilter(spec)} {
 		if _, err := ldap.CompileFilter(filter); err != nil || otherPlaceholder.MatchString(filter) {
-			return errors.New("spec.ldap.userFilter must be an LDAP filter that compares attributes with {username}, such as (&(objectClass=person)(uid={username}))")
+			return errors.New("spec.ldap.userFilter must be an LDAP filter that compares attributes with {username}, " +
+				"such as (&(objectClass=person)(uid={username}))")
 		}
 	}
 	if _, err := pki.ParseCABundle(spec.CABundle); err != nil {

@@ -15,7 +15,8 @@ var (
 	otherPlaceholder = regexp.MustCompile(`\{[^}]*\}`)
 )
 
-// filterTemplate compares only an address with mail, which people can often set to somebody else's login name.
+// filterTemplate searches the attribute mail only for a name that may be an address.
+// People can often edit their own mail, and could set it to somebody else's login name.
 func filterTemplate(spec *v1alpha1.LDAPUpstream, mayBeAddress bool) string {
 	usual := "(uid={username})"
 	if spec.ActiveDirectory {
@@ -24,7 +25,8 @@ func filterTemplate(spec *v1alpha1.LDAPUpstream, mayBeAddress bool) string {
 	if mayBeAddress {
 		usual += "(mail={username})"
 	}
-	if usual = "(|" + usual + ")"; spec.ActiveDirectory {
+	usual = "(|" + usual + ")"
+	if spec.ActiveDirectory {
 		usual = "(objectCategory=person)(objectClass=user)" + usual
 	}
 	given := strings.TrimSpace(spec.UserFilter)

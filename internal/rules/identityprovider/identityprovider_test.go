@@ -75,7 +75,9 @@ func TestAnInvalidSpecSaysWhatToFix(t *testing.T) {
 
 func TestAConditionThatKubectlDroppedMakesTheSpecInvalid(t *testing.T) {
 	stored := parse(t, oidc+"allow: {emailDomains: [example.test]}")
-	stored.Annotations = map[string]string{corev1.LastAppliedConfigAnnotation: `{"spec":{"allow":{"emailDomains":["example.test"],"groups":null}}}`}
+	stored.Annotations = map[string]string{
+		corev1.LastAppliedConfigAnnotation: `{"spec":{"allow":{"emailDomains":["example.test"],"groups":null}}}`,
+	}
 	if _, err := Compile(stored); err == nil || !strings.Contains(err.Error(), "groups is empty") {
 		t.Errorf("got %v", err)
 	}
@@ -98,8 +100,14 @@ func TestAllThatAllowGivesMustHold(t *testing.T) {
 		"the Kelvin sign":      {func(p *Person) { p.Email = "a@wor\u212as.test" }, ErrNotAllowed},
 		"a part of the groups": {func(p *Person) { p.GroupsIncomplete = true }, ErrGroupsIncomplete},
 	} {
-		person := Person{Email: "a@works.TEST", EmailVerified: true, Groups: []string{"staff"}, Claims: map[string]json.RawMessage{"level": []byte("2")}}
-		if c.change(&person); !errors.Is(provider.Admit(person), c.want) {
+		person := Person{
+			Email:         "a@works.TEST",
+			EmailVerified: true,
+			Groups:        []string{"staff"},
+			Claims:        map[string]json.RawMessage{"level": []byte("2")},
+		}
+		c.change(&person)
+		if !errors.Is(provider.Admit(person), c.want) {
 			t.Errorf("%s: got %v, want %v", name, provider.Admit(person), c.want)
 		}
 	}
@@ -122,7 +130,8 @@ func TestAUserGetsOnlyNamesThatAreFree(t *testing.T) {
 		{Person{Username: "ceo@example.test", Email: "not an address", EmailVerified: true}, v1alpha1.UserSpec{Username: "ceo"}},
 	} {
 		var got v1alpha1.UserSpec
-		if Describe(&got, c.person, func(folded string) bool { return strings.HasPrefix(folded, "taken") }); !reflect.DeepEqual(got, c.want) {
+		Describe(&got, c.person, func(folded string) bool { return strings.HasPrefix(folded, "taken") })
+		if !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%+v: got %+v, want %+v", c.person, got, c.want)
 		}
 	}
@@ -143,8 +152,16 @@ func TestARecheckIsDueBeforeItsTimeIsUp(t *testing.T) {
 		"not once it has ended":    {(*credential.Upstream).EndSessions, false},
 		"not at another issuer":    {func(e *credential.Upstream) { e.Issuer = "https://other.test" }, false},
 	} {
-		entry := &credential.Upstream{Issuer: provider.Issuer, Login: 1, Tokens: "sealed", CheckedAt: now.Add(-12 * time.Minute), CheckedGeneration: 2, KeepUntil: now.Add(time.Hour)}
-		if c.change(entry); provider.IsDue(entry, now) != c.want {
+		entry := &credential.Upstream{
+			Issuer:            provider.Issuer,
+			Login:             1,
+			Tokens:            "sealed",
+			CheckedAt:         now.Add(-12 * time.Minute),
+			CheckedGeneration: 2,
+			KeepUntil:         now.Add(time.Hour),
+		}
+		c.change(entry)
+		if provider.IsDue(entry, now) != c.want {
 			t.Errorf("%s: want %t", name, c.want)
 		}
 	}

@@ -13,7 +13,8 @@ import (
 // Why a provider's spec does not admit a person. The texts are for that person.
 var (
 	ErrNotAllowed       = errors.New("your account there is not one of those that may log in here; ask an administrator")
-	ErrGroupsIncomplete = errors.New("the provider sent only some of your groups, because you are in too many; an administrator must make it send fewer")
+	ErrGroupsIncomplete = errors.New("the provider sent only some of your groups, because you are in too many; " +
+		"an administrator must make it send fewer")
 )
 
 // Person is what a provider says about one of its accounts. All but the Subject may be empty, and may be the person's own choice.
@@ -52,7 +53,8 @@ func (p *Provider) Admit(person Person) error {
 
 // isMember ignores case for GitHub and LDAP, as they do themselves.
 func (p *Provider) isMember(person Person, group string) bool {
-	return slices.ContainsFunc(person.Groups, func(has string) bool { return has == group || (p.Spec.OIDC == nil && EqualASCII(has, group)) })
+	ignoresCase := p.Spec.OIDC == nil
+	return slices.ContainsFunc(person.Groups, func(has string) bool { return has == group || (ignoresCase && EqualASCII(has, group)) })
 }
 
 // MappedGroups picks the person's groups that roleMappings name, as those spell them.

@@ -35,8 +35,13 @@ type Provider struct {
 func Compile(stored *v1alpha1.IdentityProvider) (*Provider, error) {
 	spec := stored.Spec
 	p := &Provider{
-		Name: stored.Name, UID: string(stored.UID), DisplayName: cmp.Or(spec.DisplayName, stored.Name), Generation: stored.Generation, Spec: spec,
-		RecheckEvery: 15 * time.Minute, SessionTTL: 8 * time.Hour,
+		Name:         stored.Name,
+		UID:          string(stored.UID),
+		DisplayName:  cmp.Or(spec.DisplayName, stored.Name),
+		Generation:   stored.Generation,
+		Spec:         spec,
+		RecheckEvery: 15 * time.Minute,
+		SessionTTL:   8 * time.Hour,
 	}
 	if spec.RecheckEvery != nil {
 		p.RecheckEvery = spec.RecheckEvery.Duration
@@ -115,7 +120,11 @@ func (p *Provider) RolesFor(groups []string) []string {
 // It is due a fifth early, which leaves time for the asking, and at once after a change of the spec.
 func (p *Provider) IsDue(entry *credential.Upstream, now time.Time) bool {
 	switch {
-	case entry == nil || entry.Issuer != p.Issuer || entry.Login <= entry.EndedThrough || now.After(entry.KeepUntil) || now.Before(entry.NotBefore):
+	case entry == nil || entry.Issuer != p.Issuer:
+		return false
+	case entry.Login <= entry.EndedThrough || now.After(entry.KeepUntil):
+		return false // no Session is left
+	case now.Before(entry.NotBefore):
 		return false
 	case entry.CheckedGeneration != p.Generation:
 		return entry.CheckedGeneration < p.Generation // otherwise it is this replica's spec that is behind

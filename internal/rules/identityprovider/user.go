@@ -16,28 +16,31 @@ func (p *Provider) UserName(subject string) string {
 	return loginname.UpstreamObjectName(p.Name, p.Issuer, subject)
 }
 
-// Describe copies a person's names into the spec of the User that was created for them. A login name or an address
-// that isTaken by another User is not taken from it: the User then goes by its object's name, and the address is unverified.
+// Describe copies a person's names into the spec of the User that was created for them. Another User keeps a name that it has:
+// if the login name is taken, this User goes by its object's name, and if the address is taken, it counts as unverified.
 func Describe(spec *v1alpha1.UserSpec, person Person, isTaken func(folded string) bool) {
 	isFree := func(name string) bool {
 		folded, err := loginname.Fold(name)
 		return err == nil && utf8.RuneCountInString(name) <= userspec.MaxNameLength && !strings.Contains(folded, ":") &&
 			!loginname.IsUpstreamObjectName(folded) && !isTaken(folded)
 	}
-	spec.Email, spec.EmailUnverified = "", false
+	spec.Email = ""
+	spec.EmailUnverified = false
 	if userspec.CheckEmail(person.Email) == nil {
-		spec.Email, spec.EmailUnverified = person.Email, !person.EmailVerified || !isFree(person.Email)
+		spec.EmailUnverified = !person.EmailVerified || !isFree(person.Email)
+		spec.Email = person.Email
 	}
 
 	name := strings.TrimSpace(person.Username)
 	if name == "" && !spec.EmailUnverified {
 		name = spec.Email
 	}
-	// A name that looks like an address would keep that address from its owner, so only one's own verified one may.
+	// A name that looks like an address would keep that address from its owner. So only the person's own verified address stays whole.
 	if folded, _ := loginname.Fold(name); strings.Contains(folded, "@") && (spec.EmailUnverified || !EqualASCII(name, spec.Email)) {
 		name, _, _ = strings.Cut(folded, "@")
 	}
-	if spec.Username = ""; isFree(name) {
+	spec.Username = ""
+	if isFree(name) {
 		spec.Username = name
 	}
 

@@ -73,7 +73,8 @@ func Generate(algorithm v1alpha1.Algorithm) (Key, error) {
 
 func fromHMAC(algorithm v1alpha1.Algorithm, secret []byte) (Key, error) {
 	if len(secret) < hmacBytes[algorithm] {
-		return Key{}, fmt.Errorf("the secret is too short: %s needs at least %d bytes, the length of its hash", algorithm, hmacBytes[algorithm])
+		return Key{}, fmt.Errorf("the secret is too short: %s needs at least %d bytes, the length of its hash",
+			algorithm, hmacBytes[algorithm])
 	}
 	sum := sha256.Sum256(append([]byte("keyturn key id\x00"), secret...))
 	return Key{ID: keyID(sum[:]), Algorithm: algorithm, Material: secret}, nil
@@ -107,7 +108,8 @@ func checkFit(algorithm v1alpha1.Algorithm, private crypto.Signer) error {
 		}
 	case *ecdsa.PrivateKey:
 		if curves[algorithm] != key.Curve {
-			return fmt.Errorf("it is an EC key on %s, which does not fit %s: ES256 takes P-256 and ES384 takes P-384", key.Params().Name, algorithm)
+			return fmt.Errorf("it is an EC key on %s, which does not fit %s: ES256 takes P-256 and ES384 takes P-384",
+				key.Params().Name, algorithm)
 		}
 	case ed25519.PrivateKey:
 		if algorithm != v1alpha1.EdDSA {

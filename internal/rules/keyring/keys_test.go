@@ -121,7 +121,8 @@ func TestAKeyServesOnlyItsOwnAudiences(t *testing.T) {
 		}
 	}
 	body, maxAge := set.JWKS()
-	if bytes.Count(body, []byte(`"kid"`)) != 2 || bytes.Contains(body, []byte(`"d"`)) || bytes.Contains(body, []byte(`"oct"`)) || maxAge != 5*time.Minute {
+	if bytes.Count(body, []byte(`"kid"`)) != 2 || bytes.Contains(body, []byte(`"d"`)) ||
+		bytes.Contains(body, []byte(`"oct"`)) || maxAge != 5*time.Minute {
 		t.Errorf("JWKS for %v: %s", maxAge, body)
 	}
 }

@@ -103,22 +103,26 @@ func (r *Ring) adoptSupplied(spec Spec, now time.Time) {
 		return
 	}
 	known := &r.Keys[index]
-	known.Algorithm, known.Supplied = spec.Algorithm, true
+	known.Algorithm = spec.Algorithm
+	known.Supplied = true
 	if known.State == v1alpha1.KeyRetired {
 		r.activate(known, now) // it never left the JWKS
 	}
 }
 
 func (r *Ring) publish(key Key, now time.Time) {
-	key.State, key.Since = v1alpha1.KeyPending, now
+	key.State = v1alpha1.KeyPending
+	key.Since = now
 	r.Keys = append(r.Keys, key)
 }
 
 func (r *Ring) activate(key *Key, now time.Time) {
 	if old := r.Active(); old != nil {
-		old.State, old.Since = v1alpha1.KeyRetired, now
+		old.State = v1alpha1.KeyRetired
+		old.Since = now
 	}
-	key.State, key.Since = v1alpha1.KeyActive, now
+	key.State = v1alpha1.KeyActive
+	key.Since = now
 }
 
 func (r *Ring) nextStep(spec Spec) time.Time {

@@ -43,7 +43,8 @@ func step(t failer, ring Ring, spec Spec, now time.Time) (Ring, time.Time) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if planned, err = Decode(data); err != nil {
+	planned, err = Decode(data)
+	if err != nil {
 		t.Fatal(err)
 	}
 	return planned, wake
@@ -62,7 +63,10 @@ func TestAKeyIsPublishedThenSignsThenVerifiesThenGoes(t *testing.T) {
 	for _, want := range []struct {
 		states string
 		wake   time.Duration
-	}{{"A", 9*time.Hour + 50*time.Minute}, {"AP", 10 * time.Hour}, {"RA", 11*time.Hour + time.Minute}, {"A", 19*time.Hour + 50*time.Minute}} {
+	}{
+		{"A", 9*time.Hour + 50*time.Minute}, {"AP", 10 * time.Hour},
+		{"RA", 11*time.Hour + time.Minute}, {"A", 19*time.Hour + 50*time.Minute},
+	} {
 		ring, now = step(t, ring, usual(), now)
 		if states(ring) != want.states || now.Sub(start) != want.wake {
 			t.Fatalf("got %s until %v, want %v", states(ring), now.Sub(start), want)
@@ -80,7 +84,8 @@ func TestAControllerThatWasDownSkipsNoWait(t *testing.T) {
 	if states(ring) != "AP" || wake != late.Add(10*time.Minute) {
 		t.Fatalf("got %s until %v", states(ring), wake)
 	}
-	if ring, _ = step(t, ring, usual(), late.Add(1000*time.Hour)); states(ring) != "RA" {
+	ring, _ = step(t, ring, usual(), late.Add(1000*time.Hour))
+	if states(ring) != "RA" {
 		t.Fatalf("the key that signed until now must be retained, got %s", states(ring))
 	}
 }
@@ -148,7 +153,8 @@ func TestASuppliedKeyDoesNotRotateAndStaysRevoked(t *testing.T) {
 		t.Errorf("got %s until %v", states(ring), wake)
 	}
 	spec.Revoked = []string{key.ID}
-	if ring, _ = step(t, ring, spec, start); len(ring.Keys) != 0 {
+	ring, _ = step(t, ring, spec, start)
+	if len(ring.Keys) != 0 {
 		t.Errorf("got %s", states(ring))
 	}
 }
@@ -202,7 +208,10 @@ func TestEveryLiveTokenVerifiesAgainstEveryFreshJWKS(t *testing.T) {
 			return time.Duration(rapid.IntRange(1, most).Draw(t, name)) * time.Second
 		}
 		i := &install{now: start, spec: Spec{
-			Algorithm: v1alpha1.EdDSA, RotateEvery: seconds("every", 200), PublishAhead: seconds("ahead", 60), RetainFor: seconds("retain", 100),
+			Algorithm:    v1alpha1.EdDSA,
+			RotateEvery:  seconds("every", 200),
+			PublishAhead: seconds("ahead", 60),
+			RetainFor:    seconds("retain", 100),
 		}}
 		i.ring, _ = step(t, i.ring, i.spec, i.now)
 		reconcile := func(t *rapid.T) { i.ring, _ = step(t, i.ring, i.spec, i.now) }
@@ -228,7 +237,8 @@ func TestEveryLiveTokenVerifiesAgainstEveryFreshJWKS(t *testing.T) {
 				for _, token := range i.tokens {
 					for _, cache := range i.caches {
 						id := token.keyIDs[0]
-						if i.now.Before(token.until) && !i.now.After(cache.until) && !slices.Contains(i.spec.Revoked, id) && !slices.Contains(cache.keyIDs, id) {
+						if i.now.Before(token.until) && !i.now.After(cache.until) &&
+							!slices.Contains(i.spec.Revoked, id) && !slices.Contains(cache.keyIDs, id) {
 							t.Fatalf("at %v a live token's key is not in the JWKS of %v", i.now.Sub(start), cache.from.Sub(start))
 						}
 					}
@@ -248,7 +258,8 @@ func TestOnlyARevokedIDThatNeverNamedAKeyIsUnknown(t *testing.T) {
 		}
 		ring, _ = step(t, ring, spec, start)
 	}
-	if ring, _ = step(t, ring, usual(), start); len(ring.Revoked) > 0 {
+	ring, _ = step(t, ring, usual(), start)
+	if len(ring.Revoked) > 0 {
 		t.Errorf("%q is remembered after it has left the spec", ring.Revoked)
 	}
 }

@@ -80,7 +80,8 @@ func Decode(data secrets.Data) (Ring, error) {
 		key.private = parsed.private
 		count[key.State]++
 	}
-	active, pending := count[v1alpha1.KeyActive], count[v1alpha1.KeyPending]
+	active := count[v1alpha1.KeyActive]
+	pending := count[v1alpha1.KeyPending]
 	if active > 1 || pending > 1 || active+pending+count[v1alpha1.KeyRetired] != len(ring.Keys) {
 		return Ring{}, errors.New("the states of its keys make no sense")
 	}

@@ -40,8 +40,9 @@ func NewSet(members []Member) *Set {
 	for _, member := range members {
 		// A key that was just revoked keeps its audiences: another SigningKey must not stand in for it.
 		member.Ring.Keys = slices.Clone(member.Ring.Keys)
-		if member.Spec.Algorithm.IsHMAC() && member.Spec.checkHMAC() != nil &&
-			!slices.ContainsFunc(member.Ring.Keys, func(key Key) bool { return !key.Algorithm.IsHMAC() }) {
+		isAsymmetric := func(key Key) bool { return !key.Algorithm.IsHMAC() }
+		isForbiddenHMAC := member.Spec.Algorithm.IsHMAC() && member.Spec.checkHMAC() != nil
+		if isForbiddenHMAC && !slices.ContainsFunc(member.Ring.Keys, isAsymmetric) {
 			continue
 		}
 		member.Ring.Keys = slices.DeleteFunc(member.Ring.Keys, func(key Key) bool { return !member.Spec.admits(&key) })

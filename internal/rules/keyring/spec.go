@@ -69,7 +69,8 @@ func (s *Spec) checkHMAC() error {
 		return errors.New("whoever holds an HMAC key can forge tokens, so list its spec.audiences")
 	}
 	for _, audience := range s.Audiences {
-		if audience == v1alpha1.AudienceKubernetes || strings.HasPrefix(audience, v1alpha1.AudiencePolicyPrefix) || slices.Contains(s.Protected, audience) {
+		isReserved := audience == v1alpha1.AudienceKubernetes || strings.HasPrefix(audience, v1alpha1.AudiencePolicyPrefix)
+		if isReserved || slices.Contains(s.Protected, audience) {
 			return fmt.Errorf("whoever holds an HMAC key can forge tokens, so remove %q from spec.audiences", audience)
 		}
 	}

@@ -35,7 +35,8 @@ func fromPEM(algorithm v1alpha1.Algorithm, value []byte) (Key, error) {
 	rest, _, err := transform.Bytes(unicode.BOMOverride(unicode.UTF8.NewDecoder()), value)
 	for err == nil {
 		var block *pem.Block
-		if block, rest = pem.Decode(bytes.TrimSpace(rest)); block == nil {
+		block, rest = pem.Decode(bytes.TrimSpace(rest))
+		if block == nil {
 			break
 		}
 		// Certificates and EC parameters often come first.
@@ -47,7 +48,8 @@ func fromPEM(algorithm v1alpha1.Algorithm, value []byte) (Key, error) {
 		}
 		return fromDER(algorithm, block.Bytes)
 	}
-	return Key{}, errors.New("it holds no PEM private key (PKCS#1, PKCS#8 or SEC 1); for an HMAC secret, set spec.algorithm to HS256, HS384 or HS512")
+	return Key{}, errors.New("it holds no PEM private key (PKCS#1, PKCS#8 or SEC 1); " +
+		"for an HMAC secret, set spec.algorithm to HS256, HS384 or HS512")
 }
 
 func fromDER(algorithm v1alpha1.Algorithm, der []byte) (Key, error) {

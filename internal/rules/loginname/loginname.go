@@ -31,7 +31,8 @@ func Fold(name string) (string, error) {
 	}
 	// Compatibility characters can decompose into capitals and spaces, so they go first.
 	folded, err := profile.String(norm.NFKC.String(name))
-	if folded = strings.Join(strings.Fields(folded), " "); err != nil || folded == "" {
+	folded = strings.Join(strings.Fields(folded), " ")
+	if err != nil || folded == "" {
 		return "", ErrInvalid
 	}
 	return folded, nil

@@ -24,7 +24,9 @@ func TestSpellingsOfOneNameFoldAlike(t *testing.T) {
 }
 
 func TestInvisibleAndOversizedNamesAreRefused(t *testing.T) {
-	for _, name := range []string{"", "  ", "a\nb", "a\x00", "ali\u200bce", "\u202ealice", "ali\u00adce", "\xff", strings.Repeat("a", 1025)} {
+	for _, name := range []string{
+		"", "  ", "a\nb", "a\x00", "ali\u200bce", "\u202ealice", "ali\u00adce", "\xff", strings.Repeat("a", 1025),
+	} {
 		if got, err := Fold(name); err == nil {
 			t.Errorf("%q folded to %q", name, got)
 		}

@@ -32,7 +32,8 @@ func isRegistered(registered []string, address string) bool {
 	given, isWeb := parseWebAddress(address)
 	return slices.ContainsFunc(registered, func(one string) bool {
 		known, _ := parseWebAddress(one)
-		return one == address || (isWeb && given.onLoopback() && known.scheme == given.scheme && known.host == given.host && known.rest == given.rest)
+		differsInPortAtMost := isWeb && known.scheme == given.scheme && known.host == given.host && known.rest == given.rest
+		return one == address || (given.onLoopback() && differsInPortAtMost)
 	})
 }
 
@@ -47,7 +48,10 @@ func (c *Client) AllowsRedirectAfterLogout(address string) bool {
 // RunsAt reports whether the client is an app in the browser whose pages have that origin.
 func (c *Client) RunsAt(origin string) bool {
 	given, isWeb := parseWebAddress(origin)
-	return c.Public && c.ID != CLI && isWeb && given.rest == "" && slices.ContainsFunc(c.RedirectURIs, func(one string) bool {
+	if !c.Public || c.ID == CLI || !isWeb || given.rest != "" {
+		return false
+	}
+	return slices.ContainsFunc(c.RedirectURIs, func(one string) bool {
 		known, isWeb := parseWebAddress(one)
 		return isWeb && (known.origin() == origin || (given.onLoopback() && known.scheme == given.scheme && known.host == given.host))
 	})

@@ -12,14 +12,15 @@ import (
 	"keyturn.dev/keyturn/internal/rules/pki"
 )
 
-// A browser runs or reads an address with one of these schemes itself, where an app should get it.
+// browserSchemes never reach an app: the browser runs or reads such an address itself.
 var browserSchemes = []string{"javascript", "vbscript", "data", "blob", "file", "filesystem", "about", "view-source", "ftp", "ws", "wss"}
 
 // Check reports the first thing to fix in the spec. The reserved IDs are the default audience and the API server's.
 func (c *Client) Check(reservedIDs []string) error {
 	switch {
 	case slices.Contains(reservedIDs, c.ID):
-		return errors.New("metadata.name is the default audience or one of --api-audiences, so the app's tokens would open other doors; choose another name")
+		return errors.New("metadata.name is the default audience or one of --api-audiences, " +
+			"so the app's tokens would open other doors; choose another name")
 	case strings.ContainsFunc(c.DisplayName, unicode.IsControl):
 		return errors.New("spec.displayName must be one line")
 	case c.Public && c.SecretRef != nil:
@@ -73,7 +74,8 @@ func checkAddress(address string) error {
 func (c *Client) CheckBackChannel() error {
 	if c.BackChannelLogoutURI == "" {
 		if c.CABundle != "" || c.BackChannelLogoutAllowHTTP {
-			return errors.New("spec.caBundle and spec.backChannelLogoutAllowHTTP are for spec.backChannelLogoutURI; set that, or remove them")
+			return errors.New("spec.caBundle and spec.backChannelLogoutAllowHTTP are for spec.backChannelLogoutURI; " +
+				"set that, or remove them")
 		}
 		return nil
 	}
@@ -88,5 +90,6 @@ func (c *Client) CheckBackChannel() error {
 	if isWeb && (target.scheme == "https" || target.onLoopback() || (isService && c.BackChannelLogoutAllowHTTP)) {
 		return nil
 	}
-	return errors.New("spec.backChannelLogoutURI must be https; for plain http to a Service, write its host as NAME.NAMESPACE.svc and set spec.backChannelLogoutAllowHTTP")
+	return errors.New("spec.backChannelLogoutURI must be https; " +
+		"for plain http to a Service, write its host as NAME.NAMESPACE.svc and set spec.backChannelLogoutAllowHTTP")
 }

@@ -28,7 +28,9 @@ type Client struct {
 func From(stored *v1alpha1.OAuthClient) *Client {
 	c := &Client{ID: stored.Name, UID: string(stored.UID), Generation: stored.Generation, OAuthClientSpec: stored.Spec}
 	if c.ID == CLI {
-		c.DisplayName, c.Public, c.RequireConsent = cmp.Or(c.DisplayName, "Keyturn's command line"), true, true
+		c.DisplayName = cmp.Or(c.DisplayName, "Keyturn's command line")
+		c.Public = true
+		c.RequireConsent = true
 		c.RedirectURIs = slices.Clone(c.RedirectURIs)
 		for _, host := range loopbackHosts {
 			c.RedirectURIs = append(c.RedirectURIs, "http://"+host+CLICallbackPath)

@@ -11,18 +11,23 @@ import (
 type spec = v1alpha1.OAuthClientSpec
 
 var registered = &Client{ID: "wiki", OAuthClientSpec: spec{Public: true, RedirectURIs: []string{
-	"https://wiki.example.test/cb?a=1", "http://localhost/cb", "http://127.0.0.1:8000", "http://[::1]/cb", "com.example.app:/cb", "https://Shop.example.test:443/",
+	"https://wiki.example.test/cb?a=1", "http://localhost/cb", "http://127.0.0.1:8000",
+	"http://[::1]/cb", "com.example.app:/cb", "https://Shop.example.test:443/",
 }}}
 
 func TestARedirectMatchesExactlyButForThePortOnLoopback(t *testing.T) {
 	for address, want := range map[string]bool{
-		"https://wiki.example.test/cb?a=1": true, "http://localhost:5173/cb": true, "http://127.0.0.1:18000": true, "http://127.0.0.1": true,
+		"https://wiki.example.test/cb?a=1": true, "http://localhost:5173/cb": true,
+		"http://127.0.0.1:18000": true, "http://127.0.0.1": true,
 		"http://[::1]:9/cb": true, "com.example.app:/cb": true,
 
-		"": false, "https://wiki.example.test/cb": false, "https://wiki.example.test/cb?a=1&b=2": false, "https://wiki.example.test:8443/cb?a=1": false,
+		"": false, "https://wiki.example.test/cb": false,
+		"https://wiki.example.test/cb?a=1&b=2": false, "https://wiki.example.test:8443/cb?a=1": false,
 		"https://WIKI.example.test/cb?a=1": false, "http://wiki.example.test/cb?a=1": false, "https://wiki.example.test/x/../cb?a=1": false,
-		"https://localhost/cb": false, "http://localhost/cb/": false, "http://localhost/cb#x": false, "http://127.0.0.1/cb": false, "http://localhost:/cb": false,
-		"http://localhost:80@other.test/cb": false, "http://localhost.other.test/cb": false, `http://localhost:1\@other.test/cb`: false, "com.example.app://cb": false,
+		"https://localhost/cb": false, "http://localhost/cb/": false,
+		"http://localhost/cb#x": false, "http://127.0.0.1/cb": false, "http://localhost:/cb": false,
+		"http://localhost:80@other.test/cb": false, "http://localhost.other.test/cb": false,
+		`http://localhost:1\@other.test/cb`: false, "com.example.app://cb": false,
 	} {
 		if registered.AllowsRedirect(address) != want {
 			t.Errorf("%s: want %t", address, want)
@@ -38,14 +43,17 @@ func FuzzARedirectLeadsOnlyToARegisteredHost(f *testing.F) {
 			return
 		}
 		parsed, err := url.Parse(address)
-		if err != nil || parsed.User != nil || !strings.Contains(" wiki.example.test shop.example.test localhost 127.0.0.1 ::1  ", " "+strings.ToLower(parsed.Hostname())+" ") {
+		const hosts = " wiki.example.test shop.example.test localhost 127.0.0.1 ::1  "
+		if err != nil || parsed.User != nil || !strings.Contains(hosts, " "+strings.ToLower(parsed.Hostname())+" ") {
 			t.Errorf("%q passed: %v", address, err)
 		}
 	})
 }
 
 func TestAnOriginIsMatchedAsBrowsersWriteIt(t *testing.T) {
-	for origin, want := range map[string]bool{"https://shop.example.test": true, "http://localhost:3000": true, "http://localhost/cb": false, "null": false, "": false} {
+	for origin, want := range map[string]bool{
+		"https://shop.example.test": true, "http://localhost:3000": true, "http://localhost/cb": false, "null": false, "": false,
+	} {
 		if registered.RunsAt(origin) != want {
 			t.Errorf("%s: want %t", origin, want)
 		}
@@ -91,7 +99,8 @@ func TestASpecsFaultSaysWhatToFix(t *testing.T) {
 		{backChannel("myapp://logout", true), "must be https"},
 	} {
 		err := (&Client{ID: "wiki", OAuthClientSpec: c.spec}).Check([]string{"apps"})
-		if (err == nil) != (c.want == "") || (err != nil && (!strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "hunter2"))) {
+		if (err == nil) != (c.want == "") ||
+			(err != nil && (!strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "hunter2"))) {
 			t.Errorf("%+v: got %v, want %q", c.spec, err, c.want)
 		}
 	}
@@ -101,7 +110,8 @@ func TestTheCommandLineStaysPublicAndKeepsItsSessionsWhenItIsDeclared(t *testing
 	var stored v1alpha1.OAuthClient
 	stored.Name, stored.UID, stored.Spec.DeviceFlow = CLI, "uid", true
 	declared := From(&stored)
-	if !declared.Public || !declared.RequireConsent || !declared.AllowsRedirect("http://127.0.0.1:9/callback") || declared.Check(nil) != nil {
+	if !declared.Public || !declared.RequireConsent ||
+		!declared.AllowsRedirect("http://127.0.0.1:9/callback") || declared.Check(nil) != nil {
 		t.Errorf("got %+v", declared)
 	}
 	if !declared.Is(CLI, "") || BuiltIn(CLI).Is(CLI, "uid") || (&Client{ID: "wiki", UID: "uid"}).Is("wiki", "") || BuiltIn("wiki") != nil {

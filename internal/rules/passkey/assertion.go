@@ -15,8 +15,11 @@ type RequestOptions = protocol.PublicKeyCredentialRequestOptions
 // Request begins a login. With nil Passkeys, the browser offers any that it has for this site.
 func (rp *RelyingParty) Request(ceremony Ceremony, allowed *credential.Passkeys) RequestOptions {
 	return RequestOptions{
-		Challenge: ceremony.newChallenge(), Timeout: int(ChallengeLifetime.Milliseconds()), RelyingPartyID: rp.library.Config.RPID,
-		UserVerification: protocol.VerificationRequired, AllowedCredentials: descriptorsOf(allowed),
+		Challenge:          ceremony.newChallenge(),
+		Timeout:            int(ChallengeLifetime.Milliseconds()),
+		RelyingPartyID:     rp.library.Config.RPID,
+		UserVerification:   protocol.VerificationRequired,
+		AllowedCredentials: descriptorsOf(allowed),
 	}
 }
 
@@ -76,7 +79,9 @@ func (a *Assertion) verify(passkeys *credential.Passkeys) (*webauthn.Credential,
 	key.BackupEligible = a.parsed.Response.AuthenticatorData.Flags.HasBackupEligible()
 	user := libraryUser{Person{Handle: passkeys.UserHandle}, []credential.Passkey{key}}
 	verified, err := a.rp.library.ValidateLogin(user, webauthn.SessionData{
-		Challenge: a.parsed.Response.CollectedClientData.Challenge, UserID: passkeys.UserHandle, UserVerification: protocol.VerificationRequired,
+		Challenge:        a.parsed.Response.CollectedClientData.Challenge,
+		UserID:           passkeys.UserHandle,
+		UserVerification: protocol.VerificationRequired,
 	}, a.parsed)
 	switch {
 	case err != nil:

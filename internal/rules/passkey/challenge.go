@@ -45,10 +45,14 @@ func (c Ceremony) tag(head []byte) []byte {
 // openChallenge takes a challenge as a browser repeats it.
 func (c Ceremony) openChallenge(text string) (issuedAt int64, err error) {
 	challenge, err := base64.RawURLEncoding.DecodeString(text)
-	if err != nil || len(challenge) != challengeBytes || challenge[0] != challengeVersion || !hmac.Equal(c.tag(challenge[:tagOffset]), challenge[tagOffset:]) {
+	if err != nil || len(challenge) != challengeBytes || challenge[0] != challengeVersion {
 		return 0, ErrStaleChallenge
 	}
-	if issuedAt = int64(binary.BigEndian.Uint64(challenge[1:])); c.Now.Sub(time.UnixMicro(issuedAt)) >= ChallengeLifetime {
+	if !hmac.Equal(c.tag(challenge[:tagOffset]), challenge[tagOffset:]) {
+		return 0, ErrStaleChallenge
+	}
+	issuedAt = int64(binary.BigEndian.Uint64(challenge[1:]))
+	if c.Now.Sub(time.UnixMicro(issuedAt)) >= ChallengeLifetime {
 		return 0, ErrStaleChallenge
 	}
 	return issuedAt, nil

@@ -29,15 +29,19 @@ type RelyingParty struct{ library *webauthn.WebAuthn }
 
 // NewRelyingParty is nil where browsers allow no passkeys: for an IP address, a host name of one label,
 // and plain http anywhere but on localhost.
-func NewRelyingParty(issuer *site.Site, title string) *RelyingParty {
-	if host := issuer.Host(); strings.HasPrefix(host, "[") || (!issuer.Secure() && !strings.HasSuffix("."+host, ".localhost")) {
+func NewRelyingParty(install *site.Site, title string) *RelyingParty {
+	if host := install.Host(); strings.HasPrefix(host, "[") || (!install.Secure() && !strings.HasSuffix("."+host, ".localhost")) {
 		return nil
 	}
 	library, err := webauthn.New(&webauthn.Config{
-		RPID: issuer.Host(), RPDisplayName: title, RPOrigins: []string{issuer.Origin()},
+		RPID:                  install.Host(),
+		RPDisplayName:         title,
+		RPOrigins:             []string{install.Origin()},
 		AttestationPreference: protocol.PreferNoAttestation,
 		AuthenticatorSelection: protocol.AuthenticatorSelection{
-			ResidentKey: protocol.ResidentKeyRequirementRequired, RequireResidentKey: new(true), UserVerification: protocol.VerificationRequired,
+			ResidentKey:        protocol.ResidentKeyRequirementRequired,
+			RequireResidentKey: new(true),
+			UserVerification:   protocol.VerificationRequired,
 		},
 	})
 	if err != nil {
@@ -65,8 +69,15 @@ func (u libraryUser) WebAuthnDisplayName() string { return u.DisplayName }
 func (u libraryUser) WebAuthnCredentials() (credentials []webauthn.Credential) {
 	for _, key := range u.passkeys {
 		one := webauthn.Credential{
-			ID: key.CredentialID, PublicKey: key.PublicKey, Authenticator: webauthn.Authenticator{SignCount: key.SignCount},
-			Flags: webauthn.CredentialFlags{UserPresent: true, UserVerified: true, BackupEligible: key.BackupEligible, BackupState: key.BackedUp},
+			ID:            key.CredentialID,
+			PublicKey:     key.PublicKey,
+			Authenticator: webauthn.Authenticator{SignCount: key.SignCount},
+			Flags: webauthn.CredentialFlags{
+				UserPresent:    true,
+				UserVerified:   true,
+				BackupEligible: key.BackupEligible,
+				BackupState:    key.BackedUp,
+			},
 		}
 		for _, transport := range key.Transports {
 			one.Transport = append(one.Transport, protocol.AuthenticatorTransport(transport))

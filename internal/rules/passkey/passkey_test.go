@@ -40,7 +40,11 @@ type fixture struct {
 
 func newFixture(t testing.TB) *fixture {
 	f := &fixture{t: t, rp: relyingPartyAt(origin + "/path"), key: authenticator.New(t, origin)}
-	f.ceremony = Ceremony{Secret: must(token.DecodeServerSecret(token.NewServerSecret())), Purpose: "test", Now: time.Unix(1_800_000_000, 0)}
+	f.ceremony = Ceremony{
+		Secret:  must(token.DecodeServerSecret(token.NewServerSecret())),
+		Purpose: "test",
+		Now:     time.Unix(1_800_000_000, 0),
+	}
 	if err := f.add(f.create(f.key)); err != nil {
 		t.Fatal(err)
 	}
@@ -82,8 +86,10 @@ func (f *fixture) want(what string, got, want error) {
 
 func TestOnlyAnIssuerThatBrowsersAllowIsARelyingParty(t *testing.T) {
 	for issuer, want := range map[string]bool{
-		"https://auth.example.test": true, "https://Auth.Example.test:8443/auth": true, "http://localhost:8080": true, "http://auth.localhost": true,
-		"http://auth.example.test": false, "http://notlocalhost": false, "http://127.0.0.1:8080": false, "https://10.0.0.1": false, "https://[::1]": false, "https://keyturn": false,
+		"https://auth.example.test": true, "https://Auth.Example.test:8443/auth": true,
+		"http://localhost:8080": true, "http://auth.localhost": true,
+		"http://auth.example.test": false, "http://notlocalhost": false, "http://127.0.0.1:8080": false,
+		"https://10.0.0.1": false, "https://[::1]": false, "https://keyturn": false,
 	} {
 		if got := relyingPartyAt(issuer) != nil; got != want {
 			t.Errorf("%s: got %t", issuer, got)
@@ -136,7 +142,8 @@ func TestAChallengeWorksOnceInTimeAndForItsPurpose(t *testing.T) {
 		t.Errorf("%d challenges are stored", len(f.record.Passkeys.SpentChallenges))
 	}
 
-	options := string(must(json.Marshal(must(f.rp.Creation(Ceremony{f.ceremony.Secret, "test", f.ceremony.Now.Add(time.Millisecond)}, alice, nil)))))
+	later := Ceremony{f.ceremony.Secret, "test", f.ceremony.Now.Add(time.Millisecond)}
+	options := string(must(json.Marshal(must(f.rp.Creation(later, alice, nil)))))
 	f.want("a new passkey", f.add(authenticator.New(t, origin).Create(t, options)), nil)
 	f.want("another by the same challenge", f.add(authenticator.New(t, origin).Create(t, options)), ErrSpentChallenge)
 
@@ -159,7 +166,8 @@ func TestACounterMustRiseOnceItHasLeftZero(t *testing.T) {
 	}{{0, nil}, {0, nil}, {5, nil}, {5, ErrCounter}, {4, ErrCounter}, {0, ErrCounter}, {6, nil}} {
 		f.key.Count = step.count
 		answer := f.get(f.key)
-		if f.want("a login", f.use(answer), step.want); step.want == nil {
+		f.want("a login", f.use(answer), step.want)
+		if step.want == nil {
 			f.want("a replay, which shows no copy", f.use(answer), ErrSpentChallenge)
 		}
 	}

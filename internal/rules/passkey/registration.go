@@ -14,7 +14,14 @@ import (
 // maxPublicKeyBytes has room for RSA with 4,096 bits. A larger key would only make each login slow.
 const maxPublicKeyBytes = 640
 
-var knownTransports = []protocol.AuthenticatorTransport{protocol.USB, protocol.NFC, protocol.BLE, protocol.SmartCard, protocol.Hybrid, protocol.Internal}
+var knownTransports = []protocol.AuthenticatorTransport{
+	protocol.USB,
+	protocol.NFC,
+	protocol.BLE,
+	protocol.SmartCard,
+	protocol.Hybrid,
+	protocol.Internal,
+}
 
 // CreationOptions is what a page hands to navigator.credentials.create.
 type CreationOptions = protocol.PublicKeyCredentialCreationOptions
@@ -26,7 +33,8 @@ func (rp *RelyingParty) Creation(ceremony Ceremony, person Person, existing *cre
 	if err != nil {
 		return CreationOptions{}, err
 	}
-	creation.Response.Challenge, creation.Response.Timeout = ceremony.newChallenge(), int(ChallengeLifetime.Milliseconds())
+	creation.Response.Challenge = ceremony.newChallenge()
+	creation.Response.Timeout = int(ChallengeLifetime.Milliseconds())
 	return creation.Response, nil
 }
 
@@ -49,7 +57,10 @@ func (rp *RelyingParty) ReadRegistration(ceremony Ceremony, person Person, answe
 		return nil, err
 	}
 	made, err := rp.library.CreateCredential(libraryUser{Person: person}, webauthn.SessionData{
-		Challenge: challenge, UserID: person.Handle, UserVerification: protocol.VerificationRequired, CredParams: webauthn.CredentialParametersRecommendedL3(),
+		Challenge:        challenge,
+		UserID:           person.Handle,
+		UserVerification: protocol.VerificationRequired,
+		CredParams:       webauthn.CredentialParametersRecommendedL3(),
 	}, parsed)
 	if err != nil || len(made.ID) == 0 || len(made.PublicKey) > maxPublicKeyBytes {
 		return nil, ErrInvalid
@@ -58,8 +69,11 @@ func (rp *RelyingParty) ReadRegistration(ceremony Ceremony, person Person, answe
 		return nil, ErrInvalid
 	}
 	key := credential.Passkey{
-		CredentialID: made.ID, PublicKey: made.PublicKey, SignCount: made.Authenticator.SignCount,
-		BackupEligible: made.Flags.BackupEligible, BackedUp: made.Flags.BackupState,
+		CredentialID:   made.ID,
+		PublicKey:      made.PublicKey,
+		SignCount:      made.Authenticator.SignCount,
+		BackupEligible: made.Flags.BackupEligible,
+		BackedUp:       made.Flags.BackupState,
 	}
 	for _, transport := range knownTransports {
 		if slices.Contains(made.Transport, transport) {
@@ -76,7 +90,8 @@ func (r *Registration) AddTo(record *credential.Record, name, keptSession string
 	}
 	key := r.key
 	key.Name = name
-	if recovery, err = record.AddPasskey(r.userHandle, key, keptSession, now); err == nil {
+	recovery, err = record.AddPasskey(r.userHandle, key, keptSession, now)
+	if err == nil {
 		record.Passkeys.Spend(r.issuedAt)
 	}
 	return recovery, err

@@ -48,13 +48,16 @@ func parseArgon2(encoded string) (verifier, error) {
 	if fields == nil {
 		return verifier{}, malformed("Argon2 is $argon2id$v=19$m=…,t=…,p=…$salt$key, or the same with argon2i")
 	}
-	memoryKiB, passes, lanes := number(fields[2]), number(fields[3]), number(fields[4])
+	memoryKiB := number(fields[2])
+	passes := number(fields[3])
+	lanes := number(fields[4])
 	salt, key, ok := decodePair(fields[5], fields[6])
 	switch {
 	case !ok:
 		return verifier{}, malformed("the Argon2 salt or key is not base64")
 	case memoryKiB<<10 > maxMemoryBytes || lanes > maxArgon2Lanes || memoryKiB*passes > maxArgon2WorkKiB:
-		return verifier{}, tooCostly("Argon2 may have m up to %d, m×t up to %d and p up to %d", maxMemoryBytes>>10, maxArgon2WorkKiB, maxArgon2Lanes)
+		return verifier{}, tooCostly("Argon2 may have m up to %d, m×t up to %d and p up to %d",
+			maxMemoryBytes>>10, maxArgon2WorkKiB, maxArgon2Lanes)
 	case passes < 1 || lanes < 1 || memoryKiB < 8*lanes:
 		return verifier{}, malformed("Argon2 needs t and p of at least 1, and m of at least 8×p")
 	case len(salt) < minArgon2Salt:
@@ -63,8 +66,9 @@ func parseArgon2(encoded string) (verifier, error) {
 	if err := checkKey("Argon2", key); err != nil {
 		return verifier{}, err
 	}
-	derive, hybrid := argon2.Key, fields[1] == "argon2id"
-	if hybrid {
+	isArgon2id := fields[1] == "argon2id"
+	derive := argon2.Key
+	if isArgon2id {
 		derive = argon2.IDKey
 	}
 	return verifier{
@@ -74,6 +78,6 @@ func parseArgon2(encoded string) (verifier, error) {
 		},
 		memory:  memoryKiB << 10,
 		cheap:   memoryKiB*passes < ownMemoryKiB*ownPasses,
-		current: hybrid && memoryKiB >= ownMemoryKiB && passes >= ownPasses,
+		current: isArgon2id && memoryKiB >= ownMemoryKiB && passes >= ownPasses,
 	}, nil
 }

@@ -29,7 +29,8 @@ type Budget struct {
 
 // NewBudget returns a Budget. A hash that needs more than memoryBytes runs alone.
 func NewBudget(concurrency int, memoryBytes int64, queue int) *Budget {
-	concurrency, memoryBytes = max(concurrency, 1), max(memoryBytes, ownMemoryBytes)
+	concurrency = max(concurrency, 1)
+	memoryBytes = max(memoryBytes, ownMemoryBytes)
 	return &Budget{
 		admitted:    semaphore.NewWeighted(int64(concurrency + max(queue, 0))),
 		running:     semaphore.NewWeighted(int64(concurrency)),
@@ -53,7 +54,7 @@ func (b *Budget) Verify(ctx context.Context, encoded, password string) (bool, er
 		return false, err
 	}
 	var matched bool
-	// All spellings share one turn. Were a later one turned away, a wrong guess would be known and yet not counted.
+	// All spellings share one turn. If a later one could be turned away, the caller would learn of a wrong guess that was never counted.
 	err = b.spend(ctx, max(v.memory, ownMemoryBytes), func() {
 		// A match does not end the loop. The time would show the right password even when the answer is a lock or a 503.
 		for _, spelling := range spellings(password) {

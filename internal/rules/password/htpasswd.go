@@ -38,10 +38,12 @@ func parseMD5Crypt(encoded string) (verifier, error) {
 
 func parseSHACrypt(encoded string) (verifier, error) {
 	stored, err := htpasswd.AcceptCryptSha(encoded)
-	fields, keyLengths := shaCryptLayout.FindStringSubmatch(encoded), map[string]int{"5": 43, "6": 86}
+	fields := shaCryptLayout.FindStringSubmatch(encoded)
+	keyLengths := map[string]int{"5": 43, "6": 86}
 	// The library would take a salt that begins with "rounds=" for the rounds, and panic.
 	if err != nil || fields == nil || len(fields[4]) != keyLengths[fields[1]] || strings.HasPrefix(fields[3], "rounds=") {
-		return verifier{}, malformed("SHA-crypt is $5$ or $6$, perhaps rounds=N$ from 1000 up, a salt of up to 16 characters, $ and a key of 43 or 86")
+		return verifier{}, malformed("SHA-crypt is $5$ or $6$, perhaps rounds=N$ from 1000 up, " +
+			"a salt of up to 16 characters, $ and a key of 43 or 86")
 	}
 	rounds := cmp.Or(number(fields[2]), defaultSHACryptRounds)
 	if rounds > maxSHACryptRounds {

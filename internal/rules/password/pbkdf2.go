@@ -46,10 +46,11 @@ func parsePBKDF2(encoded string) (verifier, error) {
 // parseASPNET reads ASP.NET Identity's two layouts. They have no prefix, so this is also where unknown formats end.
 func parseASPNET(encoded string) (verifier, error) {
 	const (
-		version2, version3 = 0, 1
-		saltBytes          = 16
-		version2Bytes      = 1 + saltBytes + 32
-		version3Header     = 1 + 3*4
+		version2       = 0
+		version3       = 1
+		saltBytes      = 16
+		version2Bytes  = 1 + saltBytes + 32
+		version3Header = 1 + 3*4
 	)
 	raw, err := base64.StdEncoding.DecodeString(encoded)
 	switch {
@@ -63,7 +64,10 @@ func parseASPNET(encoded string) (verifier, error) {
 		return verifier{}, malformed("the ASP.NET Identity v3 header is cut short")
 	}
 	field := func(i int) int64 { return int64(binary.BigEndian.Uint32(raw[1+4*i:])) }
-	function, rounds, saltLength, rest := field(0), field(1), field(2), raw[version3Header:]
+	function := field(0)
+	rounds := field(1)
+	saltLength := field(2)
+	rest := raw[version3Header:]
 	functions := []func() hash.Hash{sha1.New, sha256.New, sha512.New}
 	if function >= int64(len(functions)) {
 		return verifier{}, malformed("the ASP.NET Identity v3 header names an unknown digest")

@@ -41,7 +41,9 @@ func TestAPasswordMatchesInAnyEncodingHoweverItWasHashed(t *testing.T) {
 }
 
 func TestOnlyAPasswordOutsideASCIICostsMoreThanOneHash(t *testing.T) {
-	for password, want := range map[string]int{"plain words": 1, "密码密码": 1, greenApples[0]: 4, greenApples[1]: 4, greenApples[2]: 4, "\u00fcA\u0308": 5} {
+	for password, want := range map[string]int{
+		"plain words": 1, "密码密码": 1, greenApples[0]: 4, greenApples[1]: 4, greenApples[2]: 4, "\u00fcA\u0308": 5,
+	} {
 		if got := spellings(password); len(got) != want {
 			t.Errorf("%+q has the spellings %+q", password, got)
 		}

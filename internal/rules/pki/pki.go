@@ -43,8 +43,13 @@ type CA struct {
 // NewCA is the content of a new CA's Secret.
 func NewCA(now time.Time) (secrets.Data, error) {
 	return issue(&x509.Certificate{
-		Subject: pkix.Name{CommonName: "Keyturn webhook CA"}, NotBefore: now.Add(-backdate), NotAfter: now.Add(caLifetime),
-		IsCA: true, BasicConstraintsValid: true, MaxPathLenZero: true, KeyUsage: x509.KeyUsageCertSign,
+		Subject:               pkix.Name{CommonName: "Keyturn webhook CA"},
+		NotBefore:             now.Add(-backdate),
+		NotAfter:              now.Add(caLifetime),
+		IsCA:                  true,
+		BasicConstraintsValid: true,
+		MaxPathLenZero:        true,
+		KeyUsage:              x509.KeyUsageCertSign,
 	}, nil)
 }
 
@@ -60,7 +65,7 @@ func DecodeCA(data secrets.Data) (*CA, error) {
 	return &CA{pair: pair, pem: data[corev1.TLSCertKey]}, nil
 }
 
-// CheckHosts refuses a host that no certificate would ever be found to serve, and that would so be issued for ever.
+// CheckHosts refuses a host that no certificate can match. Serves would never be true for it, so it would be issued again and again.
 func CheckHosts(hosts []string) error {
 	for _, host := range hosts {
 		if net.ParseIP(host) == nil && len(validation.IsDNS1123Subdomain(strings.ToLower(strings.TrimPrefix(host, "*.")))) > 0 {
@@ -73,8 +78,11 @@ func CheckHosts(hosts []string) error {
 // Issue is the content of a TLS Secret for the hosts.
 func (ca *CA) Issue(hosts []string, now time.Time) (secrets.Data, error) {
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "Keyturn"}, NotBefore: now.Add(-backdate), NotAfter: now.Add(leafLifetime),
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		Subject:     pkix.Name{CommonName: "Keyturn"},
+		NotBefore:   now.Add(-backdate),
+		NotAfter:    now.Add(leafLifetime),
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	}
 	for _, host := range hosts {
 		if ip := net.ParseIP(host); ip != nil {

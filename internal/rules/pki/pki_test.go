@@ -44,7 +44,10 @@ func TestALeafIsRenewedEarlyOrWhenItsHostsOrCAChange(t *testing.T) {
 func TestEveryHostThatIsAcceptedIsServed(t *testing.T) {
 	now := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	ca := newCA(t, now)
-	for host, good := range map[string]bool{"Auth.example.test": true, "*.example.test": true, "fd00::1": true, "[fd00::1]": false, "a.test:443": false, "": false, "é.test": false} {
+	for host, good := range map[string]bool{
+		"Auth.example.test": true, "*.example.test": true, "fd00::1": true,
+		"[fd00::1]": false, "a.test:443": false, "": false, "é.test": false,
+	} {
 		hosts := []string{host}
 		if (CheckHosts(hosts) == nil) != good {
 			t.Errorf("%q: want accepted %t", host, good)

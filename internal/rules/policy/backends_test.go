@@ -45,9 +45,14 @@ var realBackends = map[string]backend{
 var anyBackend = rapid.Custom(func(t *rapid.T) backend {
 	flag := func(name string) bool { return rapid.Bool().Draw(t, name) }
 	return backend{
-		decodedByProxy: flag("proxy"), takesHost: flag("host"), parameters: rapid.SampledFrom([]string{"each", "last", "rest", "none"}).Draw(t, "parameters"),
-		routesDecoded: flag("routesDecoded"), stripsDecoded: flag("stripsDecoded"), mergesSlashes: flag("merges"), trims: flag("trims"),
-		takesFormat: flag("format"),
+		decodedByProxy: flag("proxy"),
+		takesHost:      flag("host"),
+		parameters:     rapid.SampledFrom([]string{"each", "last", "rest", "none"}).Draw(t, "parameters"),
+		routesDecoded:  flag("routesDecoded"),
+		stripsDecoded:  flag("stripsDecoded"),
+		mergesSlashes:  flag("merges"),
+		trims:          flag("trims"),
+		takesFormat:    flag("format"),
 	}
 })
 
@@ -79,8 +84,10 @@ func (b backend) resolve(uri string) (segments []string) {
 	if b.decodedByProxy {
 		path = decoded(path)
 	}
-	if path = b.strip(path); b.routesDecoded {
-		if path = decoded(strings.ReplaceAll(path, `\`, "/")); b.stripsDecoded {
+	path = b.strip(path)
+	if b.routesDecoded {
+		path = decoded(strings.ReplaceAll(path, `\`, "/"))
+		if b.stripsDecoded {
 			path = b.strip(path)
 		}
 	}
@@ -126,7 +133,8 @@ var sites = []site{
 	{`{paths: ["/public/{id}/x", "/x/{rest...}"], anonymous: true}, {anyRoles: [admin]}`, func(s []string, _ *identity.Caller) bool {
 		return is(s, "x") || (len(s) == 3 && is(s, "public", "*", "x") && s[1] != "")
 	}},
-	{`{paths: ["/public/{n}"], expression: "params.n != 'secret'"}, {expression: "request.path.endsWith('x')"}`, func(s []string, user *identity.Caller) bool {
+	{`{paths: ["/public/{n}"], expression: "params.n != 'secret'"}, ` +
+		`{expression: "request.path.endsWith('x')"}`, func(s []string, user *identity.Caller) bool {
 		if len(s) == 2 && is(s, "public") && s[1] != "" {
 			return user != nil && s[1] != "secret"
 		}
@@ -144,7 +152,9 @@ type checker struct {
 func newChecker(t testing.TB) *checker {
 	c := &checker{callers: []*identity.Caller{nil, caller(t, "{}")}}
 	for _, s := range sites {
-		c.policies = append(c.policies, []*Policy{compile(t, "rules: ["+s.rules+"]"), compile(t, "{allowEncodedSlash: true, rules: ["+s.rules+"]}")})
+		c.policies = append(c.policies, []*Policy{
+			compile(t, "rules: ["+s.rules+"]"), compile(t, "{allowEncodedSlash: true, rules: ["+s.rules+"]}"),
+		})
 	}
 	return c
 }
@@ -176,7 +186,8 @@ var oddPieces = []string{"/", "/x", "/..", "/admin", "/public", "/secret", ";", 
 func TestNoAllowedSpellingReachesWhatItsCallerCouldNotAskForPlainly(t *testing.T) {
 	c := newChecker(t)
 	starts := rapid.SampledFrom([]string{"", "/public", "/x", "/public/x", "/public/secret", "/admin"})
-	pieces := rapid.SliceOfN(rapid.SampledFrom(append([]string{"x", "admin", "secret", "/admın", "/%2561dmin", "%252F", "%253B", "%253F", "%2520"}, oddPieces...)), 1, 5)
+	choices := append([]string{"x", "admin", "secret", "/admın", "/%2561dmin", "%252F", "%253B", "%253F", "%2520"}, oddPieces...)
+	pieces := rapid.SliceOfN(rapid.SampledFrom(choices), 1, 5)
 	rapid.Check(t, func(t *rapid.T) {
 		backends := map[string]backend{"one": anyBackend.Draw(t, "one"), "another": anyBackend.Draw(t, "another")}
 		for range 30 {
@@ -204,7 +215,10 @@ func TestNoShortRunOfOddPiecesOpensAGuardedPath(t *testing.T) {
 }
 
 func FuzzAnOpenPathReachesNothingGuarded(f *testing.F) {
-	for _, seed := range []string{"/public/a%20b?x", "/admin", "/x/%2e%2e/admin", "/public%2Fsecret", "/admın%3B", "/public/x%3F/..%3B/..%3B/admin", "/public/a%2Fb%3F/x"} {
+	for _, seed := range []string{
+		"/public/a%20b?x", "/admin", "/x/%2e%2e/admin", "/public%2Fsecret",
+		"/admın%3B", "/public/x%3F/..%3B/..%3B/admin", "/public/a%2Fb%3F/x",
+	} {
 		f.Add(seed)
 	}
 	c := newChecker(f)

@@ -30,10 +30,12 @@ var knownMethods = strings.Fields(`GET HEAD POST PUT PATCH DELETE OPTIONS CONNEC
 
 // Policy is a valid AccessPolicy. It never changes.
 type Policy struct {
-	uid                                              types.UID
-	audiences                                        []string
-	assertionAudience                                string
-	allowPreflight, caseSensitive, allowEncodedSlash bool
+	uid               types.UID
+	audiences         []string
+	assertionAudience string
+	allowPreflight    bool
+	caseSensitive     bool
+	allowEncodedSlash bool
 	// readsPath is false if no answer depends on the path, which may then be as odd as it likes.
 	readsPath, readsQuery bool
 	rules                 []Rule
@@ -69,7 +71,8 @@ func Compile(object *v1alpha1.AccessPolicy) (compiled *Policy, err error) {
 	// Every server compiles every tenant's policy, so a bug that one of them finds must not end the process.
 	defer func() {
 		if cause := recover(); cause != nil {
-			compiled, err = nil, fmt.Errorf("spec: Keyturn failed on it, which is a bug: %v", cause)
+			compiled = nil
+			err = fmt.Errorf("spec: Keyturn failed on it, which is a bug: %v", cause)
 		}
 	}()
 	if err := object.Unreadable.SpecError(); err != nil {
@@ -78,16 +81,19 @@ func Compile(object *v1alpha1.AccessPolicy) (compiled *Policy, err error) {
 	if err := checkLastApplied(object); err != nil {
 		return nil, err
 	}
-	if compiled, err = compileSpec(object.UID, &object.Spec); err == nil && object.Spec.Assertion {
+	compiled, err = compileSpec(object.UID, &object.Spec)
+	if err == nil && object.Spec.Assertion {
 		compiled.assertionAudience = v1alpha1.AudiencePolicyPrefix + object.Namespace + "/" + object.Name
 	}
 	return compiled, err
 }
 
 func compileSpec(uid types.UID, spec *v1alpha1.AccessPolicySpec) (*Policy, error) {
-	paths, expressionBytes := 0, 0
+	paths := 0
+	expressionBytes := 0
 	for i := range spec.Rules {
-		if paths += len(spec.Rules[i].Paths); spec.Rules[i].Expression != nil {
+		paths += len(spec.Rules[i].Paths)
+		if spec.Rules[i].Expression != nil {
 			expressionBytes += len(*spec.Rules[i].Expression)
 		}
 	}
@@ -95,8 +101,13 @@ func compileSpec(uid types.UID, spec *v1alpha1.AccessPolicySpec) (*Policy, error
 		return nil, fmt.Errorf("spec.rules: a policy may have %d rules with %d paths and 64 KiB of expressions in all", maxRules, maxPaths)
 	}
 	p := &Policy{
-		uid: uid, audiences: spec.Audiences, allowPreflight: spec.AllowPreflight, caseSensitive: spec.CaseSensitive, allowEncodedSlash: spec.AllowEncodedSlash,
-		readsPath: paths > 0, rules: make([]Rule, len(spec.Rules)),
+		uid:               uid,
+		audiences:         spec.Audiences,
+		allowPreflight:    spec.AllowPreflight,
+		caseSensitive:     spec.CaseSensitive,
+		allowEncodedSlash: spec.AllowEncodedSlash,
+		readsPath:         paths > 0,
+		rules:             make([]Rule, len(spec.Rules)),
 	}
 	for i := range spec.Rules {
 		if err := p.compileRule(i, &spec.Rules[i], spec.Schemes); err != nil {
@@ -115,8 +126,14 @@ func (p *Policy) compileRule(index int, spec *v1alpha1.Rule, schemes []v1alpha1.
 	}
 	rule := &p.rules[index]
 	*rule = Rule{
-		Index: index, Anonymous: spec.Anonymous, Schemes: schemes, RateLimit: spec.RateLimit,
-		anyRoles: spec.AnyRoles, allRoles: spec.AllRoles, permissions: spec.Permissions, subjects: spec.Subjects,
+		Index:       index,
+		Anonymous:   spec.Anonymous,
+		Schemes:     schemes,
+		RateLimit:   spec.RateLimit,
+		anyRoles:    spec.AnyRoles,
+		allRoles:    spec.AllRoles,
+		permissions: spec.Permissions,
+		subjects:    spec.Subjects,
 	}
 	if len(schemes) == 0 {
 		rule.Schemes = defaultSchemes
@@ -130,10 +147,12 @@ func (p *Policy) compileRule(index int, spec *v1alpha1.Rule, schemes []v1alpha1.
 		rule.Schemes = spec.Schemes
 	}
 	for _, method := range spec.Methods {
-		if method = strings.ToUpper(method); !slices.Contains(knownMethods, method) {
+		method = strings.ToUpper(method)
+		if !slices.Contains(knownMethods, method) {
 			return fmt.Errorf("methods: %q is not an HTTP method; leave methods out to match all", method)
 		}
-		if rule.methods = append(rule.methods, method); method == "GET" {
+		rule.methods = append(rule.methods, method)
+		if method == "GET" {
 			rule.methods = append(rule.methods, "HEAD")
 		}
 	}
@@ -144,13 +163,19 @@ func (p *Policy) compileRule(index int, spec *v1alpha1.Rule, schemes []v1alpha1.
 		}
 		rule.patterns = append(rule.patterns, parsed)
 	}
-	if rule.claims, err = claims.Compile(spec.Claims); err != nil || spec.Expression == nil {
+	rule.claims, err = claims.Compile(spec.Claims)
+	if err != nil {
 		return err
 	}
-	if rule.expression, err = compileExpression(*spec.Expression); err != nil {
+	if spec.Expression == nil {
+		return nil
+	}
+	rule.expression, err = compileExpression(*spec.Expression)
+	if err != nil {
 		return fmt.Errorf("expression: %w", err)
 	}
-	p.readsPath, p.readsQuery = p.readsPath || rule.expression.readsPath, p.readsQuery || rule.expression.readsQuery
+	p.readsPath = p.readsPath || rule.expression.readsPath
+	p.readsQuery = p.readsQuery || rule.expression.readsQuery
 	return nil
 }
 
@@ -162,11 +187,17 @@ func isEmptyList[Item comparable](list []Item) bool {
 // checkFields refuses what would otherwise be read as "no requirement".
 func checkFields(rule *v1alpha1.Rule) error {
 	empty := map[string]bool{
-		"paths": isEmptyList(rule.Paths), "methods": isEmptyList(rule.Methods), "schemes": isEmptyList(rule.Schemes),
-		"anyRoles": isEmptyList(rule.AnyRoles), "allRoles": isEmptyList(rule.AllRoles),
-		"permissions": isEmptyList(rule.Permissions), "subjects": isEmptyList(rule.Subjects),
-		"claims": rule.Claims != nil && len(rule.Claims) == 0, "expression": rule.Expression != nil && strings.TrimSpace(*rule.Expression) == "",
-		"anonymous": false, "rateLimit": false,
+		"paths":       isEmptyList(rule.Paths),
+		"methods":     isEmptyList(rule.Methods),
+		"schemes":     isEmptyList(rule.Schemes),
+		"anyRoles":    isEmptyList(rule.AnyRoles),
+		"allRoles":    isEmptyList(rule.AllRoles),
+		"permissions": isEmptyList(rule.Permissions),
+		"subjects":    isEmptyList(rule.Subjects),
+		"claims":      rule.Claims != nil && len(rule.Claims) == 0,
+		"expression":  rule.Expression != nil && strings.TrimSpace(*rule.Expression) == "",
+		"anonymous":   false,
+		"rateLimit":   false,
 	}
 	fields := slices.Sorted(maps.Keys(empty))
 	for _, name := range slices.Sorted(maps.Keys(rule.Unknown)) {
@@ -183,9 +214,10 @@ func checkFields(rule *v1alpha1.Rule) error {
 			return fmt.Errorf("%s is empty, or has an empty item; fill it in or remove it", name)
 		}
 	}
-	requires := rule.AnyRoles != nil || rule.AllRoles != nil || rule.Permissions != nil || rule.Subjects != nil || rule.Claims != nil || rule.Expression != nil
+	hasRequirement := rule.AnyRoles != nil || rule.AllRoles != nil || rule.Permissions != nil ||
+		rule.Subjects != nil || rule.Claims != nil || rule.Expression != nil
 	switch {
-	case rule.Anonymous && requires:
+	case rule.Anonymous && hasRequirement:
 		return errors.New("anonymous lets everyone pass, so the rule's requirements would do nothing; remove one or the other")
 	case rule.Anonymous && rule.RateLimit != nil:
 		return errors.New("rateLimit counts per identity, which an anonymous caller need not have; remove one or the other")

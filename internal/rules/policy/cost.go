@@ -33,7 +33,11 @@ var errTooCostly = fmt.Errorf("it is past the cost limit of %d; simplify it", ma
 
 // multipliers are the functions whose work is the product of two inputs. One of the two must be a short literal.
 var multipliers = map[string]struct{ argument, maxBytes int }{
-	"replace": {2, 32}, "join": {1, 32}, "indexOf": {1, 32}, "lastIndexOf": {1, 32}, overloads.Matches: {1, 256},
+	"replace":         {2, 32},
+	"join":            {1, 32},
+	"indexOf":         {1, 32},
+	"lastIndexOf":     {1, 32},
+	overloads.Matches: {1, 256},
 }
 
 // shape is what the text of an expression says about it.
@@ -83,7 +87,8 @@ func isConstant(e ast.Expr) bool {
 }
 
 func (s *shape) addCall(call ast.CallExpr) error {
-	name, arguments := call.FunctionName(), call.Args()
+	name := call.FunctionName()
+	arguments := call.Args()
 	if call.IsMemberFunction() {
 		arguments = append([]ast.Expr{call.Target()}, arguments...)
 	}
@@ -115,13 +120,15 @@ var (
 
 func (s *shape) addRegex(text types.String) error {
 	hasCaseFlag := caseFlag.MatchString(string(text))
-	if s.ignoresCase = s.ignoresCase || hasCaseFlag; hasCaseFlag && wideRange.MatchString(string(text)) {
+	s.ignoresCase = s.ignoresCase || hasCaseFlag
+	if hasCaseFlag && wideRange.MatchString(string(text)) {
 		return errors.New("with (?i), a range in a regular expression must end below U+0800; use a class such as \\pL")
 	}
 	steps, err := types.RegexProgramSize(string(text))
 	s.stepsOf[text] = steps
 	// A Unicode class is one step, but brings a table.
-	if s.regexSteps += steps + 100*strings.Count(strings.ToLower(string(text)), `\p`); s.regexSteps > maxRegexSteps {
+	s.regexSteps += steps + 100*strings.Count(strings.ToLower(string(text)), `\p`)
+	if s.regexSteps > maxRegexSteps {
 		return fmt.Errorf("its regular expressions are past %d steps; use smaller counts in {n,m}", maxRegexSteps)
 	}
 	return err
@@ -143,7 +150,8 @@ func (s shape) CallCost(function, _ string, arguments []ref.Val, result ref.Val)
 		total = 1
 	case function == operators.In && arguments[0].Type() == types.StringType:
 		// Text is compared a hundred bytes at a time, and a map is not searched.
-		if total = weight(arguments[0], 0); arguments[1].Type() == types.ListType {
+		total = weight(arguments[0], 0)
+		if arguments[1].Type() == types.ListType {
 			length, _ := arguments[1].(traits.Sizer).Size().(types.Int)
 			total += uint64(length) * (1 + total/10)
 		}
@@ -177,7 +185,8 @@ func weight(value ref.Val, sum uint64) uint64 {
 		table, isMap := value.(traits.Mapper)
 		for items := value.Iterator(); sum <= 2*maxCost && items.HasNext() == types.True; {
 			item := items.Next()
-			if sum = weight(item, sum); isMap {
+			sum = weight(item, sum)
+			if isMap {
 				sum = weight(table.Get(item), sum)
 			}
 		}

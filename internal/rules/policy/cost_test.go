@@ -16,35 +16,36 @@ func withExpression(expression, test string) string {
 func TestAPolicyThatCouldStallAServerIsInvalid(t *testing.T) {
 	header := "headers: {x: " + strings.Repeat("a", 3000) + "}"
 	claims := "claims: {l: [[" + strings.Repeat("1,", 1000) + "1]]}"
-	for policy, want := range map[string]string{
-		withExpression("[1]"+strings.Repeat(".map(a, [a,a,a,a,a,a,a,a])", 14)+".all(a, a == a)", ""):                                                  "not constants",
-		withExpression("[1]"+strings.Repeat(".map(a, {a: a})", 40)+".size() > 0", ""):                                                                 "not constants",
-		withExpression("[[1]]"+strings.Repeat(".map(a, a+a+a+a+a+a+a+a)", 7)+".all(a, a == a)", ""):                                                   "cost limit",
-		withExpression("[[1]]"+strings.Repeat(".map(a, a+a)", 14)+".all(a, a == a)", ""):                                                              "another loop",
-		withExpression("[user.claims.l]"+strings.Repeat(".map(a, user.claims.l[0].map(b, a))", 5)+" == []", claims):                                   "cost limit",
-		withExpression("user.claims.l[0].all(a, user.claims == user.claims)", claims):                                                                 "cost limit",
-		withExpression("request.headers.x.replace('', request.headers.x) != ''", header):                                                              "argument 2 of replace",
-		withExpression("request.headers.x"+strings.Repeat(".replace('', 'aaaaaaaaaaaaaaaaaaaa')", 9)+" != ''", header):                                "cost limit",
-		withExpression("request.headers.x.split('').join(request.headers.x) != ''", header):                                                           "argument 1 of join",
-		withExpression("request.headers.x"+strings.Repeat(".split('').join('aaaaaaaaaaaaaaaaaaaa')", 9)+" != ''", header):                             "cost limit",
-		withExpression("request.headers.x.indexOf(request.headers.x) == 0", header):                                                                   "argument 1 of indexOf",
-		withExpression("matches(user.subject, request.headers.x)", header):                                                                            "argument 1 of matches",
-		withExpression("user.subject.matches('(?:"+strings.Repeat("a", 3000)+"){1000}')", ""):                                                         "at most 256 bytes",
-		withExpression("user.subject.matches('(?:abc){1000}')", ""):                                                                                   "2000 steps",
-		withExpression("user.subject.matches('"+strings.Repeat(`\\pL`, 30)+"')", ""):                                                                  "2000 steps",
-		withExpression("user.subject.matches('(')", ""):                                                                                               "missing closing )",
-		withExpression("request.headers.x.matches('(a|aa){200}b') || true", header):                                                                   "cost limit",
-		withExpression("[["+strings.Repeat("1,", 1000)+"1]].all(l, l.exists_one(a, l.exists_one(b, false)))", ""):                                     "cost limit",
-		withExpression("user.claims.l[0].all(a, timestamp(0).getHours('UTC') == 0)", claims):                                                          "cost limit",
-		withExpression("user.subject.matches('(?i)[B-\U0001E942]')", ""):                                                                              "U+0800",
-		withExpression(strings.Repeat("[", 200)+strings.Repeat("]", 200)+" == []", ""):                                                                "recursion",
-		"tests: [" + strings.Repeat("{path: /, expect: Forbidden},", 257) + "]":                                                                       "256 tests",
-		"{rules: [{expression: 'user.claims.l[0].all(a, a == 1)'}], tests: [" + strings.Repeat("{path: /, expect: Allowed, "+claims+"},", 100) + "]}": "together",
-		withExpression("true", "headers: {x: "+strings.Repeat("a", 9000)+"}"):                                                                         "8 KiB",
-		"rules: [" + strings.Repeat("{expression: \"user.subject == '"+strings.Repeat("a", 4000)+"'\"},", 17) + "]":                                   "64 KiB",
+	for _, c := range []struct{ want, policy string }{
+		{"not constants", withExpression("[1]"+strings.Repeat(".map(a, [a,a,a,a,a,a,a,a])", 14)+".all(a, a == a)", "")},
+		{"not constants", withExpression("[1]"+strings.Repeat(".map(a, {a: a})", 40)+".size() > 0", "")},
+		{"cost limit", withExpression("[[1]]"+strings.Repeat(".map(a, a+a+a+a+a+a+a+a)", 7)+".all(a, a == a)", "")},
+		{"another loop", withExpression("[[1]]"+strings.Repeat(".map(a, a+a)", 14)+".all(a, a == a)", "")},
+		{"cost limit", withExpression("[user.claims.l]"+strings.Repeat(".map(a, user.claims.l[0].map(b, a))", 5)+" == []", claims)},
+		{"cost limit", withExpression("user.claims.l[0].all(a, user.claims == user.claims)", claims)},
+		{"argument 2 of replace", withExpression("request.headers.x.replace('', request.headers.x) != ''", header)},
+		{"cost limit", withExpression("request.headers.x"+strings.Repeat(".replace('', 'aaaaaaaaaaaaaaaaaaaa')", 9)+" != ''", header)},
+		{"argument 1 of join", withExpression("request.headers.x.split('').join(request.headers.x) != ''", header)},
+		{"cost limit", withExpression("request.headers.x"+strings.Repeat(".split('').join('aaaaaaaaaaaaaaaaaaaa')", 9)+" != ''", header)},
+		{"argument 1 of indexOf", withExpression("request.headers.x.indexOf(request.headers.x) == 0", header)},
+		{"argument 1 of matches", withExpression("matches(user.subject, request.headers.x)", header)},
+		{"at most 256 bytes", withExpression("user.subject.matches('(?:"+strings.Repeat("a", 3000)+"){1000}')", "")},
+		{"2000 steps", withExpression("user.subject.matches('(?:abc){1000}')", "")},
+		{"2000 steps", withExpression("user.subject.matches('"+strings.Repeat(`\\pL`, 30)+"')", "")},
+		{"missing closing )", withExpression("user.subject.matches('(')", "")},
+		{"cost limit", withExpression("request.headers.x.matches('(a|aa){200}b') || true", header)},
+		{"cost limit", withExpression("[["+strings.Repeat("1,", 1000)+"1]].all(l, l.exists_one(a, l.exists_one(b, false)))", "")},
+		{"cost limit", withExpression("user.claims.l[0].all(a, timestamp(0).getHours('UTC') == 0)", claims)},
+		{"U+0800", withExpression("user.subject.matches('(?i)[B-\U0001E942]')", "")},
+		{"recursion", withExpression(strings.Repeat("[", 200)+strings.Repeat("]", 200)+" == []", "")},
+		{"256 tests", "tests: [" + strings.Repeat("{path: /, expect: Forbidden},", 257) + "]"},
+		{"together", "{rules: [{expression: 'user.claims.l[0].all(a, a == 1)'}], tests: [" +
+			strings.Repeat("{path: /, expect: Allowed, "+claims+"},", 100) + "]}"},
+		{"8 KiB", withExpression("true", "headers: {x: "+strings.Repeat("a", 9000)+"}")},
+		{"64 KiB", "rules: [" + strings.Repeat("{expression: \"user.subject == '"+strings.Repeat("a", 4000)+"'\"},", 17) + "]"},
 	} {
-		if _, err := tryCompile(t, policy); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%.120s: got %v, want %q", policy, err, want)
+		if _, err := tryCompile(t, c.policy); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%.120s: got %v, want %q", c.policy, err, c.want)
 		}
 	}
 }
@@ -112,7 +113,10 @@ func TestAVariableIsBuiltOnceAndItsSizeCounts(t *testing.T) {
 		once, few := measure(1)
 		often, many := measure(150)
 		if often.Reason != ExpressionFalse || once.cost < leastCost || often.cost < once.cost+149 || many > few+600 {
-			t.Errorf("%s: once costs %d and %v allocations; 150 times cost %d and %v, and give %s", variable, once.cost, few, often.cost, many, often)
+			t.Errorf(
+				"%s: once costs %d and %v allocations; 150 times cost %d and %v, and give %s",
+				variable, once.cost, few, often.cost, many, often,
+			)
 		}
 	}
 	// Each inner loop copies the keys, though it stops at the first.
@@ -134,7 +138,8 @@ func TestAllReadingsOfARequestShareOneCostLimit(t *testing.T) {
 
 func TestTheBodyOfALoopIsTypeCheckedAndItsErrorsHaveAPlace(t *testing.T) {
 	for expression, want := range map[string]string{
-		"!user.roles.exists(r, r == ['banned'])":                             "line 1, column 25: found no matching overload for '_==_' applied to '(string, list(string))'",
+		"!user.roles.exists(r, r == ['banned'])": "line 1, column 25: " +
+			"found no matching overload for '_==_' applied to '(string, list(string))'",
 		"user.roles.all(r, r != 1)":                                          "line 1, column 21",
 		"user.roles.filter(r, r != '').map(r, size(r)).all(n, n != 'a')":     "(int, string)",
 		"user.roles.all(r, r.split('-').all(part, part != [r]))":             "(string, list(string))",
@@ -143,14 +148,16 @@ func TestTheBodyOfALoopIsTypeCheckedAndItsErrorsHaveAPlace(t *testing.T) {
 		"!user.claims.exists(name, name == 1)":                               "(string, int)",
 		"[timestamp(0)].all(at, at != 'a') || [duration('1s')].all(d, true)": "(timestamp, string)",
 		"request.query.?a.optMap(a, a != 1).orValue(true)":                   "(string, int)",
-		"user.subject.exists(c, c == 'a')":                                   "line 1, column 5: expression of type 'string' cannot be range",
-		"true &&\n  roles.exists(r, r == 'a')":                               "line 2, column 3: undeclared reference to 'roles'",
-		"user.role.exists(r, r == 'a')":                                      "line 1, column",
-		"user.roles.exists(r, r)":                                            "line 1, column 22",
-		"(user.roles + 1).all(r, true)":                                      "line 1, column 13",
-		"(user.roles + 1).optMap(r, true).value()":                           "line 1, column 13",
+		"user.subject.exists(c, c == 'a')": "line 1, column 5: " +
+			"expression of type 'string' cannot be range",
+		"true &&\n  roles.exists(r, r == 'a')":     "line 2, column 3: undeclared reference to 'roles'",
+		"user.role.exists(r, r == 'a')":            "line 1, column",
+		"user.roles.exists(r, r)":                  "line 1, column 22",
+		"(user.roles + 1).all(r, true)":            "line 1, column 13",
+		"(user.roles + 1).optMap(r, true).value()": "line 1, column 13",
 	} {
-		if _, err := compileExpression(expression); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "@") {
+		_, err := compileExpression(expression)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "@") {
 			t.Errorf("%s: got %v, want %q", expression, err, want)
 		}
 	}
@@ -162,9 +169,12 @@ func BenchmarkCompile(b *testing.B) {
 	for name, expression := range map[string]string{
 		"presence tests": ored("has(user.claims.a)", 180),
 		"chained loops":  chain + ored("[1].all(b,a+a==a)", 185) + ")",
-		"deep types":     "[1]" + strings.Repeat(".map(a, "+strings.Repeat("type(", 30)+"a"+strings.Repeat(")", 31), 8) + ".all(a, " + ored("a==a", 300) + ")",
+		"deep types": "[1]" + strings.Repeat(".map(a, "+strings.Repeat("type(", 30)+"a"+strings.Repeat(")", 31), 8) +
+			".all(a, " + ored("a==a", 300) + ")",
 	} {
-		object := &v1alpha1.AccessPolicy{Spec: parse[v1alpha1.AccessPolicySpec](b, "rules: ["+strings.Repeat(fmt.Sprintf("{expression: %q},", expression), 16)+"]")}
+		object := &v1alpha1.AccessPolicy{
+			Spec: parse[v1alpha1.AccessPolicySpec](b, "rules: ["+strings.Repeat(fmt.Sprintf("{expression: %q},", expression), 16)+"]"),
+		}
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				if _, err := Compile(object); err != nil {

@@ -84,7 +84,8 @@ func (m *Match) Decide(request *Request, caller *identity.Caller) Decision {
 			shared = &evaluation{request: *request, caller: *caller}
 		}
 		if holds, err := shared.evaluate(r); err != nil {
-			decision.Reason, decision.Detail = ExpressionError, err.Error()
+			decision.Reason = ExpressionError
+			decision.Detail = err.Error()
 		} else if !holds {
 			decision.Reason = ExpressionFalse
 		}

@@ -92,8 +92,9 @@ func (e *evaluation) evaluate(r route) (bool, error) {
 // moveTo forgets the variables that differ under the next reading.
 func (e *evaluation) moveTo(next route) {
 	if previous := e.route.reading; previous != nil {
+		queryChanges := previous.query != next.reading.query
 		for i := range variables {
-			if name := variables[i].name; name == pathVariable || name == paramsVariable || (name == queryVariable && previous.query != next.reading.query) {
+			if name := variables[i].name; name == pathVariable || name == paramsVariable || (name == queryVariable && queryChanges) {
 				e.values[i] = nil
 			}
 		}
@@ -171,7 +172,8 @@ func (e *evaluation) query() ref.Val {
 func (e *evaluation) headers() ref.Val {
 	headers := make(map[string]string, len(e.request.Header))
 	for name, repeats := range e.request.Header {
-		if name = strings.ToLower(name); !slices.Contains(credentialHeaders, name) {
+		name = strings.ToLower(name)
+		if !slices.Contains(credentialHeaders, name) {
 			headers[name] = strings.Join(repeats, ",")
 			e.chargeFor(len(name) + len(headers[name]))
 		}

@@ -32,7 +32,9 @@ func (p *Policy) runTests(tests []v1alpha1.PolicyTest) error {
 			request.Header.Set(name, value)
 		}
 		got := p.explain(request, callerOf(test))
-		if cost, compared = cost+got.decision.cost, compared+got.compared; cost > maxTestsCost || compared > maxTestsCompared {
+		cost += got.decision.cost
+		compared += got.compared
+		if cost > maxTestsCost || compared > maxTestsCompared {
 			return fmt.Errorf("spec.tests[%d]: the tests together are past their cost limit; use fewer, or smaller ones", i)
 		}
 		if !meets(got.decision, test) {
@@ -52,12 +54,19 @@ func meets(decision Decision, test *v1alpha1.PolicyTest) bool {
 }
 
 func callerOf(test *v1alpha1.PolicyTest) *identity.Caller {
-	if test.Subject+test.Username+test.Email == "" && test.Scheme == "" && test.Roles == nil && test.Permissions == nil && test.Claims == nil {
+	hasName := test.Subject != "" || test.Username != "" || test.Email != ""
+	if !hasName && test.Scheme == "" && test.Roles == nil && test.Permissions == nil && test.Claims == nil {
 		return nil
 	}
 	id := &identity.Identity{
-		Subject: test.Subject, Username: test.Username, Email: test.Email, Claims: map[string]json.RawMessage{},
-		Grants: identity.Grants{Roles: slices.Sorted(slices.Values(test.Roles)), Permissions: slices.Sorted(slices.Values(test.Permissions))},
+		Subject:  test.Subject,
+		Username: test.Username,
+		Email:    test.Email,
+		Claims:   map[string]json.RawMessage{},
+		Grants: identity.Grants{
+			Roles:       slices.Sorted(slices.Values(test.Roles)),
+			Permissions: slices.Sorted(slices.Values(test.Permissions)),
+		},
 	}
 	for name, value := range test.Claims {
 		if len(value.Raw) > 0 {

@@ -26,7 +26,8 @@ func Explain(p *Policy, method, rawURL string, header http.Header, caller *ident
 			return Explanation{}, errors.New("give a URL such as https://shop.example.test/orders, or a path that starts with /")
 		}
 		end := strings.IndexAny(rest+"/", "/?")
-		request.Host, request.URI = rest[:end], "/"+strings.TrimPrefix(rest[end:], "/")
+		request.Host = rest[:end]
+		request.URI = "/" + strings.TrimPrefix(rest[end:], "/")
 	}
 	return p.explain(request, caller), nil
 }
@@ -35,7 +36,8 @@ func (p *Policy) explain(request *Request, caller *identity.Caller) Explanation 
 	match := p.Match(request)
 	if caller != nil && caller.Scheme == "" && len(match.schemes) > 0 {
 		withScheme := *caller
-		withScheme.Scheme, caller = match.schemes[0], &withScheme
+		withScheme.Scheme = match.schemes[0]
+		caller = &withScheme
 	}
 	decision := match.Decide(request, caller)
 	return Explanation{Allowed: decision.Reason == "", decision: decision, compared: match.compared}
@@ -46,8 +48,9 @@ func (e Explanation) String() string { return e.decision.String() }
 func (d Decision) String() string {
 	switch {
 	case d.Reason == AmbiguousPath:
-		return "Forbidden: backends read that path in different ways (ambiguous-path); " + cmp.Or(d.Detail,
-			"it is malformed or too complex, or has a dot segment, a backslash, a control byte, or an encoded slash without allowEncodedSlash")
+		const usualCauses = "it is malformed or too complex, " +
+			"or has a dot segment, a backslash, a control byte, or an encoded slash without allowEncodedSlash"
+		return "Forbidden: backends read that path in different ways (ambiguous-path); " + cmp.Or(d.Detail, usualCauses)
 	case d.Reason == NoRule:
 		return "Forbidden: no rule matches (no-matching-rule)"
 	case d.Rule == nil:

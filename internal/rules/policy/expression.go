@@ -11,7 +11,12 @@ import (
 
 var environment = sync.OnceValues(func() (*cel.Env, error) {
 	options := []cel.EnvOption{
-		ext.Strings(), cel.CrossTypeNumericComparisons(true), cel.OptionalTypes(), cel.ParserRecursionLimit(maxNesting), turnDeclaration, typedDeclaration,
+		ext.Strings(),
+		cel.CrossTypeNumericComparisons(true),
+		cel.OptionalTypes(),
+		cel.ParserRecursionLimit(maxNesting),
+		turnDeclaration,
+		typedDeclaration,
 	}
 	for _, variable := range variables {
 		options = append(options, cel.Variable(variable.name, variable.kind))
@@ -53,7 +58,13 @@ func compileExpression(source string) (*expression, error) {
 	for _, reference := range checked.NativeRep().ReferenceMap() {
 		reads[strings.TrimPrefix(reference.Name, ".")] = true // the dot reaches past a loop's variable of the same name
 	}
-	compiled := &expression{readsPath: reads[pathVariable], readsParams: reads[paramsVariable], readsQuery: reads[queryVariable], ignoresCase: shape.ignoresCase, names: names}
+	compiled := &expression{
+		readsPath:   reads[pathVariable],
+		readsParams: reads[paramsVariable],
+		readsQuery:  reads[queryVariable],
+		ignoresCase: shape.ignoresCase,
+		names:       names,
+	}
 	compiled.program, err = env.Program(checked, cel.EvalOptions(cel.OptOptimize), cel.CostTracking(shape), cel.CostLimit(maxCost))
 	return compiled, err
 }
@@ -62,7 +73,8 @@ func firstOf(issues *cel.Issues) error {
 	first := issues.Errors()[0]
 	message := strings.TrimSuffix(first.Message, " (in container '')")
 	if strings.HasPrefix(message, "undeclared reference") {
-		message += "; there are params, user.{subject,username,email,roles,permissions,claims,scheme} and request.{method,host,path,query,headers}"
+		message += "; there are params, user.{subject,username,email,roles,permissions,claims,scheme} " +
+			"and request.{method,host,path,query,headers}"
 	}
 	return fmt.Errorf("at line %d, column %d: %s", first.Location.Line(), first.Location.Column()+1, message)
 }

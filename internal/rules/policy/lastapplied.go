@@ -32,7 +32,8 @@ func checkLastApplied(object *v1alpha1.AccessPolicy) error {
 	}
 	for i, rule := range object.Spec.Rules {
 		if field := blanks[encodeRule(rule)]; field != "" {
-			return fmt.Errorf("spec.rules[%d]: %s is empty in the manifest that was last applied; fill it in or remove it, and apply again", i, field)
+			return fmt.Errorf("spec.rules[%d]: %s is empty in the manifest that was last applied; fill it in or remove it, and apply again",
+				i, field)
 		}
 	}
 	return nil
@@ -43,7 +44,8 @@ func dropNulls(rule *v1alpha1.Rule) (field string) {
 	for _, name := range slices.Sorted(maps.Keys(rule.Unknown)) {
 		if string(rule.Unknown[name].Raw) == "null" {
 			// The API server drops a blank anonymous however it is sent, and the rule is then no more open.
-			if delete(rule.Unknown, name); name != "anonymous" {
+			delete(rule.Unknown, name)
+			if name != "anonymous" {
 				field = name
 			}
 		}

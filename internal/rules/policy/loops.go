@@ -26,14 +26,16 @@ const (
 	nodesPerUnit = 4
 	// maxTypeDepth is how many levels of lists, maps and optionals are checked in what a loop runs over.
 	maxTypeDepth = 3
-	// maxTypeChecks allows for that many loops, less one, of which each takes its items from the one before.
+	// maxTypeChecks bounds a chain of loops that each take their items from the one before. Such a chain takes a check for each
+	// loop, and one more.
 	maxTypeChecks = 10
 )
 
 var (
 	firstArgument    = cel.BinaryBinding(func(first, _ ref.Val) ref.Val { return first })
 	turnDeclaration  = cel.Function(turnFunction, cel.Overload("turn", []*cel.Type{cel.BoolType, cel.IntType}, cel.BoolType, firstArgument))
-	typedDeclaration = cel.Function(typedFunction, cel.Overload("typed", []*cel.Type{cel.DynType, cel.TypeParamType("T")}, cel.TypeParamType("T"), firstArgument))
+	typedDeclaration = cel.Function(typedFunction,
+		cel.Overload("typed", []*cel.Type{cel.DynType, cel.TypeParamType("T")}, cel.TypeParamType("T"), firstArgument))
 )
 
 // checkWithLoops type-checks an expression, the bodies of its loops included.
@@ -42,14 +44,18 @@ var (
 // variable starts as dyn. Each check shows what the loops run over, and the next one gives their variables that type,
 // cut off at maxTypeDepth, until nothing changes.
 func checkWithLoops(env *cel.Env, parsed *cel.Ast) (*cel.Ast, error) {
-	rewriter := loopRewriter{ExprFactory: ast.NewExprFactory(), positions: parsed.NativeRep().SourceInfo(), lastID: ast.MaxID(parsed.NativeRep())}
+	rewriter := loopRewriter{
+		ExprFactory: ast.NewExprFactory(),
+		positions:   parsed.NativeRep().SourceInfo(),
+		lastID:      ast.MaxID(parsed.NativeRep()),
+	}
 	ast.PostOrderVisit(parsed.NativeRep().Expr(), ast.NewExprVisitor(rewriter.rewrite))
 	for range maxTypeChecks {
 		checked, issues := env.Check(parsed)
 		if issues.Err() != nil {
 			return nil, firstOf(issues)
 		}
-		if !rewriter.refineTypes(checked.NativeRep()) {
+		if changed := rewriter.refineTypes(checked.NativeRep()); !changed {
 			return checked, nil
 		}
 	}
@@ -78,7 +84,8 @@ func (r *loopRewriter) rewrite(e ast.Expr) {
 	if e.Kind() != ast.ComprehensionKind {
 		return
 	}
-	loop, nodes := e.AsComprehension(), 0
+	loop := e.AsComprehension()
+	nodes := 0
 	ast.PostOrderVisit(loop.LoopStep(), ast.NewExprVisitor(func(ast.Expr) { nodes++ }))
 	r.wrap(loop.LoopCondition(), turnFunction, r.NewLiteral(r.newID(), types.Int(1+nodes/nodesPerUnit)))
 	source := loop.IterRange()
@@ -106,15 +113,20 @@ func (r *loopRewriter) refineTypes(checked *ast.AST) (changed bool) {
 		source := &r.sources[i]
 		if sample, kind := r.sampleOf(checked.GetType(source.value.ID()), maxTypeDepth); !kind.IsExactType(source.kind) {
 			source.sample.SetKindCase(sample)
-			source.kind, changed = kind, true
+			source.kind = kind
+			changed = true
 		}
 	}
 	return changed
 }
 
 var scalarSamples = map[types.Kind]ref.Val{
-	types.StringKind: types.String(""), types.BytesKind: types.Bytes{}, types.BoolKind: types.False,
-	types.IntKind: types.Int(0), types.UintKind: types.Uint(0), types.DoubleKind: types.Double(0),
+	types.StringKind: types.String(""),
+	types.BytesKind:  types.Bytes{},
+	types.BoolKind:   types.False,
+	types.IntKind:    types.Int(0),
+	types.UintKind:   types.Uint(0),
+	types.DoubleKind: types.Double(0),
 }
 
 // sampleOf builds a constant of the given type, with dyn for all that lies deeper than depth. It returns that type too.

@@ -43,7 +43,8 @@ type route struct {
 func (p *Policy) Match(request *Request) (match Match) {
 	var buffer [usualSegments]string
 	var readings []reading // none for a plain path
-	segments, plain := buffer[:0], true
+	segments := buffer[:0]
+	plain := true
 	if p.readsPath {
 		segments, plain = splitPlain(request.Path(), segments)
 	} else if p.readsQuery {
@@ -51,13 +52,14 @@ func (p *Policy) Match(request *Request) (match Match) {
 	}
 	if !plain {
 		var safe bool
-		if readings, safe = readingsOf(request, p.allowEncodedSlash); !safe {
+		readings, safe = readingsOf(request, p.allowEncodedSlash)
+		if !safe {
 			return Match{refusal: Decision{Reason: AmbiguousPath}}
 		}
 		segments = readings[0].segments
 	}
 	method := strings.ToUpper(request.Method) // as some backends read it
-	if p.allowPreflight && method == http.MethodOptions && request.Header.Get("Origin") != "" && request.Header.Get("Access-Control-Request-Method") != "" {
+	if p.allowPreflight && isPreflight(method, request.Header) {
 		return Match{}
 	}
 	how := matching{caseSensitive: p.caseSensitive}
@@ -83,6 +85,10 @@ func (p *Policy) Match(request *Request) (match Match) {
 	bare.reading = &reading{appendWithoutSuffix(nil, segments), request.Query()}
 	match.others = []route{bare}
 	return withCommonSchemes(match)
+}
+
+func isPreflight(method string, header http.Header) bool {
+	return method == http.MethodOptions && header.Get("Origin") != "" && header.Get("Access-Control-Request-Method") != ""
 }
 
 func (m *Match) refused(why Decision) Match { return Match{refusal: why, compared: m.compared} }
@@ -124,7 +130,7 @@ func (r route) shown(asRead, spelling *reading) *reading {
 	return asRead
 }
 
-// add keeps a further route, unless one that the Match has decides like it.
+// add keeps a further route, unless the Match already has one that decides like it.
 func (m *Match) add(other route) {
 	if !other.decidesLike(m.literal) && !slices.ContainsFunc(m.others, other.decidesLike) {
 		m.others = append(m.others, other)
@@ -158,7 +164,8 @@ func matchingsOf(r *reading, caseSensitive bool) iter.Seq2[matching, *reading] {
 			if !yield(how, spelling) {
 				return
 			}
-			if how.emptyParameters = true; slices.Contains(r.segments, "") && !yield(how, spelling) {
+			how.emptyParameters = true
+			if slices.Contains(r.segments, "") && !yield(how, spelling) {
 				return
 			}
 		}

@@ -18,19 +18,22 @@ const maxNameWarnings = 20
 // grants. The place, such as "the namespace keyturn", says where the graph is from. None of this is in the policy's
 // status, which must be the same for every install.
 func (p *Policy) UnknownNames(graph *roles.Graph, place string) (warnings []string) {
-	seenRoles, seenPermissions := map[string]bool{}, map[string]bool{}
+	seenRoles := map[string]bool{}
+	seenPermissions := map[string]bool{}
 	for i := range p.rules {
 		named := p.rules[i].names()
 		for _, role := range graph.Missing(named.roles) {
 			if !seenRoles[role] && len(warnings) < maxNameWarnings {
 				seenRoles[role] = true
-				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole in %s is called %.100q; %s", i, place, role, cureForRole(graph, role)))
+				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole in %s is called %.100q; %s",
+					i, place, role, cureForRole(graph, role)))
 			}
 		}
 		for _, permission := range named.permissions {
 			if !seenPermissions[permission] && len(warnings) < maxNameWarnings && !graph.Grants(permission) {
 				seenPermissions[permission] = true
-				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole in %s grants the permission %.100q; add it to one, or correct it", i, place, permission))
+				warnings = append(warnings, fmt.Sprintf(
+					"spec.rules[%d]: no AuthRole in %s grants the permission %.100q; add it to one, or correct it", i, place, permission))
 			}
 		}
 	}
@@ -42,7 +45,8 @@ func (p *Policy) ImpossibleRoles() (warnings []string) {
 	for i := range p.rules {
 		for _, role := range p.rules[i].names().roles {
 			if len(validation.IsDNS1123Subdomain(role)) > 0 && len(warnings) < maxNameWarnings {
-				warnings = append(warnings, fmt.Sprintf("spec.rules[%d]: no AuthRole can be called %.100q; rules use the object's name, which is in lower case", i, role))
+				warnings = append(warnings, fmt.Sprintf(
+					"spec.rules[%d]: no AuthRole can be called %.100q; rules use the object's name, which is in lower case", i, role))
 			}
 		}
 	}
@@ -72,7 +76,8 @@ func namesTestedIn(parsed ast.Expr) (names testedNames) {
 		if node.Kind() != ast.CallKind || node.AsCall().FunctionName() != operators.In {
 			return
 		}
-		item, list := node.AsCall().Args()[0], node.AsCall().Args()[1]
+		item := node.AsCall().Args()[0]
+		list := node.AsCall().Args()[1]
 		if item.Kind() != ast.LiteralKind || list.Kind() != ast.SelectKind || list.AsSelect().Operand().AsIdent() != "user" {
 			return
 		}

@@ -9,11 +9,14 @@ import (
 )
 
 func TestANameThatNoRoleHasIsReportedOnceWithItsCure(t *testing.T) {
-	graph := roles.NewGraph(map[string]v1alpha1.AuthRoleSpec{"admin": {}, "editor": {ClaimValue: "Content Team", Permissions: []string{"write"}}})
+	graph := roles.NewGraph(
+		map[string]v1alpha1.AuthRoleSpec{"admin": {}, "editor": {ClaimValue: "Content Team", Permissions: []string{"write"}}},
+	)
 	compiled, err := Compile(&v1alpha1.AccessPolicy{Spec: v1alpha1.AccessPolicySpec{Rules: []v1alpha1.Rule{
 		{AnyRoles: []string{"editor", "editr"}, AllRoles: []string{"Admin"}, Permissions: []string{"write"}},
 		{AnyRoles: []string{"editr", "Content Team"}},
-		{Expression: new("!('baned' in user.roles) && 'admin' in user.roles && 'wirte' in user.permissions && 'a' in request.query && 'b' in ['c']")},
+		{Expression: new("!('baned' in user.roles) && 'admin' in user.roles && 'wirte' in user.permissions && " +
+			"'a' in request.query && 'b' in ['c']")},
 	}}})
 	if err != nil {
 		t.Fatal(err)

@@ -26,7 +26,8 @@ func splitPlain(path string, into []string) (segments []string, plain bool) {
 		if segment == "" || isDotSegment(segment) || len(into) == maxSegments {
 			return nil, false
 		}
-		into, rest = append(into, segment), rest[min(end+1, len(rest)):]
+		into = append(into, segment)
+		rest = rest[min(end+1, len(rest)):]
 	}
 	return into, rooted
 }
@@ -82,7 +83,8 @@ func unescape(text string) string {
 func escapeStrayPercents(text string) string {
 	var escaped strings.Builder
 	for i := range len(text) {
-		if escaped.WriteByte(text[i]); text[i] == '%' && !startsWithEscape(text[i:]) {
+		escaped.WriteByte(text[i])
+		if text[i] == '%' && !startsWithEscape(text[i:]) {
 			escaped.WriteString("25")
 		}
 	}

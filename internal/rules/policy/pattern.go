@@ -41,7 +41,8 @@ func parsePattern(text string, allowEncodedSlash bool) (p pattern, err error) {
 	segments, ok := splitRaw(strings.ReplaceAll(text, " ", "%20"))
 	segments = mapSegments(withoutTrailingSlash(segments), unescape)
 	unfit := func(segment string) bool { return segment == "" || isUnsafeSegment(segment, allowEncodedSlash) }
-	if !ok || text != strings.TrimSpace(text) || strings.Contains(text, ";") || len(segments) > maxSegments || slices.ContainsFunc(segments, unfit) {
+	isClean := ok && text == strings.TrimSpace(text) && !strings.Contains(text, ";")
+	if !isClean || len(segments) > maxSegments || slices.ContainsFunc(segments, unfit) {
 		return p, errors.New(`it is not a clean path; start it with /, and leave out //, "..", \, ;, # and outer spaces`)
 	}
 	named := map[string]bool{}
@@ -51,7 +52,8 @@ func parsePattern(text string, allowEncodedSlash bool) (p pattern, err error) {
 		case parts == nil && (strings.ContainsAny(segment, "{}") || strings.HasPrefix(segment, ":")):
 			return p, fmt.Errorf("%q is no parameter; write a whole segment as {name} or {name...}", segment)
 		case parts == nil:
-			p.steps = append(p.steps, step{literal: segment, folded: foldToASCII(segment), ascii: utf8.RuneCountInString(segment) == len(segment)})
+			isASCII := utf8.RuneCountInString(segment) == len(segment)
+			p.steps = append(p.steps, step{literal: segment, folded: foldToASCII(segment), ascii: isASCII})
 			continue
 		case named[parts[1]]:
 			return p, fmt.Errorf("it has two parameters called %s", parts[1])
@@ -74,7 +76,8 @@ func (p *pattern) matches(segments []string, how matching, compared *int) bool {
 	}
 	// Patterns of one app tend to start alike, so a mismatch shows sooner from the end.
 	for i := len(p.steps) - 1; i >= 0; i-- {
-		if *compared += 1 + len(p.steps[i].literal); !p.steps[i].matches(segments[i], how) {
+		*compared += 1 + len(p.steps[i].literal)
+		if !p.steps[i].matches(segments[i], how) {
 			return false
 		}
 	}

@@ -58,7 +58,8 @@ func readingsOf(request *Request, allowEncodedSlash bool) (readings []reading, o
 	if !ok {
 		return nil, false
 	}
-	stages, size := []stage{{reading: reading{raw, request.Query()}}}, 0
+	stages := []stage{{reading: reading{raw, request.Query()}}}
+	size := 0
 	reach := func(next stage) {
 		if !slices.ContainsFunc(stages, func(known stage) bool { return known.decodings == next.decodings && known.equal(next.reading) }) {
 			stages = append(stages, next)
@@ -67,7 +68,8 @@ func readingsOf(request *Request, allowEncodedSlash bool) (readings []reading, o
 	for i := 0; i < len(stages); i++ {
 		current := stages[i]
 		final := reading{withoutTrailingSlash(current.segments), current.query}
-		if size += current.size(); current.query != stages[0].query {
+		size += current.size()
+		if current.query != stages[0].query {
 			size += len(current.query)
 		}
 		if len(stages) > maxStages || size > maxStagesSize || len(final.segments) > maxSegments ||
@@ -155,7 +157,8 @@ func parseAgain(r reading) reading {
 		return r
 	}
 	rest, _, hasFragment := strings.Cut(path[end:], "#")
-	if rest = escapeStrayPercents(rest); !hasFragment && r.query != "" {
+	rest = escapeStrayPercents(rest)
+	if !hasFragment && r.query != "" {
 		rest += "?" + r.query
 	}
 	r = cutAt(path[end : end+1])(r)

@@ -28,7 +28,8 @@ func hasEncodedDot(path string) bool {
 // addEverySuffix is for a path with an encoded dot. Rails finds the suffix before it decodes, and so serves /admin.a%2Eb
 // as /admin. The suffix may then begin at any dot, even in a name that a rule spells out.
 func (p *Policy) addEverySuffix(match *Match, method string, spelling *reading, how matching) {
-	segments, last := spelling.segments, len(spelling.segments)-1
+	segments := spelling.segments
+	last := len(spelling.segments) - 1
 	for last >= 0 && strings.LastIndexByte(segments[last], '.') > 0 && match.compared <= maxCompared {
 		segments = appendWithoutSuffix(nil, segments)
 		match.compared += len(segments) * segmentSize

@@ -19,13 +19,16 @@ func TestAPathIsAlsoReadWithoutItsSuffix(t *testing.T) {
 			{"GET /admin.json", "", 401}, {"GET /admin.json", "{}", 403}, {"GET /admin.json", admin, 200},
 			{"GET /api/users.xml", "", 401}, {"GET /v1.0.json", "", 401}, {"GET /admin.", "", 401}, {"GET /admin.json?a=b.c", "", 401}}},
 		"with the other readings": {adminOnly + open, []row{
-			{"GET /admin%2Ejson", "", 401}, {"GET /admin%252Ejson", "", 401}, {"GET /admin.json;x", "", 401}, {"GET /admin.json;x.y", "", 401},
+			{"GET /admin%2Ejson", "", 401}, {"GET /admin%252Ejson", "", 401},
+			{"GET /admin.json;x", "", 401}, {"GET /admin.json;x.y", "", 401},
 			{"GET /ADMIN.json", "", 401}, {"GET /admın.json", "", 401}, {"GET /admin.json/", "", 401}, {"GET //admin.json", "", 401},
 			{"GET //host/admin.json", "", 401}, {"GET /admin.json%3F.css", "", 401}, {"GET /api//users.xml", "", 401},
 			{"GET //admin.json", "{}", 403}, {"GET //admin.json", admin, 200}}},
 		"a dot that is encoded in the suffix": {"{paths: [/admin.min.js], anonymous: true}, " + adminOnly + open, []row{
-			{"GET /admin.a%2Eb", "", 401}, {"GET /admin.json%2e", "", 401}, {"GET /admin.a%252Eb", "", 401}, {"GET /api/users.a%2Eb%2Ec", "", 401},
-			{"GET /admin.min%2Ejs", "", 401}, {"GET /admin.a%2Eb", admin, 200}, {"GET /admin.min.js", "", 200}, {"GET /site.a%2Eb", "", 200},
+			{"GET /admin.a%2Eb", "", 401}, {"GET /admin.json%2e", "", 401},
+			{"GET /admin.a%252Eb", "", 401}, {"GET /api/users.a%2Eb%2Ec", "", 401},
+			{"GET /admin.min%2Ejs", "", 401}, {"GET /admin.a%2Eb", admin, 200},
+			{"GET /admin.min.js", "", 200}, {"GET /site.a%2Eb", "", 200},
 			{"GET /site" + strings.Repeat("%2E", 3000), "", 200}}},
 		"other files stay open": {adminOnly + open, []row{
 			{"GET /site.css", "", 200}, {"GET //site.css;v=1", "", 200}, {"GET /.admin", "", 200}, {"GET /administrator.json", "", 200},
@@ -43,12 +46,14 @@ func TestAPathIsAlsoReadWithoutItsSuffix(t *testing.T) {
 			{"POST /pages.json", "", 401}, {"POST //pages.json", "", 401}, {"GET /pages.json", "", 200}}},
 		"schemes": {"{paths: [/page], schemes: [Cookie]}, {}", []row{{"GET /page.json", "{}", 401}, {"GET /other.json", "{}", 200}}},
 		"the earlier rule's expression": {
-			`{paths: ["/users/{id}/keys"], expression: "params.id == user.subject && request.path.endsWith('/keys') && has(request.query.a)"}, {}`,
+			`{paths: ["/users/{id}/keys"], expression: "params.id == user.subject && ` +
+				`request.path.endsWith('/keys') && has(request.query.a)"}, {}`,
 			[]row{
 				{"GET /users/alice/keys.json?a", "{}", 200}, {"GET /users/alice/keys%2Ejson?a", "{}", 200},
 				{"GET /users/bob/keys.json?a", "{}", 403}, {"GET /users/alice/keys.json", "{}", 403}}},
 		"each expression sees its own reading": {
-			`{paths: [/a], expression: "request.path == '/a'"}, {paths: ["/{n}"], expression: "request.path == '/a.json' && params.n == 'a.json'"}`,
+			`{paths: [/a], expression: "request.path == '/a'"}, ` +
+				`{paths: ["/{n}"], expression: "request.path == '/a.json' && params.n == 'a.json'"}`,
 			[]row{{"GET /a.json", "{}", 200}, {"GET /a.xml", "{}", 403}}},
 		"a parameter keeps its suffix": {`{paths: ["/files/{name}"], expression: "params.name != 'secret'"}`, []row{
 			{"GET /files/secret", "{}", 403}, {"GET /files/secret.json", "{}", 200}}},

@@ -16,12 +16,14 @@ func (p *Policy) Warnings() (warnings []string) {
 			hiders = append(hiders, p.hider(rule, &rule.paths()[j]))
 		}
 		if !slices.Contains(hiders, -1) {
-			warnings = append(warnings, fmt.Sprintf("spec.rules[%d] is hidden by spec.rules[%d] and never decides; move it up or remove it", i, slices.Max(hiders)))
+			warnings = append(warnings, fmt.Sprintf(
+				"spec.rules[%d] is hidden by spec.rules[%d] and never decides; move it up or remove it", i, slices.Max(hiders)))
 			continue
 		}
 		for j, hider := range hiders {
 			if hider >= 0 {
-				warnings = append(warnings, fmt.Sprintf("spec.rules[%d].paths[%d] is hidden by spec.rules[%d]; move the rule up or remove the path", i, j, hider))
+				warnings = append(warnings, fmt.Sprintf(
+					"spec.rules[%d].paths[%d] is hidden by spec.rules[%d]; move the rule up or remove the path", i, j, hider))
 			}
 		}
 	}
@@ -35,7 +37,7 @@ func (r *Rule) paths() []pattern {
 	return r.patterns
 }
 
-// hider is the earlier rule by which all of a rule's methods on a path are taken, or -1.
+// hider is the index of the earlier rule that takes the last of a rule's methods on a path. It is -1 if any method is left.
 func (p *Policy) hider(rule *Rule, path *pattern) int {
 	open := slices.Clone(rule.methods)
 	for i := range p.rules[:rule.Index] {
@@ -43,7 +45,8 @@ func (p *Policy) hider(rule *Rule, path *pattern) int {
 		if !slices.ContainsFunc(earlier.paths(), func(other pattern) bool { return other.covers(path, p.caseSensitive) }) {
 			continue
 		}
-		if open = slices.DeleteFunc(open, earlier.takesMethod); earlier.methods == nil || (rule.methods != nil && len(open) == 0) {
+		open = slices.DeleteFunc(open, earlier.takesMethod)
+		if earlier.methods == nil || (rule.methods != nil && len(open) == 0) {
 			return i
 		}
 	}

@@ -21,7 +21,10 @@ func NewTable[Key comparable]() *Table[Key] {
 	refill := func(entry otter.Entry[Key, *rate.Limiter]) time.Duration {
 		return time.Second + time.Duration(float64(entry.Value.Burst())/float64(entry.Value.Limit())*float64(time.Second))
 	}
-	return &Table[Key]{otter.Must(&otter.Options[Key, *rate.Limiter]{MaximumSize: maxKeys, ExpiryCalculator: otter.ExpiryAccessingFunc(refill)})}
+	return &Table[Key]{otter.Must(&otter.Options[Key, *rate.Limiter]{
+		MaximumSize:      maxKeys,
+		ExpiryCalculator: otter.ExpiryAccessingFunc(refill),
+	})}
 }
 
 // Of is a key's allowance of so many requests in a period, all of which may come at once. The first call sets the terms.

@@ -13,7 +13,8 @@ func components(specs map[string]v1alpha1.AuthRoleSpec) map[string]int {
 	visit = func(name string) int {
 		own := len(order) + 1
 		order[name] = own
-		earliest, depth := own, len(open)
+		earliest := own
+		depth := len(open)
 		open = append(open, name)
 		for _, parent := range specs[name].Inherits {
 			if order[parent] == 0 {

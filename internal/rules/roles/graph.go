@@ -23,7 +23,13 @@ type Graph struct {
 
 // NewGraph keeps specs, which the caller must not change afterwards.
 func NewGraph(specs map[string]v1alpha1.AuthRoleSpec) *Graph {
-	g := &Graph{specs: specs, cycle: components(specs), bySubject: map[string][]string{}, permissions: map[string]bool{}, audiences: map[string]bool{}}
+	g := &Graph{
+		specs:       specs,
+		cycle:       components(specs),
+		bySubject:   map[string][]string{},
+		permissions: map[string]bool{},
+		audiences:   map[string]bool{},
+	}
 	for name, spec := range specs {
 		for _, permission := range spec.Permissions {
 			g.permissions[permission] = true
@@ -93,8 +99,11 @@ func (g *Graph) Resolve(names []string, methods identity.Methods) identity.Grant
 // OfUser is the identity of a User who has logged in by those methods, and to whom a provider may have given more roles.
 func (g *Graph) OfUser(user *v1alpha1.User, methods identity.Methods, mapped ...string) *identity.Identity {
 	id := &identity.Identity{
-		Subject: user.Subject(), Username: user.Username(), Email: user.VerifiedEmail(),
-		DisplayName: user.Spec.DisplayName, Grants: g.Resolve(slices.Concat(user.Spec.Roles, mapped), methods),
+		Subject:     user.Subject(),
+		Username:    user.Username(),
+		Email:       user.VerifiedEmail(),
+		DisplayName: user.Spec.DisplayName,
+		Grants:      g.Resolve(slices.Concat(user.Spec.Roles, mapped), methods),
 	}
 	if len(user.Spec.Claims) > 0 {
 		id.Claims = make(map[string]json.RawMessage, len(user.Spec.Claims))
@@ -157,7 +166,8 @@ func (g *Graph) SpeltAs(text string) string {
 func (g *Graph) CheckCycle(name string) error {
 	for _, parent := range g.specs[name].Inherits {
 		if g.cycle[parent] == g.cycle[name] {
-			return fmt.Errorf("inheriting %q leads back to %q; remove one step of the cycle, whose steps grant nothing until then", parent, name)
+			return fmt.Errorf("inheriting %q leads back to %q; remove one step of the cycle, whose steps grant nothing until then",
+				parent, name)
 		}
 	}
 	return nil

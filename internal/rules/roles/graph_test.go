@@ -42,7 +42,8 @@ func TestWhatRolesAmountTo(t *testing.T) {
 		}
 	}
 	grants := graph.Resolve([]string{"admin"}, identity.Password|identity.OneTimeCode)
-	if !slices.Equal(grants.RoleClaims, []string{"Editor", "admin", "viewer"}) || !slices.Equal(grants.Permissions, []string{"read", "write"}) || !grants.HasAudience("kubernetes") {
+	if !slices.Equal(grants.RoleClaims, []string{"Editor", "admin", "viewer"}) ||
+		!slices.Equal(grants.Permissions, []string{"read", "write"}) || !grants.HasAudience("kubernetes") {
 		t.Errorf("got %+v", grants)
 	}
 }

@@ -54,15 +54,23 @@ type Owner struct {
 // Reference is the owner reference that makes the garbage collector delete a Secret with its owner.
 func (o Owner) Reference() metav1.OwnerReference {
 	return metav1.OwnerReference{
-		APIVersion: v1alpha1.GroupVersion.String(), Kind: o.Kind, Name: o.GetName(), UID: o.GetUID(), Controller: new(true),
+		APIVersion: v1alpha1.GroupVersion.String(),
+		Kind:       o.Kind,
+		Name:       o.GetName(),
+		UID:        o.GetUID(),
+		Controller: new(true),
 	}
 }
 
 // New returns an empty Secret with the label and no owner.
 func (p Purpose) New(namespace, name string) *corev1.Secret {
-	return &corev1.Secret{ObjectMeta: metav1.ObjectMeta{
-		Namespace: namespace, Name: name, Labels: map[string]string{v1alpha1.LabelSecret: string(p)},
-	}}
+	return &corev1.Secret{
+		ObjectMeta: metav1.ObjectMeta{
+			Namespace: namespace,
+			Name:      name,
+			Labels:    map[string]string{v1alpha1.LabelSecret: string(p)},
+		},
+	}
 }
 
 // NewFor returns an empty Secret of the owner's.

@@ -24,7 +24,8 @@ func TestOnlyFormat2HasAnAppAndItsTokensAreNoOlderThanItIs(t *testing.T) {
 	if !s.Issued(&token.Access{IssuedAt: started.Unix() - 5}) || s.Issued(&token.Access{IssuedAt: started.Unix() - 60}) {
 		t.Error("a token's age is not compared with its Session's")
 	}
-	if s.App.Pending = true; s.Issued(&token.Access{IssuedAt: started.Unix()}) {
+	s.App.Pending = true
+	if s.Issued(&token.Access{IssuedAt: started.Unix()}) {
 		t.Error("a pending Session has a token")
 	}
 }

@@ -58,7 +58,9 @@ func Judge(f *Facts) Verdict {
 }
 
 func (f *Facts) judgeAccount() Verdict {
-	s, user, record := f.Session, f.User, f.Credentials
+	s := f.Session
+	user := f.User
+	record := f.Credentials
 	switch {
 	case !f.Now.Before(s.EndsAt()):
 		return Verdict{Ended, ReasonExpired}

@@ -44,7 +44,14 @@ func throughProvider() *Facts {
 	}
 	f.User.Spec = v1alpha1.UserSpec{Identities: []v1alpha1.UpstreamIdentity{{Provider: "corp", Subject: "42"}}}
 	f.Credentials.Upstreams = map[string]*credential.Upstream{
-		"corp": {Issuer: "https://corp.test", Subject: "42", Tie: credential.TieDeclared, Login: 7, EndedThrough: 6, Groups: []string{"all"}},
+		"corp": {
+			Issuer:       "https://corp.test",
+			Subject:      "42",
+			Tie:          credential.TieDeclared,
+			Login:        7,
+			EndedThrough: 6,
+			Groups:       []string{"all"},
+		},
 	}
 	f.ProviderUID = "corp-1"
 	f.Provider = &identityprovider.Provider{Name: "corp", UID: "corp-1", Issuer: "https://corp.test"}
@@ -157,7 +164,9 @@ func TestASignInNeedsItsClientItsRolesAndItsBrowser(t *testing.T) {
 		"lost role":               {func(f *Facts) { f.User.Spec.Roles = nil }, roleLost},
 		"deleted role":            {func(f *Facts) { f.Roles = roles.NewGraph(nil) }, roleLost},
 		"lost role, invalid user": {func(f *Facts) { f.User.Spec.Roles, f.UserIsValid = nil, false }, roleLost},
-		"an older, closed client": {func(f *Facts) { f.Client.Generation, f.Client.AnyRoles = 2, []string{"admin"} }, Verdict{Stale, ReasonRoleLost}},
+		"an older, closed client": {
+			func(f *Facts) { f.Client.Generation, f.Client.AnyRoles = 2, []string{"admin"} }, Verdict{Stale, ReasonRoleLost},
+		},
 		"an offline code after a logout": {func(f *Facts) {
 			offlineAfterLogout(f)
 			f.Session.App.Pending = true

@@ -42,15 +42,31 @@ type Session struct {
 // From reads a stored Session. It is nil for a layout that this release does not know.
 func From(name string, spec *v1alpha1.SessionSpec) *Session {
 	hash, err := hex.DecodeString(spec.SecretHash)
-	if spec.Format != formatOf(spec) || (spec.App != nil && spec.Type != v1alpha1.SessionToken) || err != nil || len(hash) != len(token.Hash{}) {
+	if err != nil || len(hash) != len(token.Hash{}) {
+		return nil
+	}
+	if spec.Format != formatOf(spec) || (spec.App != nil && spec.Type != v1alpha1.SessionToken) {
 		return nil
 	}
 	return &Session{
-		Name: name, User: spec.User, UserUID: spec.UserUID, Subject: spec.Subject, Audience: spec.Audience,
-		UserGeneration: spec.UserGeneration, Epoch: spec.PasswordVersion, SecretHash: token.Hash(hash), Refreshes: spec.Refreshes,
-		StartedAt: spec.StartedAt.UTC(), LastUsedAt: spec.LastUsedAt.UTC(), ExpiresAt: spec.ExpiresAt.UTC(),
-		Idle: time.Duration(spec.IdleSeconds) * time.Second, Cookie: spec.Type == v1alpha1.SessionCookie,
-		Login: loginOf(spec), ClientAddress: spec.ClientAddress, UserAgent: spec.UserAgent, App: appOf(spec.App),
+		Name:           name,
+		User:           spec.User,
+		UserUID:        spec.UserUID,
+		Subject:        spec.Subject,
+		Audience:       spec.Audience,
+		UserGeneration: spec.UserGeneration,
+		Epoch:          spec.PasswordVersion,
+		SecretHash:     token.Hash(hash),
+		Refreshes:      spec.Refreshes,
+		StartedAt:      spec.StartedAt.UTC(),
+		LastUsedAt:     spec.LastUsedAt.UTC(),
+		ExpiresAt:      spec.ExpiresAt.UTC(),
+		Idle:           time.Duration(spec.IdleSeconds) * time.Second,
+		Cookie:         spec.Type == v1alpha1.SessionCookie,
+		Login:          loginOf(spec),
+		ClientAddress:  spec.ClientAddress,
+		UserAgent:      spec.UserAgent,
+		App:            appOf(spec.App),
 	}
 }
 
@@ -80,7 +96,8 @@ func RecordLogin(spec *v1alpha1.SessionSpec, login identity.Login) {
 	spec.Login = &v1alpha1.Login{Methods: login.Methods.Names(), AuthenticatedAt: metav1.NewTime(login.At.Truncate(time.Second))}
 	spec.SecondFactor = login.Methods.IsMultiFactor()
 	if through := login.Through; through != nil {
-		spec.Format, spec.Upstream = v1alpha1.SessionFormat2, new(through.SessionUpstream)
+		spec.Format = v1alpha1.SessionFormat2
+		spec.Upstream = new(through.SessionUpstream)
 		if through.ExpiresAt.Before(spec.ExpiresAt.Time) {
 			spec.ExpiresAt = metav1.NewTime(through.ExpiresAt.Truncate(time.Second))
 		}

@@ -33,7 +33,8 @@ func New(issuer string, cookie Cookie) (*Site, error) {
 	}
 	s := &Site{issuer: issuer, origin: scheme + "://" + authority, host: host, prefix: rest[len(authority):], secure: scheme == "https"}
 	if !plainPath.MatchString(s.prefix) {
-		return nil, errors.New("--issuer may have a path such as /auth, of letters, digits and - _ ~ . with no query, no empty segment and none that begins with a dot")
+		return nil, errors.New("--issuer may have a path such as /auth, of letters, digits and - _ ~ . " +
+			"with no query, no empty segment and none that begins with a dot")
 	}
 	s.cookie = Cookie{Name: cmp.Or(cookie.Name, DefaultCookieName), Domain: strings.ToLower(strings.TrimPrefix(cookie.Domain, "."))}
 	if err := errors.Join(s.checkCookieName(), s.checkCookieDomain()); err != nil {
@@ -50,7 +51,8 @@ func Hostname(authority string) (string, bool) {
 	host := authority
 	if colon := strings.LastIndexByte(authority, ':'); colon > strings.LastIndexByte(authority, ']') {
 		port := authority[colon+1:]
-		if host = authority[:colon]; port == "" || len(port) > 5 || strings.Trim(port, "0123456789") != "" {
+		host = authority[:colon]
+		if port == "" || len(port) > 5 || strings.Trim(port, "0123456789") != "" {
 			return "", false
 		}
 	}

@@ -13,8 +13,10 @@ func TestABadIssuerOrCookieDomainIsRefusedAtStart(t *testing.T) {
 		{"https://auth.example.com", "com", "public suffix"}, {"https://auth.example.co.uk", ".CO.UK", "public suffix"},
 		{"https://me.github.io", "github.io", "public suffix"}, {"https://auth.example.test", "test", "public suffix"},
 		{"https://auth.example.test", "ample.test", "a domain above"}, {"http://127.0.0.1:80", "0.0.1", "not an address"},
-		{"https://example.test/a/../b", "", "a path such as"}, {"https://example.test//", "", "a path such as"}, {"https://example.test/a?b", "", "a path such as"},
-		{"https://example.test/{a}", "", "a path such as"}, {"https://example.test/a%2Fb", "", "a path such as"}, {"https://example.test?a", "", "--issuer"},
+		{"https://example.test/a/../b", "", "a path such as"},
+		{"https://example.test//", "", "a path such as"}, {"https://example.test/a?b", "", "a path such as"},
+		{"https://example.test/{a}", "", "a path such as"},
+		{"https://example.test/a%2Fb", "", "a path such as"}, {"https://example.test?a", "", "--issuer"},
 	} {
 		if _, err := New(test[0], Cookie{Domain: test[1]}); err == nil || !strings.Contains(err.Error(), test[2]) {
 			t.Errorf("%q: got %v", test, err)
@@ -27,7 +29,9 @@ func TestALoginLeadsOnlyToTheIssuerOrUnderTheCookieDomain(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, rd := range []string{"https://example.test", "https://a.b.EXAMPLE.test:1/x?a=b&c=%2F#d", "https://auth.example.test?x=@other.test"} {
+	for _, rd := range []string{
+		"https://example.test", "https://a.b.EXAMPLE.test:1/x?a=b&c=%2F#d", "https://auth.example.test?x=@other.test",
+	} {
 		if got := s.Destination(rd); got != (Destination{URL: rd}) {
 			t.Errorf("%q: got %+v", rd, got)
 		}
@@ -36,8 +40,10 @@ func TestALoginLeadsOnlyToTheIssuerOrUnderTheCookieDomain(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 	for _, rd := range []string{
-		"out-of-reach", "base64.!", "base64.Ly9vdGhlci50ZXN0", "//other.test", `/\other.test`, "/\t/other.test", "https://notexample.test", "https://example.test@other.test", "https://example.test:x@other.test",
-		"https://other.test@example.test", `https://other.test\.example.test`, "https://other.test#.example.test", "https://example.test.other.test",
+		"out-of-reach", "base64.!", "base64.Ly9vdGhlci50ZXN0", "//other.test", `/\other.test`, "/\t/other.test",
+		"https://notexample.test", "https://example.test@other.test", "https://example.test:x@other.test",
+		"https://other.test@example.test", `https://other.test\.example.test`,
+		"https://other.test#.example.test", "https://example.test.other.test",
 		"https://other.test%2F.example.test", "https://other.test。.example.test", "https:///other.test", "https:other.test",
 		"javascript:alert(1)", "javascript://example.test/%0Aalert(1)", "https://example.test/\r\nSet-Cookie: a=b",
 	} {
@@ -45,7 +51,9 @@ func TestALoginLeadsOnlyToTheIssuerOrUnderTheCookieDomain(t *testing.T) {
 			t.Errorf("%q leads to %q", rd, got)
 		}
 	}
-	for rd, want := range map[string]string{"http://app.example.test:80/a:80": "https://app.example.test/a:80", "http://example.test:8080": "https://example.test:8080"} {
+	for rd, want := range map[string]string{
+		"http://app.example.test:80/a:80": "https://app.example.test/a:80", "http://example.test:8080": "https://example.test:8080",
+	} {
 		if got := s.Destination(rd).URL; got != want {
 			t.Errorf("%q leads to %q, where the Secure cookie is not sent", rd, got)
 		}
@@ -80,7 +88,8 @@ func TestAnIssuersPathGoesBeforeEveryRouteButNotBeforeAnApps(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := []string{s.Issuer(), s.Origin(), s.Path("/token"), s.LoginURL(""), s.Destination("/app").URL}
-	if want := "https://example.test/id/auth/ https://example.test /id/auth/token https://example.test/id/auth/login https://example.test/app"; strings.Join(got, " ") != want {
+	want := "https://example.test/id/auth/ https://example.test /id/auth/token https://example.test/id/auth/login https://example.test/app"
+	if strings.Join(got, " ") != want {
 		t.Errorf("got %q", got)
 	}
 }
@@ -120,7 +129,10 @@ func FuzzADestinationStaysUnderTheCookieDomain(f *testing.F) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	for _, rd := range []string{"/a?b", "http://app.example.test:80/a", `https://other.test\.example.test`, "https://example.test@other.test", packedPrefix + "Lw"} {
+	for _, rd := range []string{
+		"/a?b", "http://app.example.test:80/a", `https://other.test\.example.test`,
+		"https://example.test@other.test", packedPrefix + "Lw",
+	} {
 		f.Add(rd)
 	}
 	f.Fuzz(func(t *testing.T, rd string) {

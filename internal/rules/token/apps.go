@@ -31,7 +31,8 @@ var AppClaims = []string{
 
 // protocolClaims have a meaning to an app's library, so a User's own claim of such a name must not reach an app.
 var protocolClaims = []string{
-	"groups", "nonce", "azp", "acr", "auth_time", "scope", "scp", "client_id", "at_hash", "c_hash", "s_hash", "events", "cnf", "_claim_names", "_claim_sources",
+	"groups", "nonce", "azp", "acr", "auth_time", "scope", "scp", "client_id",
+	"at_hash", "c_hash", "s_hash", "events", "cnf", "_claim_names", "_claim_sources",
 }
 
 // Disclose returns the claims about a caller that the holder of its token may read. An app gets what its scopes cover.

@@ -43,13 +43,19 @@ type Access struct {
 	Scopes identity.Scopes `json:"-"`
 }
 
-// earlyAllowance is how far a verifier's clock may be behind the issuer's. Keyturn's own checks grant it again,
+// earlyAllowance is how far a verifier's clock may be behind the signer's. Keyturn's own checks grant it again,
 // for the tokens that an earlier release or an app with an HMAC key has signed.
 const earlyAllowance = 30 * time.Second
 
 // NewAccess describes a token that is valid from a little before its issue. The session may be empty.
 func NewAccess(audience, session string, issued, expiry time.Time) Access {
-	return Access{Audience: audience, IssuedAt: issued.Unix(), NotBefore: issued.Add(-earlyAllowance).Unix(), Expiry: expiry.Unix(), Session: session}
+	return Access{
+		Audience:  audience,
+		IssuedAt:  issued.Unix(),
+		NotBefore: issued.Add(-earlyAllowance).Unix(),
+		Expiry:    expiry.Unix(),
+		Session:   session,
+	}
 }
 
 // Claims is a JSON object whose members are already encoded.
@@ -136,7 +142,8 @@ func SignAssertion(key *keyring.Key, issuer, audience string, caller identity.Ca
 func signClaims(key *keyring.Key, mediaType string, claims Claims) (string, error) {
 	Set(claims, "jti", rand.Text())
 	unsigned := jwt.NewWithClaims(jwt.GetSigningMethod(string(key.Algorithm)), outgoing{members: claims})
-	unsigned.Header["kid"], unsigned.Header["typ"] = key.ID, mediaType
+	unsigned.Header["kid"] = key.ID
+	unsigned.Header["typ"] = mediaType
 	var material crypto.PrivateKey = key.Material
 	if !key.Algorithm.IsHMAC() {
 		material = key.Private()
@@ -177,7 +184,9 @@ func verify(raw, issuer string, findKey func(id string, algorithm v1alpha1.Algor
 		if key == nil || claims.Issuer != issuer || claims.Audience == "" {
 			return nil, errInvalid
 		}
-		claims.KeyID, claims.Algorithm = key.ID, key.Algorithm // shared with the key, so that a cache holds no copy
+		// These strings are shared with the key, so that a cache holds no copy.
+		claims.KeyID = key.ID
+		claims.Algorithm = key.Algorithm
 		if key.Algorithm.IsHMAC() {
 			return key.Material, nil
 		}

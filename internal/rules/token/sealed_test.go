@@ -8,7 +8,8 @@ import (
 func TestASealedValueOpensOnlyWithItsSecretAndPurpose(t *testing.T) {
 	secret := newSecret()
 	sealed := secret.Encrypt("a purpose", []byte("plain"))
-	if plain, opens := secret.Decrypt("a purpose", sealed); !opens || string(plain) != "plain" || sealed == secret.Encrypt("a purpose", plain) {
+	plain, opens := secret.Decrypt("a purpose", sealed)
+	if !opens || string(plain) != "plain" || sealed == secret.Encrypt("a purpose", plain) {
 		t.Errorf("got %q, or the same text twice", plain)
 	}
 	for _, c := range []struct {

@@ -93,7 +93,10 @@ func TestATokenIsCurrentOnlyWithinItsLifeAndItsKeys(t *testing.T) {
 	for _, test := range []struct {
 		at, skew time.Duration
 		want     bool
-	}{{0, 0, true}, {time.Minute - 1, 0, true}, {time.Minute, 0, false}, {time.Minute, time.Second, true}, {-5 * time.Second, 0, true}, {-61 * time.Second, 0, false}} {
+	}{
+		{0, 0, true}, {time.Minute - 1, 0, true}, {time.Minute, 0, false},
+		{time.Minute, time.Second, true}, {-5 * time.Second, 0, true}, {-61 * time.Second, 0, false},
+	} {
 		if got := access.Current(keys, now.Add(test.at), test.skew); got != test.want {
 			t.Errorf("%+v: got %v", test, got)
 		}

@@ -19,7 +19,7 @@ const (
 	maxKeysTried = 8
 )
 
-// Keys are an issuer's public signing keys. They never change.
+// Keys are a TrustedIssuer's public signing keys. They never change.
 type Keys struct {
 	// JSON is the key set with only those keys.
 	JSON string
@@ -44,7 +44,7 @@ func ParseKeys(text []byte) (*Keys, error) {
 		if !key.IsPublic() {
 			return nil, errors.New("it holds a private or symmetric key; give only public keys, since whoever has the others can sign")
 		}
-		if public, isRSA := key.Key.(*rsa.PublicKey); key.Use != "enc" && (!isRSA || (public.N.BitLen() >= minRSABits && public.N.BitLen() <= maxRSABits)) {
+		if key.Use != "enc" && hasUsableSize(key) {
 			usable.Keys = append(usable.Keys, jose.JSONWebKey{Key: key.Key, KeyID: key.KeyID, Algorithm: key.Algorithm})
 		}
 	}
@@ -56,10 +56,17 @@ func ParseKeys(text []byte) (*Keys, error) {
 	return &Keys{JSON: string(encoded), keys: usable.Keys}, err
 }
 
+func hasUsableSize(key jose.JSONWebKey) bool {
+	public, isRSA := key.Key.(*rsa.PublicKey)
+	return !isRSA || (public.N.BitLen() >= minRSABits && public.N.BitLen() <= maxRSABits)
+}
+
 // candidates are the keys that may have signed a token with that header.
 func (k *Keys) candidates(id, algorithm string) (found []jose.JSONWebKey) {
 	for _, key := range k.keys {
-		if (id == "" || key.KeyID == "" || key.KeyID == id) && (key.Algorithm == "" || key.Algorithm == algorithm) && len(found) < maxKeysTried {
+		fitsID := id == "" || key.KeyID == "" || key.KeyID == id
+		fitsAlgorithm := key.Algorithm == "" || key.Algorithm == algorithm
+		if fitsID && fitsAlgorithm && len(found) < maxKeysTried {
 			found = append(found, key)
 		}
 	}

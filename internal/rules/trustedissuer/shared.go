@@ -9,18 +9,27 @@ import (
 	"keyturn.dev/keyturn/internal/rules/claims"
 )
 
-// sharedIssuer signs for everybody who has an account there, with whatever audience they ask for.
-type sharedIssuer struct {
-	url, name string
+// sharedService signs for everybody who has an account there, with whatever audience they ask for.
+type sharedService struct {
+	issuer, name string
 	// ownerClaims hold IDs, which unlike names never pass to somebody else.
 	ownerClaims []string
 	// ownerSubject matches a sub that holds such an ID. It may be nil.
 	ownerSubject *regexp.Regexp
 }
 
-var sharedIssuers = []sharedIssuer{
-	{"https://token.actions.githubusercontent.com", "GitHub", []string{"repository_owner_id", "repository_id", "enterprise_id"}, regexp.MustCompile(`^repo:[^/:]+@[0-9]+/`)},
-	{"https://gitlab.com", "GitLab", []string{"namespace_id", "project_id", "job_namespace_id", "job_project_id"}, nil},
+var sharedServices = []sharedService{
+	{
+		issuer:       "https://token.actions.githubusercontent.com",
+		name:         "GitHub",
+		ownerClaims:  []string{"repository_owner_id", "repository_id", "enterprise_id"},
+		ownerSubject: regexp.MustCompile(`^repo:[^/:]+@[0-9]+/`),
+	},
+	{
+		issuer:      "https://gitlab.com",
+		name:        "GitLab",
+		ownerClaims: []string{"namespace_id", "project_id", "job_namespace_id", "job_project_id"},
+	},
 }
 
 var numericID = regexp.MustCompile(`^[0-9]+$`)
@@ -30,16 +39,17 @@ func checkBinding(issuer string, requirements []claims.Requirement) error {
 	if !slices.ContainsFunc(requirements, func(r claims.Requirement) bool { return r.Name != "iss" && r.Name != "aud" }) {
 		return errors.New("claims must name a claim beside iss and aud, or every token of the issuer would match")
 	}
-	for _, shared := range sharedIssuers {
-		if sameIssuer(issuer, shared.url) && !slices.ContainsFunc(requirements, shared.namesOwner) {
-			return fmt.Errorf("claims must list the numeric ID in %s or %s, because everybody on %s gets tokens from this issuer, and a name there can pass to somebody else",
+	for _, shared := range sharedServices {
+		if sameIssuer(issuer, shared.issuer) && !slices.ContainsFunc(requirements, shared.namesOwner) {
+			return fmt.Errorf("claims must list the numeric ID in %s or %s, "+
+				"because everybody on %s gets tokens from this issuer, and a name there can pass to somebody else",
 				shared.ownerClaims[0], shared.ownerClaims[1], shared.name)
 		}
 	}
 	return nil
 }
 
-func (s sharedIssuer) namesOwner(r claims.Requirement) bool {
+func (s sharedService) namesOwner(r claims.Requirement) bool {
 	form := numericID
 	if r.Name == "sub" && s.ownerSubject != nil {
 		form = s.ownerSubject

@@ -18,7 +18,7 @@ import (
 
 const (
 	maxSubjectBytes = 1024
-	// earlyAllowance is how far the issuer's clock may be ahead of ours.
+	// earlyAllowance is how far the signer's clock may be ahead of ours.
 	earlyAllowance = time.Minute
 )
 
@@ -43,15 +43,21 @@ func Parse(raw string) (Unverified, bool) {
 	if err != nil {
 		return Unverified{}, false
 	}
-	u, payload := Unverified{signature: signature}, signature.UnsafePayloadWithoutVerification()
+	u := Unverified{signature: signature}
+	payload := signature.UnsafePayloadWithoutVerification()
 	if josejson.Unmarshal(payload, &u.registered) != nil || json.Unmarshal(payload, &u.all) != nil {
 		return Unverified{}, false
 	}
-	// The subject goes into a header, which would lose its outer spaces.
-	subject := u.registered.Subject
-	isPlain := subject != "" && len(subject) <= maxSubjectBytes && subject == strings.TrimSpace(subject) && !strings.ContainsFunc(subject, func(r rune) bool { return !unicode.IsPrint(r) })
-	_, isNoAccessToken := u.all["keyturn_use"]
-	return u, isPlain && u.registered.Expiry != nil && !isNoAccessToken
+	_, hasKeyturnUse := u.all["keyturn_use"] // which marks a JWT that is not an access token
+	return u, isPlainSubject(u.registered.Subject) && u.registered.Expiry != nil && !hasKeyturnUse
+}
+
+// isPlainSubject reports whether a subject passes through a header unchanged. One with outer spaces would lose them.
+func isPlainSubject(subject string) bool {
+	if subject == "" || len(subject) > maxSubjectBytes || subject != strings.TrimSpace(subject) {
+		return false
+	}
+	return !strings.ContainsFunc(subject, func(r rune) bool { return !unicode.IsPrint(r) })
 }
 
 // Token is a verified JWT that at least one binding matches.
@@ -69,12 +75,12 @@ func (t *Token) Current(now time.Time, skew time.Duration) bool {
 }
 
 // Match returns what the token would be if its signature were good, or identity.ErrRefused.
-func (i *Verifier) Match(u Unverified) (Token, error) {
-	if u.registered.Issuer != i.URL || !slices.ContainsFunc(i.audiences, u.registered.Audience.Contains) {
+func (v *Verifier) Match(u Unverified) (Token, error) {
+	if u.registered.Issuer != v.URL || !slices.ContainsFunc(v.audiences, u.registered.Audience.Contains) {
 		return Token{}, identity.ErrRefused
 	}
 	var matched []string
-	for _, binding := range i.bindings {
+	for _, binding := range v.bindings {
 		if claims.AllMet(binding.requirements, u.all) {
 			matched = append(matched, binding.id)
 		}
@@ -83,8 +89,10 @@ func (i *Verifier) Match(u Unverified) (Token, error) {
 		return Token{}, identity.ErrRefused
 	}
 	return Token{
-		Subject: identity.ExternalPrefix + i.Name + ":" + u.registered.Subject, Bindings: strings.Join(matched, "."),
-		NotBefore: u.registered.NotBefore.Time(), Expiry: u.registered.Expiry.Time(),
+		Subject:   identity.ExternalPrefix + v.Name + ":" + u.registered.Subject,
+		Bindings:  strings.Join(matched, "."),
+		NotBefore: u.registered.NotBefore.Time(),
+		Expiry:    u.registered.Expiry.Time(),
 	}, nil
 }
 

@@ -31,7 +31,8 @@ func keySet(keys ...jose.JSONWebKey) []byte {
 }
 
 func sign(key jose.SigningKey, payload string) string {
-	return must(must(must(jose.NewSigner(key, &jose.SignerOptions{EmbedJWK: key.Algorithm == jose.EdDSA})).Sign([]byte(payload))).CompactSerialize())
+	signer := must(jose.NewSigner(key, &jose.SignerOptions{EmbedJWK: key.Algorithm == jose.EdDSA}))
+	return must(must(signer.Sign([]byte(payload))).CompactSerialize())
 }
 
 func TestABindingThatAStrangerCouldMatchIsInvalid(t *testing.T) {
@@ -41,7 +42,10 @@ func TestABindingThatAStrangerCouldMatchIsInvalid(t *testing.T) {
 		{github, "{sub: ['repo:acme@42/shop@7:ref:refs/heads/main']}", ""},
 		{gitlab, "{project_id: ['7']}", ""},
 		{"https://gitlab.example.test", "{project_path: [acme/shop]}", ""},
-		{github, "{repository: [acme/shop], repository_owner: [acme]}", "numeric ID in repository_owner_id or repository_id, because everybody on GitHub"},
+		{
+			github, "{repository: [acme/shop], repository_owner: [acme]}",
+			"numeric ID in repository_owner_id or repository_id, because everybody on GitHub",
+		},
 		{github + "/", "{sub: ['repo:acme/shop:ref:refs/heads/main']}", "numeric ID"},
 		{github, "{sub: ['repo:acme@42/shop@7:x', 'repo:acme/shop:x']}", "numeric ID"},
 		{github, "{repository_id: [shop]}", "numeric ID"},

@@ -38,11 +38,11 @@ type binding struct {
 }
 
 // Compile checks a TrustedIssuer, and reports the first thing to fix. ownIssuer is Keyturn's issuer URL, if that is known.
-func Compile(stored *v1alpha1.TrustedIssuer, ownIssuer string) (issuer *Verifier, err error) {
+func Compile(stored *v1alpha1.TrustedIssuer, ownIssuer string) (*Verifier, error) {
 	spec := stored.Spec
-	issuer = &Verifier{Name: stored.Name, URL: spec.Issuer, CABundle: spec.CABundle, audiences: spec.Audiences}
-	if len(issuer.audiences) == 0 {
-		issuer.audiences = []string{ownIssuer}
+	v := &Verifier{Name: stored.Name, URL: spec.Issuer, CABundle: spec.CABundle, audiences: spec.Audiences}
+	if len(v.audiences) == 0 {
+		v.audiences = []string{ownIssuer}
 	}
 	switch {
 	case stored.Unreadable.SpecError() != nil:
@@ -52,9 +52,11 @@ func Compile(stored *v1alpha1.TrustedIssuer, ownIssuer string) (issuer *Verifier
 	case spec.JWKS != "" && spec.CABundle != "":
 		return nil, errors.New("with spec.jwks nothing is fetched; remove spec.caBundle")
 	case spec.JWKS != "":
-		if issuer.Keys, err = ParseKeys([]byte(spec.JWKS)); err != nil {
+		keys, err := ParseKeys([]byte(spec.JWKS))
+		if err != nil {
 			return nil, fmt.Errorf("spec.jwks: %w", err)
 		}
+		v.Keys = keys
 	default:
 		if err := site.CheckRemote(spec.Issuer); err != nil {
 			return nil, fmt.Errorf("spec.issuer: %w; or put its keys into spec.jwks", err)
@@ -69,9 +71,10 @@ func Compile(stored *v1alpha1.TrustedIssuer, ownIssuer string) (issuer *Verifier
 			return nil, fmt.Errorf("spec.bindings[%d].%w", i, err)
 		}
 		sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", stored.UID, spec.Issuer, requirements))
-		issuer.bindings = append(issuer.bindings, binding{base64.RawURLEncoding.EncodeToString(sum[:12]), requirements, given.Roles})
+		id := base64.RawURLEncoding.EncodeToString(sum[:12])
+		v.bindings = append(v.bindings, binding{id: id, requirements: requirements, roles: given.Roles})
 	}
-	return issuer, nil
+	return v, nil
 }
 
 func sameIssuer(a, b string) bool {
@@ -102,12 +105,13 @@ func RoleNames(spec *v1alpha1.TrustedIssuerSpec) (names []string) {
 	return slices.Compact(names)
 }
 
-// RolesOf lists the roles of those bindings, of the ones that Token.Bindings names, that still exist. It reports false if none does.
-func (i *Verifier) RolesOf(bindings string) (roles []string, found bool) {
+// RolesOf takes a Token's Bindings, and lists the roles of those that still exist. It reports false if none does.
+func (v *Verifier) RolesOf(bindings string) (roles []string, found bool) {
 	for id := range strings.SplitSeq(bindings, ".") {
-		for _, binding := range i.bindings {
+		for _, binding := range v.bindings {
 			if binding.id == id {
-				roles, found = append(roles, binding.roles...), true
+				roles = append(roles, binding.roles...)
+				found = true
 			}
 		}
 	}

@@ -91,7 +91,8 @@ func CheckConflicts(user *v1alpha1.User, holders func(key string) []*v1alpha1.Us
 
 func winnerWith(user *v1alpha1.User, holders []*v1alpha1.User) *v1alpha1.User {
 	// The holders may include an older version of the user.
-	return Winner(append(slices.DeleteFunc(slices.Clone(holders), func(other *v1alpha1.User) bool { return other.Name == user.Name }), user))
+	others := slices.DeleteFunc(slices.Clone(holders), func(other *v1alpha1.User) bool { return other.Name == user.Name })
+	return Winner(append(others, user))
 }
 
 // Yield is the user without the login name and the address that it loses to others, if a first login created it.
@@ -104,7 +105,8 @@ func Yield(user *v1alpha1.User, holders func(key string) []*v1alpha1.User) *v1al
 		folded, err := loginname.Fold(name)
 		return err == nil && winnerWith(user, holders(LoginKey(folded))) != user
 	}
-	losesName, losesEmail := loses(user.Spec.Username), loses(user.VerifiedEmail())
+	losesName := loses(user.Spec.Username)
+	losesEmail := loses(user.VerifiedEmail())
 	if !losesName && !losesEmail {
 		return user
 	}

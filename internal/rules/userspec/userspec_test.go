@@ -23,7 +23,10 @@ func TestABadSpecNamesItsField(t *testing.T) {
 		"spec.username": {{Username: "a\r\nb"}},
 		"spec.email":    {{Email: "alice"}, {Email: "Alice <a@example.test>"}, {Email: "a@example.test\nBcc: b@example.test"}},
 		"spec.subject":  {{Subject: "apikey:ci"}, {Subject: "admin "}, {Subject: "a\nb"}},
-		"spec.claims":   {claim("roles", "1"), claim("SUB", "1"), claim("ſub", "1"), claim("\u212aeyturn_key", "1"), claim("big", strings.Repeat("1", 9000))},
+		"spec.claims": {
+			claim("roles", "1"), claim("SUB", "1"), claim("ſub", "1"),
+			claim("\u212aeyturn_key", "1"), claim("big", strings.Repeat("1", 9000)),
+		},
 	} {
 		for _, spec := range specs {
 			if err := Check(user("alice", 0, spec)); err == nil || !strings.HasPrefix(err.Error(), field) {
@@ -31,7 +34,8 @@ func TestABadSpecNamesItsField(t *testing.T) {
 			}
 		}
 	}
-	if err := Check(user("jose", 0, v1alpha1.UserSpec{Username: "José Müller", Email: "josé@example.test", Subject: "josé 1"})); err != nil {
+	err := Check(user("jose", 0, v1alpha1.UserSpec{Username: "José Müller", Email: "josé@example.test", Subject: "josé 1"}))
+	if err != nil {
 		t.Error(err)
 	}
 }
