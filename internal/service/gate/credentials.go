@@ -21,47 +21,56 @@ var (
 	errLongToken    = errors.New("the token is too long")
 )
 
-// attempts keeps the first caller, or else the failure that says most.
+// attempts holds the outcome of the credentials that were tried so far: a caller, or else a failure.
 type attempts struct {
 	caller  identity.Caller
 	failure error
 }
 
-func (a *attempts) note(caller identity.Caller, err error) (passed bool) {
+// note records one outcome. A failure replaces only "no credential" and a plain refusal, since any other says more.
+func (a *attempts) note(caller identity.Caller, err error) {
 	if err == nil || errors.Is(a.failure, errNoCredential) || errors.Is(a.failure, identity.ErrRefused) {
-		a.caller, a.failure = caller, err
+		a.caller = caller
+		a.failure = err
 	}
-	return err == nil
 }
+
+func (a *attempts) passed() bool { return a.failure == nil }
 
 // authenticate tries each credential that the rule accepts, and takes the first good one.
 // A bad one does not spoil the rest: an app may use the Authorization header for ends of its own.
 func (g *Gate) authenticate(ctx context.Context, q *Question, match *policy.Match, audiences []string) (identity.Caller, error) {
-	auth, tried := g.config.Authenticator, attempts{failure: errNoCredential}
-	if value, isBearer := token.FromBearer(first(q.Header, "Authorization")); isBearer {
-		if len(value) > token.MaxBytes {
-			tried.failure = errLongToken
-		} else if (match.Accepts(v1alpha1.SchemeBearer) && tried.note(auth.Token(ctx, value, audiences))) ||
-			(match.Accepts(v1alpha1.SchemeExternalToken) && tried.note(auth.ExternalToken(value, audiences))) ||
-			(match.Accepts(v1alpha1.SchemeServiceAccount) && tried.note(auth.ServiceAccount(ctx, value, audiences))) {
-			return tried.caller, nil
+	auth := g.config.Authenticator
+	tried := attempts{failure: errNoCredential}
+	shouldTry := func(scheme v1alpha1.Scheme) bool { return !tried.passed() && match.Accepts(scheme) }
+
+	bearer, hasBearer := token.FromBearer(first(q.Header, "Authorization"))
+	if hasBearer && len(bearer) > token.MaxBytes {
+		tried.failure = errLongToken
+	} else if hasBearer {
+		if shouldTry(v1alpha1.SchemeBearer) {
+			tried.note(auth.Token(ctx, bearer, audiences))
+		}
+		if shouldTry(v1alpha1.SchemeExternalToken) {
+			tried.note(auth.ExternalToken(bearer, audiences))
+		}
+		if shouldTry(v1alpha1.SchemeServiceAccount) {
+			tried.note(auth.ServiceAccount(ctx, bearer, audiences))
 		}
 	}
-	if key := first(q.Header, apiKeyHeader); key != "" && match.Accepts(v1alpha1.SchemeAPIKey) && tried.note(auth.APIKey(ctx, key, audiences)) {
-		return tried.caller, nil
-	}
-	if match.Accepts(v1alpha1.SchemeQueryToken) {
-		query, _ := url.ParseQuery(q.Query()) // the other parameters are the app's affair
-		if values := query[policy.QueryTokenName]; len(values) == 1 && tried.note(auth.Token(ctx, values[0], audiences)) {
-			tried.caller.Scheme = v1alpha1.SchemeQueryToken
-			return tried.caller, nil
+	if shouldTry(v1alpha1.SchemeAPIKey) {
+		if key := first(q.Header, apiKeyHeader); key != "" {
+			tried.note(auth.APIKey(ctx, key, audiences))
 		}
 	}
-	if match.Accepts(v1alpha1.SchemeCookie) {
+	if shouldTry(v1alpha1.SchemeQueryToken) {
+		g.tryQueryToken(ctx, q.Query(), audiences, &tried)
+	}
+	if shouldTry(v1alpha1.SchemeCookie) {
 		g.tryCookies(ctx, q.Header["Cookie"], audiences, &tried)
 	}
-	// A wrong password counts toward the lockout, so Basic is tried only if no other credential was good.
-	if match.Accepts(v1alpha1.SchemeBasic) && tried.failure != nil && !errors.Is(tried.failure, identity.ErrAudience) {
+	// A wrong password counts toward the lockout, so Basic is tried only if no other credential was good, even for another audience.
+	if shouldTry(v1alpha1.SchemeBasic) && !errors.Is(tried.failure, identity.ErrAudience) {
 		if loginName, password, ok := (&http.Request{Header: q.Header}).BasicAuth(); ok {
 			tried.note(auth.Basic(ctx, loginName, password, audiences))
 		}
@@ -69,15 +78,35 @@ func (g *Gate) authenticate(ctx context.Context, q *Question, match *policy.Matc
 	return tried.caller, tried.failure
 }
 
+func (g *Gate) tryQueryToken(ctx context.Context, rawQuery string, audiences []string, tried *attempts) {
+	query, _ := url.ParseQuery(rawQuery) // the other parameters are the app's affair
+	values := query[policy.QueryTokenName]
+	if len(values) != 1 {
+		return
+	}
+	tried.note(g.config.Authenticator.Token(ctx, values[0], audiences))
+	if tried.passed() {
+		tried.caller.Scheme = v1alpha1.SchemeQueryToken
+	}
+}
+
 // tryCookies scans by hand, since net/http would check and copy every cookie that the app has.
 func (g *Gate) tryCookies(ctx context.Context, lines, audiences []string, tried *attempts) {
-	count, ourName := 0, g.config.Site.Cookie().Name
+	ourName := g.config.Site.Cookie().Name
+	count := 0
 	for _, line := range lines {
 		for pair := range strings.SplitSeq(line, ";") {
-			if name, value, found := strings.Cut(strings.TrimSpace(pair), "="); found && name == ourName {
-				if count++; count > site.MaxCookies || tried.note(g.config.Authenticator.Cookie(ctx, value, audiences)) {
-					return
-				}
+			name, value, found := strings.Cut(strings.TrimSpace(pair), "=")
+			if !found || name != ourName {
+				continue
+			}
+			count++
+			if count > site.MaxCookies {
+				return
+			}
+			tried.note(g.config.Authenticator.Cookie(ctx, value, audiences))
+			if tried.passed() {
+				return
 			}
 		}
 	}
