@@ -26,7 +26,9 @@ func Discover(ctx context.Context, client *http.Client, issuer string) (document
 		return Discovery{}, err
 	}
 	if document.Issuer != issuer {
-		return Discovery{}, fmt.Errorf("its discovery document names the issuer %.200q; write exactly that in the spec, if it is the right one", document.Issuer)
+		return Discovery{}, fmt.Errorf(
+			"its discovery document names the issuer %.200q; write exactly that in the spec, if it is the right one", document.Issuer,
+		)
 	}
 	return document, nil
 }

@@ -38,8 +38,10 @@ func NewClient(address, caBundle string) (*http.Client, error) {
 		Timeout:       Timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: guard{base, &http.Transport{
-			Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
-			MaxResponseHeaderBytes: maxHeaderBytes, IdleConnTimeout: 30 * time.Second,
+			Proxy:                  http.ProxyFromEnvironment,
+			TLSClientConfig:        &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+			MaxResponseHeaderBytes: maxHeaderBytes,
+			IdleConnTimeout:        30 * time.Second,
 		}},
 	}, nil
 }

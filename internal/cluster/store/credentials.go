@@ -24,7 +24,7 @@ func (s *Store) Credentials(ctx context.Context, user *v1alpha1.User) (credentia
 	return record, err
 }
 
-// Account reads a User and its credentials. The record is nil if either is missing or unusable, and with an error.
+// Account reads a User and its credentials. The record is nil if either is missing or unusable, or if there is an error.
 func (s *Store) Account(ctx context.Context, name string) (*v1alpha1.User, *credential.Record, error) {
 	user, err := s.User(ctx, name)
 	if user == nil {
@@ -58,7 +58,11 @@ func (s *Store) readCredentials(ctx context.Context, user *v1alpha1.User) (*core
 
 // UpdateCredentials applies change to the latest record, perhaps several times, and returns what is then stored.
 // It writes nothing if change returns an error or changes nothing.
-func (s *Store) UpdateCredentials(ctx context.Context, user *v1alpha1.User, change func(*credential.Record) error) (credential.Record, error) {
+func (s *Store) UpdateCredentials(
+	ctx context.Context,
+	user *v1alpha1.User,
+	change func(*credential.Record) error,
+) (credential.Record, error) {
 	var stored credential.Record
 	err := swap(ctx, func(ctx context.Context) error {
 		secret, record, err := s.readCredentials(ctx, user)
@@ -73,7 +77,8 @@ func (s *Store) UpdateCredentials(ctx context.Context, user *v1alpha1.User, chan
 			return err
 		}
 		after, err := record.Encode()
-		if stored = record; err != nil || maps.EqualFunc(before, after, bytes.Equal) {
+		stored = record
+		if err != nil || maps.EqualFunc(before, after, bytes.Equal) {
 			return err
 		}
 		secret.Data = after

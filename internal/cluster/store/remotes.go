@@ -72,7 +72,12 @@ func (s *Store) MayCreateUsers(ctx context.Context) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	review := &authorizationv1.SelfSubjectAccessReview{Spec: authorizationv1.SelfSubjectAccessReviewSpec{
-		ResourceAttributes: &authorizationv1.ResourceAttributes{Namespace: s.namespace, Verb: "create", Group: v1alpha1.GroupVersion.Group, Resource: "users"},
+		ResourceAttributes: &authorizationv1.ResourceAttributes{
+			Namespace: s.namespace,
+			Verb:      "create",
+			Group:     v1alpha1.GroupVersion.Group,
+			Resource:  "users",
+		},
 	}}
 	err := s.client.Create(ctx, review)
 	return review.Status.Allowed, err

@@ -68,7 +68,7 @@ func (s *Store) MarkSessionEnded(ctx context.Context, name, version, reason stri
 			return ErrChanged
 		}
 		latest.Spec.EndReason = reason
-		// Earlier releases go by these two. They renew no Session without its User, and no clock is behind that time.
+		// Earlier releases know no EndReason. They refuse the Session all the same, since it has no User and has expired by any clock.
 		latest.Spec.UserUID = ""
 		latest.Spec.ExpiresAt = metav1.NewTime(latest.Spec.StartedAt.Add(-time.Hour).Truncate(time.Second))
 		return nil

@@ -20,7 +20,12 @@ var ErrGone = errors.New("the object no longer exists")
 //
 // Only the difference that change made is applied to the stored object. So a field of a later release,
 // which the Go type lacks, stays as it is.
-func update[Resource v1alpha1.User | v1alpha1.Session](ctx context.Context, s *Store, kind, name string, change func(*Resource) error) (*Resource, error) {
+func update[Resource v1alpha1.User | v1alpha1.Session](
+	ctx context.Context,
+	s *Store,
+	kind, name string,
+	change func(*Resource) error,
+) (*Resource, error) {
 	var resource *Resource
 	err := swap(ctx, func(ctx context.Context) error {
 		stored := &unstructured.Unstructured{}
@@ -42,7 +47,8 @@ func update[Resource v1alpha1.User | v1alpha1.Session](ctx context.Context, s *S
 		if err != nil || string(difference) == "{}" {
 			return err
 		}
-		if whole, err = jsonpatch.MergePatch(whole, difference); err != nil {
+		whole, err = jsonpatch.MergePatch(whole, difference)
+		if err != nil {
 			return err
 		}
 		if err := stored.UnmarshalJSON(whole); err != nil {

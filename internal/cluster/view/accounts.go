@@ -144,7 +144,8 @@ func (m *identityCache) get(graph *roles.Graph, resolve func(*roles.Graph) *iden
 func (v *View) newAccount(stored *v1alpha1.User, record *credential.Record) *Account {
 	usersByKey := func(key string) []*v1alpha1.User { return v.usersByKey[key] }
 	user := userspec.Yield(stored, usersByKey)
-	return &Account{User: user, stored: stored, Credentials: record, valid: userspec.Check(user) == nil && userspec.CheckConflicts(user, usersByKey) == nil}
+	valid := userspec.Check(user) == nil && userspec.CheckConflicts(user, usersByKey) == nil
+	return &Account{User: user, stored: stored, Credentials: record, valid: valid}
 }
 
 var registeredLabel = map[string]string{v1alpha1.LabelRegistered: "true"}
@@ -152,7 +153,11 @@ var registeredLabel = map[string]string{v1alpha1.LabelRegistered: "true"}
 // slimMeta copies only the metadata that decisions read, so that the listing that held the object can be freed.
 func slimMeta(meta *metav1.ObjectMeta) metav1.ObjectMeta {
 	return metav1.ObjectMeta{
-		Namespace: meta.Namespace, Name: meta.Name, UID: meta.UID, Generation: meta.Generation, CreationTimestamp: meta.CreationTimestamp,
+		Namespace:         meta.Namespace,
+		Name:              meta.Name,
+		UID:               meta.UID,
+		Generation:        meta.Generation,
+		CreationTimestamp: meta.CreationTimestamp,
 	}
 }
 
@@ -209,7 +214,8 @@ func (v *View) replaceAccount(name string, account *Account) {
 	if old := v.accounts[name]; old != nil {
 		keys = userspec.Keys(old.stored)
 		for _, key := range keys {
-			if v.usersByKey[key] = slices.DeleteFunc(v.usersByKey[key], func(user *v1alpha1.User) bool { return user == old.stored }); len(v.usersByKey[key]) == 0 {
+			v.usersByKey[key] = slices.DeleteFunc(v.usersByKey[key], func(user *v1alpha1.User) bool { return user == old.stored })
+			if len(v.usersByKey[key]) == 0 {
 				delete(v.usersByKey, key)
 			}
 		}
@@ -237,7 +243,8 @@ func (v *View) replaceAccount(name string, account *Account) {
 
 func (v *View) countUser(user *v1alpha1.User, change int) {
 	if provider := user.Provider(); provider != "" {
-		if v.usersFrom[provider] += change; v.usersFrom[provider] == 0 {
+		v.usersFrom[provider] += change
+		if v.usersFrom[provider] == 0 {
 			delete(v.usersFrom, provider)
 		}
 	} else if user.Registered() {
@@ -249,7 +256,8 @@ func (v *View) rebuildAccount(name string) {
 	old := v.accounts[name]
 	record, _ := v.credentials[name].of(old.User)
 	account := v.newAccount(old.stored, record)
-	account.activeSince, v.accounts[name] = old.activeSince, account
+	account.activeSince = old.activeSince
+	v.accounts[name] = account
 }
 
 func (v *View) credentialsChanged(name string) {

@@ -68,7 +68,9 @@ func TestAnIdentityFollowsTheRolesAndTheLoginsMethods(t *testing.T) {
 	account := v.Account("alice")
 	want := func(byPassword, withCode string) {
 		t.Helper()
-		for methods, groups := range map[identity.Methods]string{identity.Password: byPassword, identity.Password | identity.OneTimeCode: withCode} {
+		for methods, groups := range map[identity.Methods]string{
+			identity.Password: byPassword, identity.Password | identity.OneTimeCode: withCode,
+		} {
 			if got := v.Identity(account, methods).Groups; got != groups {
 				t.Errorf("by %v: got %q, want %q", methods.Names(), got, groups)
 			}
@@ -95,7 +97,8 @@ func TestAnAPIKeysOldValueStopsWhenItsSecretChanges(t *testing.T) {
 	if finds(first) || !finds(second) {
 		t.Errorf("the old value is found: %t, and the new one: %t", finds(first), finds(second))
 	}
-	if v.remove("apikeys", "ci"); finds(second) {
+	v.remove("apikeys", "ci")
+	if finds(second) {
 		t.Error("a deleted key is found")
 	}
 }

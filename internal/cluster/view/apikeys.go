@@ -40,7 +40,8 @@ func (v *View) putAPIKey(stored *v1alpha1.APIKey) {
 	v.removeAPIKey(stored.Name)
 	key := &APIKey{Object: &v1alpha1.APIKey{ObjectMeta: slimMeta(&stored.ObjectMeta), Spec: stored.Spec}}
 	if hash, ok := v.apiKeyHashes[stored.Name].of(stored); ok {
-		key.hash, key.ID = hash, hash.ID()
+		key.hash = hash
+		key.ID = hash.ID()
 		v.apiKeyNames[hash] = stored.Name
 	}
 	v.apiKeys[stored.Name] = key

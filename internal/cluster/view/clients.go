@@ -94,7 +94,8 @@ func (v *View) ClientDigest(client *oauthclient.Client) (oauthclient.Digest, boo
 func (v *View) OnAccessChanged(note func(user string)) { v.accessChanged = note }
 
 func (v *View) putClient(stored *v1alpha1.OAuthClient) {
-	client, old := oauthclient.From(stored), v.clients[stored.Name].client
+	client := oauthclient.From(stored)
+	old := v.clients[stored.Name].client
 	if old != nil && old.UID == client.UID && old.Generation == client.Generation {
 		return // only the status has changed
 	}

@@ -6,7 +6,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/session"
 )
 
-// Judge says whether a Session is live as far as the view knows. That may answer a request, and must cause no lasting change.
+// Judge says whether a Session is live as far as the view knows. The view may lag, so use the verdict to answer a request,
+// and never to make a lasting change.
 func (v *View) Judge(s *session.Session, now time.Time) session.Verdict {
 	facts := v.Facts(s, v.Account(s.User), now)
 	return session.Judge(&facts)

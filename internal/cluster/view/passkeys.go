@@ -22,6 +22,7 @@ func (v *View) indexPasskeys(user string) {
 	delete(owners.handleByUser, user)
 	if record := v.credentials[user].content; record != nil && record.Passkeys != nil {
 		handle := string(record.Passkeys.UserHandle)
-		owners.userByHandle[handle], owners.handleByUser[user] = user, handle
+		owners.userByHandle[handle] = user
+		owners.handleByUser[user] = handle
 	}
 }

@@ -63,7 +63,9 @@ func (v *View) putPolicy(stored *v1alpha1.AccessPolicy) {
 	lastApplied := stored.Annotations[corev1.LastAppliedConfigAnnotation]
 	// A copy, so that the entry keeps no page of a listing alive.
 	source := &v1alpha1.AccessPolicy{Spec: stored.Spec}
-	source.Namespace, source.Name, source.UID = stored.Namespace, stored.Name, stored.UID
+	source.Namespace = stored.Namespace
+	source.Name = stored.Name
+	source.UID = stored.UID
 	source.Annotations = map[string]string{corev1.LastAppliedConfigAnnotation: lastApplied}
 	key := client.ObjectKeyFromObject(stored)
 	entry := &policyEntry{
@@ -71,7 +73,8 @@ func (v *View) putPolicy(stored *v1alpha1.AccessPolicy) {
 		compile: sync.OnceValue(func() *policy.Policy {
 			compiled, err := policy.Compile(source)
 			if err != nil {
-				v.config.Log.Warn("an invalid AccessPolicy denies every request; its Ready condition says why", "accesspolicy", key.String())
+				v.config.Log.Warn("an invalid AccessPolicy denies every request; its Ready condition says why",
+					"accesspolicy", key.String())
 			}
 			return compiled
 		}),

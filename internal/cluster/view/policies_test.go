@@ -19,13 +19,15 @@ func TestAPolicyIsCompiledAgainOnlyWhenItsSpecOrItsLastManifestChanges(t *testin
 	v := newFed()
 	v.put("accesspolicies", policyOf("app", 1, v1alpha1.Rule{}))
 	first := v.Policy("", "app")
-	if v.put("accesspolicies", policyOf("app", 1, v1alpha1.Rule{})); first == nil || v.Policy("", "app") != first {
+	v.put("accesspolicies", policyOf("app", 1, v1alpha1.Rule{}))
+	if first == nil || v.Policy("", "app") != first {
 		t.Error("a change of status replaced the policy")
 	}
 	blank := policyOf("app", 1, v1alpha1.Rule{})
 	blank.Annotations = map[string]string{corev1.LastAppliedConfigAnnotation: `{"spec":{"rules":[{"anyRoles":null}]}}`}
 	for _, invalid := range []*v1alpha1.AccessPolicy{blank, policyOf("app", 2, v1alpha1.Rule{AnyRoles: []string{}})} {
-		if v.put("accesspolicies", invalid); v.Policy("", "app") != nil {
+		v.put("accesspolicies", invalid)
+		if v.Policy("", "app") != nil {
 			t.Errorf("generation %d: the earlier policy still decides", invalid.Generation)
 		}
 	}
@@ -40,7 +42,8 @@ func TestTheWatchCompilesNothing(t *testing.T) {
 		})
 	}
 	// Parsing alone allocates hundreds of times.
-	if plain, withCEL := allocations(v1alpha1.Rule{}), allocations(v1alpha1.Rule{Expression: new("has(user.claims.a)")}); withCEL > plain+20 {
+	plain, withCEL := allocations(v1alpha1.Rule{}), allocations(v1alpha1.Rule{Expression: new("has(user.claims.a)")})
+	if withCEL > plain+20 {
 		t.Errorf("storing a policy takes %v allocations, and %v with an expression", plain, withCEL)
 	}
 }
@@ -55,7 +58,8 @@ func TestASlowCompilationHoldsUpNeitherOtherPoliciesNorItsOwnRepair(t *testing.T
 		go v.Policy("", "slow")
 		synctest.Wait()
 		for _, name := range []string{"other", "slow"} {
-			if v.put("accesspolicies", policyOf(name, 2, v1alpha1.Rule{})); v.Policy("", name) == nil {
+			v.put("accesspolicies", policyOf(name, 2, v1alpha1.Rule{}))
+			if v.Policy("", name) == nil {
 				t.Errorf("%s is not in force", name)
 			}
 		}

@@ -37,11 +37,14 @@ func (v *View) Providers() []ProviderEntry {
 func (v *View) ProvidersChanged() <-chan struct{} { return v.providersChanged }
 
 func (v *View) putProvider(stored *v1alpha1.IdentityProvider) {
-	entry := ProviderEntry{Remote: newRemote("IdentityProvider", &stored.ObjectMeta, Report{Probe: stored.Status.Probe, CallbackURL: stored.Status.CallbackURL})}
-	if old, known := v.providers[stored.Name]; known && old.absorb(entry.Remote) {
+	report := Report{Probe: stored.Status.Probe, CallbackURL: stored.Status.CallbackURL}
+	entry := ProviderEntry{Remote: newRemote("IdentityProvider", &stored.ObjectMeta, report)}
+	if old, known := v.providers[stored.Name]; known && old.isSameVersion(entry.Remote) {
+		old.takeReport(entry.Remote)
 		return
 	}
-	if entry.Provider, entry.Problem = identityprovider.Compile(stored); entry.Problem != nil {
+	entry.Provider, entry.Problem = identityprovider.Compile(stored)
+	if entry.Problem != nil {
 		v.config.Log.Warn("an invalid IdentityProvider logs nobody in", "identityprovider", stored.Name, "error", entry.Problem)
 	}
 	v.providers[stored.Name] = entry
@@ -68,20 +71,24 @@ func (v *View) LoginIdentity(account *Account, login identity.Login) (*identity.
 	if login.Through == nil {
 		return v.Identity(account, login.Methods), login.Methods
 	}
-	provider, graph := v.Provider(login.Through.Provider), v.Roles()
+	provider := v.Provider(login.Through.Provider)
+	graph := v.Roles()
 	standing, stands := session.StandingOf(login, provider, account.Credentials)
 	if !stands {
 		return nil, identity.NoMethods
 	}
-	last, multiFactor := account.upstreamIdentity.Load(), standing.Methods.IsMultiFactor()
+	last := account.upstreamIdentity.Load()
+	multiFactor := standing.Methods.IsMultiFactor()
 	if last == nil || last.graph != graph || last.provider != provider || last.multiFactor != multiFactor {
-		last = &upstreamIdentity{graph, provider, multiFactor, graph.OfUser(account.User, standing.Methods, provider.RolesFor(standing.Groups)...)}
+		who := graph.OfUser(account.User, standing.Methods, provider.RolesFor(standing.Groups)...)
+		last = &upstreamIdentity{graph: graph, provider: provider, multiFactor: multiFactor, identity: who}
 		account.upstreamIdentity.Store(last)
 	}
 	return last.identity, standing.Methods
 }
 
-// AccountsWhere lists the accounts that match, in no order. The test runs under the view's lock, so it must be quick and call nothing of the view.
+// AccountsWhere lists the accounts that match, in no order.
+// matches runs under the view's lock, so it must be quick and call nothing of the view.
 func (v *View) AccountsWhere(matches func(*Account) bool) (found []*Account) {
 	v.mu.RLock()
 	defer v.mu.RUnlock()

@@ -36,19 +36,23 @@ type Report struct {
 func (r *Remote) Report() Report { return *r.report.Load() }
 
 func newRemote(kind string, meta *metav1.ObjectMeta, report Report) *Remote {
-	r := &Remote{Kind: kind, Name: meta.Name, UID: string(meta.UID), Generation: meta.Generation, lastApplied: token.HashOf(meta.Annotations[corev1.LastAppliedConfigAnnotation])}
+	r := &Remote{
+		Kind:        kind,
+		Name:        meta.Name,
+		UID:         string(meta.UID),
+		Generation:  meta.Generation,
+		lastApplied: token.HashOf(meta.Annotations[corev1.LastAppliedConfigAnnotation]),
+	}
 	r.report.Store(&report)
 	return r
 }
 
-// absorb takes the status from a later state of the resource. It reports false, and does nothing, if more has changed.
-func (r *Remote) absorb(later *Remote) bool {
-	same := r.UID == later.UID && r.Generation == later.Generation && r.lastApplied == later.lastApplied
-	if same {
-		r.report.Store(later.report.Load())
-	}
-	return same
+// isSameVersion reports whether a later state of the resource differs in its status at most.
+func (r *Remote) isSameVersion(later *Remote) bool {
+	return r.UID == later.UID && r.Generation == later.Generation && r.lastApplied == later.lastApplied
 }
+
+func (r *Remote) takeReport(later *Remote) { r.report.Store(later.report.Load()) }
 
 // signal wakes one listener, now or when it next waits.
 func signal(changed chan struct{}) {

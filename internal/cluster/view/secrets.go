@@ -54,7 +54,8 @@ func (v *View) putSecret(secret *corev1.Secret) {
 		remove, err = storeContent(v.suppliedDigests, owner, secret, oauthclient.DecodeDigest, func(string) {})
 	case purpose == secrets.ServerSecret && owner == secrets.Install:
 		var decoded *token.ServerSecret
-		if decoded, err = token.DecodeServerSecret(secret.Data); err == nil {
+		decoded, err = token.DecodeServerSecret(secret.Data)
+		if err == nil {
 			v.serverSecret.Store(decoded)
 			remove = func() { v.serverSecret.Store(nil) }
 		}
@@ -76,8 +77,11 @@ func decodeCredentials(data secrets.Data) (*credential.Record, error) {
 
 // storeContent stores a Secret's content under its owner's name, and returns how to undo that.
 func storeContent[Content any](
-	into map[string]owned[Content], owner string, secret *corev1.Secret,
-	decode func(secrets.Data) (Content, error), changed func(owner string),
+	into map[string]owned[Content],
+	owner string,
+	secret *corev1.Secret,
+	decode func(secrets.Data) (Content, error),
+	changed func(owner string),
 ) (remove func(), err error) {
 	content, err := decode(secret.Data)
 	if err != nil {

@@ -58,7 +58,8 @@ func (v *View) MarkUsed(name string, at time.Time) {
 	defer v.mu.Unlock()
 	if old := v.sessions[name]; old != nil && old.LastUsedAt.Before(at) {
 		used := *old
-		used.LastUsedAt, used.UseUnsaved = at, true
+		used.LastUsedAt = at
+		used.UseUnsaved = true
 		v.sessions[name] = &used
 		v.sessionsChanged(used.User)
 	}
@@ -78,7 +79,8 @@ func (v *View) putSession(stored *v1alpha1.Session) {
 		v.sessionNames[s.User] = append(v.sessionNames[s.User], s.Name)
 		v.sessionsChanged(s.User)
 	} else if old.LastUsedAt.After(s.LastUsedAt) {
-		s.LastUsedAt, s.UseUnsaved = old.LastUsedAt, old.UseUnsaved
+		s.LastUsedAt = old.LastUsedAt
+		s.UseUnsaved = old.UseUnsaved
 	}
 	if old != nil && old.IsPending() && !s.IsPending() {
 		v.sessionsChanged(s.User) // it now counts toward another cap

@@ -35,11 +35,13 @@ func TestUndoingAnEditRevivesNoSessionThatItEnded(t *testing.T) {
 		v, _ := loggedIn()
 		undone := &v1alpha1.User{ObjectMeta: metaOf("alice", 3)}
 		for _, user := range []*v1alpha1.User{{ObjectMeta: metaOf("alice", 2), Spec: test.edited}, undone} {
-			if v.put("users", user); v.status("s") != test.want {
+			v.put("users", user)
+			if v.status("s") != test.want {
 				t.Errorf("%s, at generation %d: got %d, want %d", name, user.Generation, v.status("s"), test.want)
 			}
 		}
-		if v.put("sessions", sessionOf(undone, "later")); v.status("later") != session.Live {
+		v.put("sessions", sessionOf(undone, "later"))
+		if v.status("later") != session.Live {
 			t.Errorf("%s: a later Session is not live", name)
 		}
 	}
@@ -84,10 +86,12 @@ func TestAnExpiryThatWasPutOffInTimeEndsNothingOnAReplicaThatHearsLate(t *testin
 
 func TestASessionFollowsItsUsersCredentialsAndGoesWithTheUser(t *testing.T) {
 	v, alice := loggedIn()
-	if v.put("secrets", credentialsOf(alice, "2")); v.status("s") != session.Ended {
+	v.put("secrets", credentialsOf(alice, "2"))
+	if v.status("s") != session.Ended {
 		t.Error("the Session outlived its epoch")
 	}
-	if v.remove("users", "alice"); v.Session("s") != nil || !v.HasEnded("s") || len(v.SessionsOf("alice")) > 0 {
+	v.remove("users", "alice")
+	if v.Session("s") != nil || !v.HasEnded("s") || len(v.SessionsOf("alice")) > 0 {
 		t.Error("the Session outlived its User")
 	}
 }
@@ -102,7 +106,8 @@ func TestALateEventDoesNotBringBackASessionOrItsEarlierUse(t *testing.T) {
 		t.Errorf("got %+v, and %q queued", s, queued)
 	}
 	v.MarkEnded("s")
-	if v.put("sessions", sessionOf(alice, "s")); v.Session("s") != nil {
+	v.put("sessions", sessionOf(alice, "s"))
+	if v.Session("s") != nil {
 		t.Error("a Session that this server ended is back")
 	}
 }
@@ -111,7 +116,8 @@ func TestASessionOfAnUnknownFormatIsDropped(t *testing.T) {
 	v, alice := loggedIn()
 	later := sessionOf(alice, "s")
 	later.Spec.Format = 99
-	if v.put("sessions", later); v.Session("s") != nil {
+	v.put("sessions", later)
+	if v.Session("s") != nil {
 		t.Error("it was read")
 	}
 }

@@ -47,12 +47,15 @@ func (v *View) CompileTrustedIssuer(stored *v1alpha1.TrustedIssuer) (*trustediss
 }
 
 func (v *View) putTrustedIssuer(stored *v1alpha1.TrustedIssuer) {
-	remote, old := newRemote("TrustedIssuer", &stored.ObjectMeta, Report{Probe: stored.Status.Probe, LastKeys: stored.Status.LastKeys}), v.trustedIssuers[stored.Name]
-	if old != nil && old.absorb(remote) {
+	remote := newRemote("TrustedIssuer", &stored.ObjectMeta, Report{Probe: stored.Status.Probe, LastKeys: stored.Status.LastKeys})
+	old := v.trustedIssuers[stored.Name]
+	if old != nil && old.isSameVersion(remote) {
+		old.takeReport(remote)
 		return
 	}
 	entry := &TrustedIssuerEntry{Remote: remote, KeyMissed: make(chan struct{}, 1)}
-	if entry.Verifier, entry.Problem = v.CompileTrustedIssuer(stored); entry.Problem != nil {
+	entry.Verifier, entry.Problem = v.CompileTrustedIssuer(stored)
+	if entry.Problem != nil {
 		v.config.Log.Warn("an invalid TrustedIssuer lets no token in", "trustedissuer", stored.Name, "error", entry.Problem)
 	} else {
 		entry.Keys.Store(firstKeys(entry, old))
@@ -66,7 +69,8 @@ func firstKeys(entry, old *TrustedIssuerEntry) *trustedissuer.Keys {
 	if entry.Verifier.Keys != nil {
 		return entry.Verifier.Keys
 	}
-	if old != nil && old.UID == entry.UID && old.Verifier != nil && old.Verifier.Keys == nil && old.Verifier.URL == entry.Verifier.URL && old.Keys.Load() != nil {
+	oldWasFetching := old != nil && old.UID == entry.UID && old.Verifier != nil && old.Verifier.Keys == nil
+	if oldWasFetching && old.Verifier.URL == entry.Verifier.URL && old.Keys.Load() != nil {
 		return old.Keys.Load()
 	}
 	if last := entry.Report().LastKeys; last != nil && last.Issuer == entry.Verifier.URL {

@@ -131,13 +131,16 @@ func New(config Config) *View {
 		newLoop[v1alpha1.APIKeyList]("apikeys", homeSink(v, v.apiKeys, v.putAPIKey, v.removeAPIKey), home),
 		newLoop[v1alpha1.OAuthClientList]("oauthclients", homeSink(v, v.clients, v.putClient, v.removeClient), home),
 		newLoop[v1alpha1.IdentityProviderList]("identityproviders", homeSink(v, v.providers, v.putProvider, v.removeProvider), home),
-		newLoop[v1alpha1.TrustedIssuerList]("trustedissuers", homeSink(v, v.trustedIssuers, v.putTrustedIssuer, v.removeTrustedIssuer), home),
-		newLoop[corev1.SecretList]("secrets", homeSink(v, v.secretRemovers, v.putSecret, v.removeSecret), home, client.HasLabels{v1alpha1.LabelSecret}),
+		newLoop[v1alpha1.TrustedIssuerList]("trustedissuers",
+			homeSink(v, v.trustedIssuers, v.putTrustedIssuer, v.removeTrustedIssuer), home),
+		newLoop[corev1.SecretList]("secrets",
+			homeSink(v, v.secretRemovers, v.putSecret, v.removeSecret), home, client.HasLabels{v1alpha1.LabelSecret}),
 		newLoop[v1alpha1.AccessPolicyList]("accesspolicies", v.policySink()),
 	}
 	for _, name := range config.TLSSecrets {
 		if v.certificates[name] == nil {
-			v.loops = append(v.loops, newLoop[corev1.SecretList]("secret/"+name, v.certificateSink(name), home, client.MatchingFields{"metadata.name": name}))
+			byName := client.MatchingFields{"metadata.name": name}
+			v.loops = append(v.loops, newLoop[corev1.SecretList]("secret/"+name, v.certificateSink(name), home, byName))
 		}
 	}
 	return v

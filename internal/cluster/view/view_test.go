@@ -43,13 +43,23 @@ func secretOf(purpose secrets.Purpose, kind string, owner metav1.Object, data se
 }
 
 func credentialsOf(user *v1alpha1.User, epoch string) client.Object {
-	return secretOf(secrets.Credentials, "User", user, secrets.Versioned(secrets.Data{"password-hash": []byte("hash"), "state": []byte(`{"version":` + epoch + `}`)}))
+	return secretOf(
+		secrets.Credentials, "User", user,
+		secrets.Versioned(secrets.Data{"password-hash": []byte("hash"), "state": []byte(`{"version":` + epoch + `}`)}),
+	)
 }
 
 func sessionOf(user *v1alpha1.User, name string) *v1alpha1.Session {
 	return &v1alpha1.Session{ObjectMeta: metaOf(name, 1), Spec: v1alpha1.SessionSpec{
-		Format: v1alpha1.SessionFormat, User: user.Name, UserUID: string(user.UID), UserGeneration: user.Generation, Subject: user.Subject(),
-		PasswordVersion: 1, SecretHash: strings.Repeat("0", 64), LastUsedAt: metav1.NewMicroTime(noon), ExpiresAt: metav1.NewTime(noon.Add(time.Hour)),
+		Format:          v1alpha1.SessionFormat,
+		User:            user.Name,
+		UserUID:         string(user.UID),
+		UserGeneration:  user.Generation,
+		Subject:         user.Subject(),
+		PasswordVersion: 1,
+		SecretHash:      strings.Repeat("0", 64),
+		LastUsedAt:      metav1.NewMicroTime(noon),
+		ExpiresAt:       metav1.NewTime(noon.Add(time.Hour)),
 	}}
 }
 

@@ -1,6 +1,6 @@
 // Package watch keeps a consumer in step with one kind of object, and knows how long ago it last was.
 //
-// client-go's informers do neither thing that is needed here: they keep every object whole,
+// client-go's informers do not fit: they keep every object whole,
 // and cannot tell a quiet watch from a dead one. This loop ends each watch after a set time,
 // so the API server closing one on time is a heartbeat.
 package watch
@@ -75,12 +75,14 @@ func (l *Loop) CurrentAt() time.Time {
 // Run follows the objects until ctx ends. Each watch lasts for period, a whole number of seconds.
 func (l *Loop) Run(ctx context.Context, c client.WithWatch, period time.Duration, log *slog.Logger) {
 	var version string
-	var reported, mayBeRewound bool
-	for delay := retryDelay; ctx.Err() == nil; {
+	var failureLogged, mayBeRewound bool
+	delay := retryDelay
+	for ctx.Err() == nil {
 		if version != "" && mayBeRewound {
-			// If there is no telling yet, the watch goes ahead all the same: revocations wait on it.
+			// If the check fails, the watch goes ahead all the same, since revocations wait on it. The next round checks again.
 			rewound, err := l.isRewound(ctx, c, version)
-			if mayBeRewound = err != nil; rewound {
+			mayBeRewound = err != nil
+			if rewound {
 				version = ""
 			}
 		}
@@ -93,18 +95,20 @@ func (l *Loop) Run(ctx context.Context, c client.WithWatch, period time.Duration
 			delay = retryDelay
 		}
 		if err == nil {
-			if reported {
+			if failureLogged {
 				log.Info("watch restored", "resource", l.Resource)
 			}
-			reported = false
+			failureLogged = false
 			continue
 		}
-		if mayBeRewound = true; isTooOld(err) {
+		mayBeRewound = true
+		if isTooOld(err) {
 			version = ""
 		}
-		if l.up.Store(false); !reported && ctx.Err() == nil {
-			log.Warn(l.failure(), "resource", l.Resource, "error", err)
-			reported = true
+		l.up.Store(false)
+		if !failureLogged && ctx.Err() == nil {
+			log.Warn(l.failureMessage(), "resource", l.Resource, "error", err)
+			failureLogged = true
 		}
 		select {
 		case <-ctx.Done():
@@ -113,7 +117,7 @@ func (l *Loop) Run(ctx context.Context, c client.WithWatch, period time.Duration
 	}
 }
 
-func (l *Loop) failure() string {
+func (l *Loop) failureMessage() string {
 	if l.CurrentAt().IsZero() {
 		return "cannot load; not ready"
 	}
@@ -144,7 +148,8 @@ func (l *Loop) list(ctx context.Context, c client.Client, log *slog.Logger) (ver
 	for _, key := range l.Sink.Keys() {
 		gone[key] = true
 	}
-	for next := ""; version == "" || next != ""; {
+	var next string
+	for version == "" || next != "" {
 		page := l.NewList()
 		pageCtx, cancel := context.WithTimeout(ctx, pageTimeout)
 		err := c.List(pageCtx, page, append([]client.ListOption{client.Limit(pageSize), client.Continue(next)}, l.Options...)...)
@@ -164,12 +169,13 @@ func (l *Loop) list(ctx context.Context, c client.Client, log *slog.Logger) (ver
 		if err != nil {
 			return "", err
 		}
-		version, next = page.GetResourceVersion(), page.GetContinue()
+		version = page.GetResourceVersion()
+		next = page.GetContinue()
 	}
 	for key := range gone {
 		l.Sink.Remove(key)
 	}
-	l.confirm()
+	l.markCurrent()
 	return version, nil
 }
 
@@ -191,7 +197,7 @@ func (l *Loop) watch(ctx context.Context, c client.WithWatch, version string, pe
 		}
 		version = object.GetResourceVersion()
 		if event.Type == apiwatch.Bookmark {
-			l.confirm()
+			l.markCurrent()
 		} else {
 			l.deliver(object, event.Type == apiwatch.Deleted, log)
 		}
@@ -200,7 +206,7 @@ func (l *Loop) watch(ctx context.Context, c client.WithWatch, version string, pe
 	if ctx.Err() != nil || time.Since(started) < period*9/10 {
 		return version, errClosedEarly
 	}
-	l.confirm()
+	l.markCurrent()
 	return version, nil
 }
 
@@ -220,7 +226,7 @@ func (l *Loop) deliver(object client.Object, deleted bool, log *slog.Logger) {
 	}
 }
 
-func (l *Loop) confirm() {
+func (l *Loop) markCurrent() {
 	l.up.Store(true)
 	l.current.Store(time.Now().UnixNano())
 }

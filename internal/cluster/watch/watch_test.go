@@ -53,7 +53,9 @@ func (s *scene) List(_ context.Context, into client.ObjectList, options ...clien
 	}
 	asked, list := new(client.ListOptions).ApplyOptions(options), into.(*v1alpha1.UserList)
 	page, _ := strconv.Atoi(asked.Continue)
-	if list.ResourceVersion, list.Items = strconv.Itoa(s.version), []v1alpha1.User{*user(s.stored[page], s.version)}; page+1 < len(s.stored) {
+	list.ResourceVersion = strconv.Itoa(s.version)
+	list.Items = []v1alpha1.User{*user(s.stored[page], s.version)}
+	if page+1 < len(s.stored) {
 		list.Continue = strconv.Itoa(page + 1)
 	}
 	if page == 0 && asked.Limit == pageSize {
@@ -70,7 +72,8 @@ func (s *scene) Watch(ctx context.Context, _ client.ObjectList, options ...clien
 	}
 	asked := new(client.ListOptions).ApplyOptions(options).Raw
 	s.stream, s.from = apiwatch.NewRaceFreeFake(), asked.ResourceVersion
-	if context.AfterFunc(ctx, s.stream.Stop); !s.silent {
+	context.AfterFunc(ctx, s.stream.Stop)
+	if !s.silent {
 		time.AfterFunc(time.Duration(*asked.TimeoutSeconds)*time.Second, s.stream.Stop)
 	}
 	return s.stream, nil
