@@ -55,9 +55,12 @@ func (s *service) Check(ctx context.Context, request *authv3.CheckRequest) (*aut
 
 func read(attributes *authv3.AttributeContext) (q gate.Question) {
 	original := attributes.GetRequest().GetHttp()
-	q.Route, q.Scheme = gate.EnvoyGRPC, original.GetScheme()
+	q.Route = gate.EnvoyGRPC
+	q.Scheme = original.GetScheme()
 	q.Namespace, q.Policy, _ = strings.Cut(attributes.GetContextExtensions()["policy"], "/")
-	q.Method, q.Host, q.URI = original.GetMethod(), original.GetHost(), original.GetPath()
+	q.Method = original.GetMethod()
+	q.Host = original.GetHost()
+	q.URI = original.GetPath()
 	q.Header = make(http.Header, len(original.GetHeaders()))
 	add := func(name, value string) {
 		// Pseudo-headers repeat the fields above, and :path would show a query's token to expressions.
@@ -82,7 +85,10 @@ var identityHeaders = func() (names [len(identity.Headers)]string) {
 }()
 
 func set(name, value string) *corev3.HeaderValueOption {
-	return &corev3.HeaderValueOption{Header: &corev3.HeaderValue{Key: name, Value: value}, AppendAction: corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD}
+	return &corev3.HeaderValueOption{
+		Header:       &corev3.HeaderValue{Key: name, Value: value},
+		AppendAction: corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD,
+	}
 }
 
 func allowed(answer *gate.Answer) *authv3.CheckResponse {

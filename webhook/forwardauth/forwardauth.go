@@ -25,7 +25,8 @@ func New(decisions *gate.Gate) http.Handler {
 			_, _ = io.WriteString(w, body) // a proxy that has left needs no answer
 			return
 		}
-		header, values := w.Header(), answer.Identity
+		header := w.Header()
+		values := answer.Identity
 		for i, name := range identity.Headers[:len(values)] {
 			header[name] = values[i : i+1 : i+1]
 			if values[i] == "" && question.Route == gate.EnvoyHTTP {
@@ -42,19 +43,27 @@ func read(r *http.Request) (q gate.Question) {
 	q.Namespace, q.Policy, _ = strings.Cut(rest, "/")
 	rest = ""
 	if end := strings.IndexAny(q.Policy, "/?"); end >= 0 {
-		q.Policy, rest = q.Policy[:end], q.Policy[end:]
+		rest = q.Policy[end:]
+		q.Policy = q.Policy[:end]
 	}
 	q.Header = r.Header
 	switch family {
 	case "envoy":
-		q.Route, q.Method, q.Host, q.URI, q.Scheme = gate.EnvoyHTTP, r.Method, r.Host, rest, only(r.Header, "X-Forwarded-Proto")
+		q.Route = gate.EnvoyHTTP
+		q.Method = r.Method
+		q.Host = r.Host
+		q.URI = rest
+		q.Scheme = only(r.Header, "X-Forwarded-Proto")
 		return q
 	case "nginx":
-		q.Route, q.Malformed = gate.Nginx, readNginx(&q)
+		q.Route = gate.Nginx
+		q.Malformed = readNginx(&q)
 	case "forward":
-		q.Route, q.Malformed = gate.Forward, readForward(&q)
+		q.Route = gate.Forward
+		q.Malformed = readForward(&q)
 	default:
-		q.Route, q.Malformed = gate.Forward, "the route must begin with /check/nginx/, /check/forward/ or /check/envoy/, before NAMESPACE/POLICY"
+		q.Route = gate.Forward
+		q.Malformed = "the route must begin with /check/nginx/, /check/forward/ or /check/envoy/, before NAMESPACE/POLICY"
 		return q
 	}
 	// Caddy keeps the client's query on its own request.
@@ -65,8 +74,10 @@ func read(r *http.Request) (q gate.Question) {
 }
 
 func readForward(q *gate.Question) (fault string) {
-	q.Method, q.Scheme = only(q.Header, "X-Forwarded-Method"), only(q.Header, "X-Forwarded-Proto")
-	q.Host, q.URI = only(q.Header, "X-Forwarded-Host"), only(q.Header, "X-Forwarded-Uri")
+	q.Method = only(q.Header, "X-Forwarded-Method")
+	q.Scheme = only(q.Header, "X-Forwarded-Proto")
+	q.Host = only(q.Header, "X-Forwarded-Host")
+	q.URI = only(q.Header, "X-Forwarded-Uri")
 	switch {
 	case q.URI == "" && q.Header["X-Original-Url"] != nil:
 		return "X-Forwarded-Uri is missing or repeated, and X-Original-URL is there; nginx must ask /check/nginx/"
@@ -83,7 +94,10 @@ func readNginx(q *gate.Question) (fault string) {
 	if slash < 0 || !isScheme(scheme) {
 		return "X-Original-URL must be given once, as a whole URL; Traefik, Caddy and HAProxy must ask /check/forward/"
 	}
-	q.Method, q.Scheme, q.Host, q.URI = only(q.Header, "X-Original-Method"), scheme, rest[:slash], rest[slash:]
+	q.Method = only(q.Header, "X-Original-Method")
+	q.Scheme = scheme
+	q.Host = rest[:slash]
+	q.URI = rest[slash:]
 	// Traefik, posing as ingress-nginx, passes a client's X-Original-URL on beside its own headers.
 	agrees := func(name, value string) bool { return q.Header[name] == nil || only(q.Header, name) == value }
 	if !agrees("X-Forwarded-Uri", q.URI) || !agrees("X-Forwarded-Method", q.Method) {

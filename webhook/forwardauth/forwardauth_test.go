@@ -19,7 +19,8 @@ func nginx(url string, more ...string) *http.Request {
 }
 
 func forward(target string, more ...string) *http.Request {
-	return request(target, append([]string{"X-Forwarded-Method", "PUT", "X-Forwarded-Proto", "wss", "X-Forwarded-Host", "a:1", "X-Forwarded-Uri", "/x?y"}, more...)...)
+	usual := []string{"X-Forwarded-Method", "PUT", "X-Forwarded-Proto", "wss", "X-Forwarded-Host", "a:1", "X-Forwarded-Uri", "/x?y"}
+	return request(target, append(usual, more...)...)
 }
 
 func TestARouteReadsOnlyItsOwnFamilyAndNeverGuesses(t *testing.T) {
@@ -34,11 +35,15 @@ func TestARouteReadsOnlyItsOwnFamilyAndNeverGuesses(t *testing.T) {
 		}
 	}
 	for _, r := range []*http.Request{
-		nginx(""), nginx("/x"), nginx("http://a"), nginx("http:///x"), nginx("http://a?/public/x"), nginx("http://a#/public/x"), nginx("http://b@a/x"),
-		nginx("http://a:b/x"), nginx("ftp://a/x"), nginx("http://a/x", "X-Original-URL", "http://a/x"), nginx("http://a/x", "X-Original-Method", "GET"),
+		nginx(""), nginx("/x"), nginx("http://a"), nginx("http:///x"),
+		nginx("http://a?/public/x"), nginx("http://a#/public/x"), nginx("http://b@a/x"),
+		nginx("http://a:b/x"), nginx("ftp://a/x"), nginx("http://a/x", "X-Original-URL", "http://a/x"),
+		nginx("http://a/x", "X-Original-Method", "GET"),
 		nginx("http://a/public", "X-Forwarded-Uri", "/admin"), nginx("http://a/x", "X-Forwarded-Method", "DELETE"),
-		forward("/check/nginx/ns/p"), forward("/check/other/ns/p"), forward("/check/forward/ns/p/more"), forward("/check/forward/ns/p", "X-Forwarded-Uri", "/b"),
-		request("/check/forward/ns/p", "X-Original-Method", "GET", "X-Original-URL", "http://a/x"), request("/check/envoy/ns/p"), request("/check/"),
+		forward("/check/nginx/ns/p"), forward("/check/other/ns/p"),
+		forward("/check/forward/ns/p/more"), forward("/check/forward/ns/p", "X-Forwarded-Uri", "/b"),
+		request("/check/forward/ns/p", "X-Original-Method", "GET", "X-Original-URL", "http://a/x"),
+		request("/check/envoy/ns/p"), request("/check/"),
 	} {
 		if q := read(r); q.Fault() == "" {
 			t.Errorf("%s with %v: got %+v", r.RequestURI, r.Header, q)
@@ -51,7 +56,8 @@ func FuzzAHostCannotChangeThePathThatNginxReports(f *testing.F) {
 	f.Add("app.example.test:80", "admin?x")
 	f.Add("a?", "public")
 	f.Fuzz(func(t *testing.T, host, path string) {
-		if q := read(nginx("https://" + host + "/" + path)); q.Fault() == "" && !strings.Contains(host, "/") && (q.URI != "/"+path || strings.ContainsAny(q.Host, "?#@\\ ")) {
+		q := read(nginx("https://" + host + "/" + path))
+		if q.Fault() == "" && !strings.Contains(host, "/") && (q.URI != "/"+path || strings.ContainsAny(q.Host, "?#@\\ ")) {
 			t.Fatalf("got %q at %q", q.URI, q.Host)
 		}
 	})

@@ -24,10 +24,12 @@ const (
 // A grpc.Server sends GOAWAY only when it also stops accepting, yet new connections keep arriving until the cluster has
 // taken the pod out of its Service. So a second server takes over the socket for the drain, and register is called for each.
 func GRPC(name, address string, register func(*grpc.Server)) Listener {
-	usual, duringDrain := newGRPCServer(0, register), newGRPCServer(drainingConnectionAge, register)
+	usual := newGRPCServer(0, register)
+	duringDrain := newGRPCServer(drainingConnectionAge, register)
 	draining := make(chan struct{})
 	serve := func(socket net.Listener) error {
-		accepted, done := make(chan acceptResult), make(chan struct{})
+		accepted := make(chan acceptResult)
+		done := make(chan struct{})
 		defer socket.Close()
 		defer close(done)
 		go acceptInto(socket, accepted, done)
@@ -45,22 +47,29 @@ func GRPC(name, address string, register func(*grpc.Server)) Listener {
 		context.AfterFunc(last.open, func() { socket.Close() }) // so that late connections are refused, and do not wait
 		return duringDrain.Serve(last)
 	}
-	return Listener{name: name, address: address, serve: serve, drain: func() { close(draining) }, stop: func(ctx context.Context) {
+	stop := func(ctx context.Context) {
 		var stopping sync.WaitGroup
 		for _, server := range []*grpc.Server{usual, duringDrain} {
 			defer context.AfterFunc(ctx, server.Stop)()
 			stopping.Go(server.GracefulStop)
 		}
 		stopping.Wait()
-	}}
+	}
+	return Listener{name: name, address: address, serve: serve, drain: func() { close(draining) }, stop: stop}
 }
 
 // newGRPCServer takes an age of zero for no limit.
 func newGRPCServer(maxConnectionAge time.Duration, register func(*grpc.Server)) *grpc.Server {
 	server := grpc.NewServer(
-		grpc.ConnectionTimeout(headerTimeout), grpc.MaxRecvMsgSize(maxMessageBytes),
-		grpc.MaxHeaderListSize(maxHeaderBytes), grpc.MaxConcurrentStreams(maxStreams),
-		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: 10 * time.Minute, MaxConnectionAge: maxConnectionAge, Time: time.Minute}),
+		grpc.ConnectionTimeout(headerTimeout),
+		grpc.MaxRecvMsgSize(maxMessageBytes),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.KeepaliveParams(keepalive.ServerParameters{
+			MaxConnectionIdle: 10 * time.Minute,
+			MaxConnectionAge:  maxConnectionAge,
+			Time:              time.Minute,
+		}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	)
 	register(server)

@@ -29,7 +29,8 @@ func Below(prefix string, routes http.Handler) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle(prefix+"/", http.StripPrefix(prefix, routes))
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		http.Error(w, "Keyturn serves only below its issuer's path, "+prefix+". A proxy in front of it must not remove that path.", http.StatusNotFound)
+		message := "Keyturn serves only below its issuer's path, " + prefix + ". A proxy in front of it must not remove that path."
+		http.Error(w, message, http.StatusNotFound)
 	})
 	return mux
 }
@@ -38,9 +39,7 @@ func Below(prefix string, routes http.Handler) http.Handler {
 // but never with the browser's cookie.
 func Public(routes http.Handler, origins []string) (http.Handler, error) {
 	for _, origin := range origins {
-		parsed, err := url.Parse(origin)
-		if err != nil || (parsed.Scheme != "https" && parsed.Scheme != "http") || parsed.Host == "" ||
-			origin != parsed.Scheme+"://"+strings.ToLower(parsed.Host) || strings.Contains(origin, "*") {
+		if !isOrigin(origin) {
 			return nil, fmt.Errorf("%q is not an origin such as https://app.example.test: lower case, no path, no wildcard", origin)
 		}
 	}
@@ -50,8 +49,19 @@ func Public(routes http.Handler, origins []string) (http.Handler, error) {
 		if len(origins) > 0 {
 			header.Add("Vary", "Origin")
 		}
-		if !slices.Contains(origins, r.Header.Get("Origin")) || !reply.AllowOrigin(w, r) {
-			routes.ServeHTTP(w, r)
+		if slices.Contains(origins, r.Header.Get("Origin")) {
+			if answered := reply.AllowOrigin(w, r); answered {
+				return
+			}
 		}
+		routes.ServeHTTP(w, r)
 	}), nil
+}
+
+func isOrigin(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil || (parsed.Scheme != "https" && parsed.Scheme != "http") || parsed.Host == "" {
+		return false
+	}
+	return text == parsed.Scheme+"://"+strings.ToLower(parsed.Host) && !strings.Contains(text, "*")
 }

@@ -38,7 +38,12 @@ type Listener struct {
 }
 
 // HTTP serves a handler, over TLS if certificate is not nil.
-func HTTP(name, address string, handler http.Handler, certificate func(*tls.ClientHelloInfo) (*tls.Certificate, error), log *slog.Logger) Listener {
+func HTTP(
+	name, address string,
+	handler http.Handler,
+	certificate func(*tls.ClientHelloInfo) (*tls.Certificate, error),
+	log *slog.Logger,
+) Listener {
 	var draining atomic.Bool
 	// Unlike SetKeepAlivesEnabled, this closes no idle connection, into which a proxy may just be sending.
 	// Over HTTP/2, net/http turns the header into GOAWAY.
@@ -49,9 +54,13 @@ func HTTP(name, address string, handler http.Handler, certificate func(*tls.Clie
 		handler.ServeHTTP(w, r)
 	})
 	server := &http.Server{
-		Handler: closeWhileDraining, MaxHeaderBytes: maxHeaderBytes,
-		ReadHeaderTimeout: headerTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
-		ErrorLog: slog.NewLogLogger(log.With("listener", name).Handler(), slog.LevelInfo),
+		Handler:           closeWhileDraining,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       readTimeout,
+		WriteTimeout:      writeTimeout,
+		IdleTimeout:       idleTimeout,
+		ErrorLog:          slog.NewLogLogger(log.With("listener", name).Handler(), slog.LevelInfo),
 		// The built-in answer to "OPTIONS *" is 200, which a proxy would take for an allow.
 		DisableGeneralOptionsHandler: true,
 	}
@@ -60,11 +69,12 @@ func HTTP(name, address string, handler http.Handler, certificate func(*tls.Clie
 		server.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: certificate}
 		serve = func(socket net.Listener) error { return server.ServeTLS(socket, "", "") }
 	}
-	return Listener{name: name, address: address, serve: serve, drain: func() { draining.Store(true) }, stop: func(ctx context.Context) {
+	stop := func(ctx context.Context) {
 		if server.Shutdown(ctx) != nil {
 			_ = server.Close() // the requests that are left have had their time
 		}
-	}}
+	}
+	return Listener{name: name, address: address, serve: serve, drain: func() { draining.Store(true) }, stop: stop}
 }
 
 // Run serves until ctx ends or a listener fails, then lets the requests under way finish.

@@ -51,7 +51,9 @@ func TestADrainingListenerAnswersEveryRequestAndKeepsNoConnection(t *testing.T) 
 		startDrain := run(t, HTTP("test", address, http.NotFoundHandler(), getCertificate, slog.New(slog.DiscardHandler)))
 		client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true}}
 		reusesConnection := func() (reused bool) {
-			ctx := httptrace.WithClientTrace(t.Context(), &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) { reused = info.Reused }})
+			ctx := httptrace.WithClientTrace(
+				t.Context(), &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) { reused = info.Reused }},
+			)
 			request, err := http.NewRequestWithContext(ctx, http.MethodGet, scheme+"://"+address, nil)
 			harness.Must(t, err)
 			response, err := client.Do(request)
@@ -83,7 +85,8 @@ func connectOverHTTP2(t *testing.T, address string) (waitForGoAway func()) {
 	readUntil := func(want http2.FrameType) {
 		for {
 			frame, err := framer.ReadFrame()
-			if harness.Must(t, err); frame.Header().Type == want {
+			harness.Must(t, err)
+			if frame.Header().Type == want {
 				return
 			}
 		}

@@ -78,9 +78,18 @@ func New(logger *slog.Logger) *Log { return &Log{logger: logger} }
 func (l *Log) Write(ctx context.Context, r Record) {
 	attrs := make([]slog.Attr, 0, 12)
 	for _, field := range [...]struct{ key, value string }{
-		{"event", string(r.Event)}, {"user", r.User}, {"subject", r.Subject}, {"session", r.Session}, {"app", r.App}, {"provider", r.Provider},
-		{"audience", r.Audience}, {"client", r.Client}, {"policy", r.Policy}, {"method", r.Method},
-		{"path", r.Path}, {"reason", r.Reason},
+		{"event", string(r.Event)},
+		{"user", r.User},
+		{"subject", r.Subject},
+		{"session", r.Session},
+		{"app", r.App},
+		{"provider", r.Provider},
+		{"audience", r.Audience},
+		{"client", r.Client},
+		{"policy", r.Policy},
+		{"method", r.Method},
+		{"path", r.Path},
+		{"reason", r.Reason},
 	} {
 		if field.value != "" {
 			attrs = append(attrs, slog.String(field.key, clip.To(field.value, maxFieldBytes)))

@@ -21,7 +21,8 @@ func TokenError(err error, refusals ...string) error {
 	case slices.Contains(refusals, answer.ErrorCode) && answer.Response.StatusCode < http.StatusInternalServerError:
 		return fmt.Errorf("%w: %s", ErrRefused, answer.ErrorCode)
 	}
-	return fmt.Errorf("the token endpoint answered %d, with the error %.40q; check the client's ID and secret", answer.Response.StatusCode, answer.ErrorCode)
+	return fmt.Errorf("the token endpoint answered %d, with the error %.40q; check the client's ID and secret",
+		answer.Response.StatusCode, answer.ErrorCode)
 }
 
 // CallbackError is nil if the browser has come back with no error from the provider.

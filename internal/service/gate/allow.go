@@ -54,8 +54,12 @@ func bringsIdentity(header http.Header, ours []string) bool {
 			continue
 		}
 		for i, ourValue := range ours {
-			if strings.EqualFold(toHyphens.Replace(name), identity.Headers[i]) &&
-				(name != identity.Headers[i] || (ourValue == "" && slices.ContainsFunc(values, func(value string) bool { return value != "" }))) {
+			if !strings.EqualFold(toHyphens.Replace(name), identity.Headers[i]) {
+				continue
+			}
+			isOtherSpelling := name != identity.Headers[i]
+			fillsOurBlank := ourValue == "" && slices.ContainsFunc(values, func(value string) bool { return value != "" })
+			if isOtherSpelling || fillsOurBlank {
 				return true
 			}
 		}

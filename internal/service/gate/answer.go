@@ -33,8 +33,10 @@ func forbidden(reason policy.Reason) Answer {
 // Refusal returns the headers and the body of an Answer that does not allow.
 func (a *Answer) Refusal() (http.Header, string) {
 	header := http.Header{
-		"X-Auth-Reason": {string(a.Reason)}, "Cache-Control": {"no-store"},
-		"Content-Type": {"text/plain; charset=utf-8"}, "X-Content-Type-Options": {"nosniff"},
+		"X-Auth-Reason":          {string(a.Reason)},
+		"Cache-Control":          {"no-store"},
+		"Content-Type":           {"text/plain; charset=utf-8"},
+		"X-Content-Type-Options": {"nosniff"},
 	}
 	if a.Challenges != nil {
 		header["Www-Authenticate"] = a.Challenges

@@ -63,14 +63,19 @@ type Gate struct {
 
 // New returns a Gate.
 func New(config Config) *Gate {
-	return &Gate{config: config, limits: ratelimit.NewTable[bucket](), metrics: newMetrics(config.Metrics), mistakes: newMistakeLog(config.Log, config.Now)}
+	return &Gate{
+		config:   config,
+		limits:   ratelimit.NewTable[bucket](),
+		metrics:  newMetrics(config.Metrics),
+		mistakes: newMistakeLog(config.Log, config.Now),
+	}
 }
 
 // Decide answers a Question.
 func (g *Gate) Decide(ctx context.Context, q *Question) Answer {
 	started := time.Now()
 	answer := g.decide(ctx, q)
-	// nginx turns every other refusal into 500. A 503 may become one: that is a failure too.
+	// nginx turns any status but 401 and 403 into 500. That is right for a 503, which is a failure, but not for a 429.
 	if q.Route == Nginx && answer.Status == http.StatusTooManyRequests {
 		answer.Status = http.StatusForbidden
 	}
@@ -104,7 +109,8 @@ func (g *Gate) decide(ctx context.Context, q *Question) Answer {
 	var failure error
 	if len(match.Schemes()) > 0 {
 		var found identity.Caller
-		if found, failure = g.authenticate(ctx, q, &match, compiled.Audiences()); failure == nil {
+		found, failure = g.authenticate(ctx, q, &match, compiled.Audiences())
+		if failure == nil {
 			caller = &found
 		}
 	}
@@ -135,8 +141,11 @@ func (g *Gate) decide(ctx context.Context, q *Question) Answer {
 
 // auditRefusal completes a record that says who was refused.
 func (g *Gate) auditRefusal(ctx context.Context, q *Question, reason policy.Reason, record audit.Record) {
-	record.Event, record.Reason = audit.AccessDenied, string(reason)
-	record.Policy, record.Method, record.Path = q.Namespace+"/"+q.Policy, q.Method, q.Path()
+	record.Event = audit.AccessDenied
+	record.Reason = string(reason)
+	record.Policy = q.Namespace + "/" + q.Policy
+	record.Method = q.Method
+	record.Path = q.Path()
 	g.config.Audit.Write(ctx, record)
 }
 

@@ -50,9 +50,15 @@ func newScene(t *testing.T) *scene {
 	}
 	s := &scene{shop: compiled, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
 	s.Gate = New(Config{
-		Policies: s, Authenticator: s, Site: addresses, Audit: audit.New(slog.New(slog.NewTextHandler(&s.audit, nil))), Metrics: prometheus.NewRegistry(),
-		Now: func() time.Time { return s.now }, Unavailable: func(error) { s.outages++ }, Page: func(http.Header, Explanation) string { return "a page" },
-		Log: slog.New(slog.NewTextHandler(&s.log, nil)),
+		Policies:      s,
+		Authenticator: s,
+		Site:          addresses,
+		Audit:         audit.New(slog.New(slog.NewTextHandler(&s.audit, nil))),
+		Metrics:       prometheus.NewRegistry(),
+		Now:           func() time.Time { return s.now },
+		Unavailable:   func(error) { s.outages++ },
+		Page:          func(http.Header, Explanation) string { return "a page" },
+		Log:           slog.New(slog.NewTextHandler(&s.log, nil)),
 	})
 	return s
 }
@@ -66,7 +72,10 @@ func (s *scene) Policy(_, name string) *policy.Policy {
 // authenticated takes a credential for the name of its holder, except for the words that stand for an error.
 func (s *scene) authenticated(scheme v1alpha1.Scheme, value string) (identity.Caller, error) {
 	s.tried = append(s.tried, string(scheme))
-	if err := map[string]error{"bad": identity.ErrRefused, "foreign": identity.AudienceError{Subject: value}, "outage": errors.New("down")}[value]; err != nil {
+	err := map[string]error{
+		"bad": identity.ErrRefused, "foreign": identity.AudienceError{Subject: value}, "outage": errors.New("down"),
+	}[value]
+	if err != nil {
 		return identity.Caller{}, err
 	}
 	caller := identity.Caller{Identity: &identity.Identity{Subject: value, Grants: identity.Grants{Roles: []string{value}}}, Scheme: scheme}
@@ -103,7 +112,12 @@ func (s *scene) Basic(_ context.Context, _, password string, _ []string) (identi
 
 // question takes headers as "Name: value".
 func question(uri string, headers ...string) *Question {
-	q := &Question{Route: Forward, Policy: "shop", Scheme: "https", Request: policy.Request{Method: "GET", Host: "shop.example.test", URI: uri, Header: http.Header{}}}
+	q := &Question{
+		Route:   Forward,
+		Policy:  "shop",
+		Scheme:  "https",
+		Request: policy.Request{Method: "GET", Host: "shop.example.test", URI: uri, Header: http.Header{}},
+	}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
 		q.Header.Add(name, value)
@@ -156,7 +170,8 @@ func TestTheFirstGoodCredentialCountsAndBasicComesLast(t *testing.T) {
 		{question("/a/../b", basicWrong), "403 ambiguous-path", ""},
 	} {
 		s := newScene(t)
-		if s.want(t, test.q, test.want); strings.Join(s.tried, " ") != test.tried || (s.outages > 0) != strings.HasPrefix(test.want, "503") {
+		s.want(t, test.q, test.want)
+		if strings.Join(s.tried, " ") != test.tried || (s.outages > 0) != strings.HasPrefix(test.want, "503") {
 			t.Errorf("%s with %.100v: tried %q, want %q; %d outages", test.q.URI, test.q.Header, s.tried, test.tried, s.outages)
 		}
 	}
@@ -230,7 +245,8 @@ func TestOnlyAKnownCallersRefusalIsAuditedAndWithoutTheQuery(t *testing.T) {
 	s.want(t, question("/admin"), "401 login-required")
 	s.want(t, question("/admin", "Authorization: Bearer admin"), "200 admin")
 	s.want(t, question("/admin?access_token=bob"), "403 missing-role")
-	if log := s.audit.String(); strings.Count(log, "\n") != 1 || !strings.Contains(log, "subject=bob policy=/shop method=GET path=/admin reason=missing-role") {
+	log := s.audit.String()
+	if strings.Count(log, "\n") != 1 || !strings.Contains(log, "subject=bob policy=/shop method=GET path=/admin reason=missing-role") {
 		t.Errorf("got %s", log)
 	}
 }
@@ -238,7 +254,8 @@ func TestOnlyAKnownCallersRefusalIsAuditedAndWithoutTheQuery(t *testing.T) {
 func TestACallerWithoutThePolicysAudienceIsAudited(t *testing.T) {
 	s := newScene(t)
 	s.want(t, question("/orders", cookie+"foreign"), "403 audience-not-permitted")
-	if log := s.audit.String(); !strings.Contains(log, "event=access.denied subject=foreign policy=/shop method=GET path=/orders reason=audience-not-permitted") {
+	log := s.audit.String()
+	if !strings.Contains(log, "event=access.denied subject=foreign policy=/shop method=GET path=/orders reason=audience-not-permitted") {
 		t.Errorf("got %s", log)
 	}
 }

@@ -31,14 +31,17 @@ func (g *Gate) askToLogIn(q *Question, match *policy.Match, reason policy.Reason
 		answer.LoginURL = g.config.Site.LoginURL(q.Scheme + "://" + q.Host + q.URI)
 	}
 	if reaches && q.Route != Nginx {
-		answer.Status, answer.Challenges = http.StatusFound, nil
+		answer.Status = http.StatusFound
+		answer.Challenges = nil
 	}
 	return answer
 }
 
 // isPageLoad reports whether a redirect to the login page could bring the browser back to this request.
 func isPageLoad(q *Question) bool {
-	return (q.Method == http.MethodGet || q.Method == http.MethodHead) && (q.Scheme == "https" || q.Scheme == "http") && isNavigation(q.Header)
+	isRead := q.Method == http.MethodGet || q.Method == http.MethodHead
+	isWeb := q.Scheme == "https" || q.Scheme == "http"
+	return isRead && isWeb && isNavigation(q.Header)
 }
 
 // isNavigation reports whether a person will see the answer in a browser.

@@ -13,7 +13,14 @@ import (
 
 var (
 	routeNames = [routeCount]string{Nginx: "nginx", Forward: "forward", EnvoyHTTP: "envoy", EnvoyGRPC: "grpc"}
-	statuses   = [...]int{http.StatusOK, http.StatusFound, http.StatusUnauthorized, http.StatusForbidden, http.StatusTooManyRequests, http.StatusServiceUnavailable}
+	statuses   = [...]int{
+		http.StatusOK,
+		http.StatusFound,
+		http.StatusUnauthorized,
+		http.StatusForbidden,
+		http.StatusTooManyRequests,
+		http.StatusServiceUnavailable,
+	}
 )
 
 // metrics holds every series ready, since finding one by its labels would cost more than a decision.
@@ -25,13 +32,17 @@ type metrics struct {
 
 func newMetrics(registry prometheus.Registerer) *metrics {
 	counts := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "keyturn_decisions_total", Help: "Decisions for proxies, by route and status.",
+		Name: "keyturn_decisions_total",
+		Help: "Decisions for proxies, by route and status.",
 	}, []string{"route", "status"})
 	durations := prometheus.NewHistogramVec(prometheus.HistogramOpts{
-		Name: "keyturn_decision_duration_seconds", Help: "Time to decide, without the network.", Buckets: prometheus.ExponentialBuckets(4e-6, 4, 10),
+		Name:    "keyturn_decision_duration_seconds",
+		Help:    "Time to decide, without the network.",
+		Buckets: prometheus.ExponentialBuckets(4e-6, 4, 10),
 	}, []string{"route"})
 	refusals := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "keyturn_refusals_total", Help: "Decisions that did not allow, by the reason in X-Auth-Reason.",
+		Name: "keyturn_refusals_total",
+		Help: "Decisions that did not allow, by the reason in X-Auth-Reason.",
 	}, []string{"reason"})
 	registry.MustRegister(counts, durations, refusals)
 	m := &metrics{refusals: map[policy.Reason]prometheus.Counter{}}

@@ -51,14 +51,29 @@ func (m *mistakeLog) note(ctx context.Context, q *Question, answer *Answer) {
 	// If the proxy's route lacks the policy's name, the client's query can stand in its place.
 	name, _, _ := strings.Cut(clip.To(q.Namespace+"/"+q.Policy, maxLoggedBytes), "?")
 	now := m.now()
-	// The first test keeps a flood of made-up names out of the table.
-	if ofReason.TokensAt(now) < 1 || !m.perPolicy.Of(mistake{answer.Reason, name}, 1, time.Minute).AllowN(now, 1) || !ofReason.AllowN(now, 1) {
+	// This comes first, to keep a flood of made-up names out of the table.
+	if ofReason.TokensAt(now) < 1 {
 		return
 	}
-	attrs := []slog.Attr{slog.String("reason", string(answer.Reason)), slog.String("route", routeNames[q.Route]), slog.String("policy", name)}
+	ofPolicy := m.perPolicy.Of(mistake{answer.Reason, name}, 1, time.Minute)
+	if allowed := ofPolicy.AllowN(now, 1); !allowed {
+		return
+	}
+	if allowed := ofReason.AllowN(now, 1); !allowed {
+		return
+	}
+	attrs := []slog.Attr{
+		slog.String("reason", string(answer.Reason)),
+		slog.String("route", routeNames[q.Route]),
+		slog.String("policy", name),
+	}
 	// In a malformed request any field may hold any text, a query's secrets included.
 	if q.Fault() == "" {
-		attrs = append(attrs, slog.String("method", clip.To(q.Method, maxLoggedBytes)), slog.String("host", q.Host), slog.String("path", clip.To(hideValues(q.Path()), maxLoggedBytes)))
+		attrs = append(attrs,
+			slog.String("method", clip.To(q.Method, maxLoggedBytes)),
+			slog.String("host", q.Host),
+			slog.String("path", clip.To(hideValues(q.Path()), maxLoggedBytes)),
+		)
 	}
 	if answer.detail != "" {
 		attrs = append(attrs, slog.String("detail", clip.To(hideValues(answer.detail), maxLoggedBytes)))

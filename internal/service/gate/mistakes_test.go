@@ -17,10 +17,16 @@ func TestAMistakeInTheSetupIsLoggedWithItsCureAndNoSecret(t *testing.T) {
 		spoil        func(*Question)
 		want, logged string
 	}{
-		{func(q *Question) { q.Namespace, q.Policy = "shop", "shpo" }, "403 unknown-or-invalid-policy", "policy=shop/shpo .*kubectl get accesspolicies"},
+		{
+			func(q *Question) { q.Namespace, q.Policy = "shop", "shpo" },
+			"403 unknown-or-invalid-policy", "policy=shop/shpo .*kubectl get accesspolicies",
+		},
 		{func(q *Question) { q.Namespace, q.Policy = "shop?token=SECRET", "" }, "403 unknown-or-invalid-policy", "policy=shop "},
 		{func(q *Question) { q.Host = "a?token=SECRET" }, "403 malformed-proxy-request", "X-Forwarded-Host.*keyturn proxy-config"},
-		{func(q *Question) { q.URI = "/admin;jsessionid=SECRET?token=SECRET" }, "403 ambiguous-path", `path="/admin;jsessionid=…".*spec.rules\[1\].*keyturn explain`},
+		{
+			func(q *Question) { q.URI = "/admin;jsessionid=SECRET?token=SECRET" },
+			"403 ambiguous-path", `path="/admin;jsessionid=…".*spec.rules\[1\].*keyturn explain`,
+		},
 	} {
 		s, q := newScene(t), question("/?token=SECRET", "Authorization: Bearer bob")
 		test.spoil(q)
@@ -28,7 +34,9 @@ func TestAMistakeInTheSetupIsLoggedWithItsCureAndNoSecret(t *testing.T) {
 		if log := s.log.String(); !regexp.MustCompile(test.logged).MatchString(log) || strings.Contains(log, "SECRET") {
 			t.Errorf("%s: logged %s", test.want, log)
 		}
-		if _, body := answer.Refusal(); strings.Contains(body, "account") || !strings.Contains(body, string(answer.Reason)) || explain(answer.Status, answer.Reason).AboutAccount {
+		_, body := answer.Refusal()
+		if strings.Contains(body, "account") || !strings.Contains(body, string(answer.Reason)) ||
+			explain(answer.Status, answer.Reason).AboutAccount {
 			t.Errorf("%s: the caller is told %q", test.want, body)
 		}
 	}
@@ -74,7 +82,8 @@ func TestEveryReasonHasItsWording(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, match := range regexp.MustCompile(`Reason = "(.+)"`).FindAllSubmatch(source, -1) {
-			if declared++; wordings[policy.Reason(match[1])].text == "" {
+			declared++
+			if wordings[policy.Reason(match[1])].text == "" {
 				t.Errorf("%s has no wording", match[1])
 			}
 		}

@@ -33,11 +33,12 @@ type Question struct {
 // Fault says why the Question cannot be read in just one way, and is empty if it can. It quotes nothing from the request.
 func (q *Question) Fault() string {
 	_, isHost := site.Hostname(q.Host)
-	hasNone := q.Route == EnvoyGRPC && q.Host == "" // the message says so; a missing header could be a mistake
+	// A gRPC message can say that the request had no host. Over HTTP, a missing header could be the proxy's mistake.
+	hadNoHost := q.Route == EnvoyGRPC && q.Host == ""
 	switch {
 	case q.Malformed != "":
 		return q.Malformed
-	case !isHost && !hasNone:
+	case !isHost && !hadNoHost:
 		return "the host is missing, repeated or not a host name: " + sources[q.Route].host
 	case !isMethod(q.Method):
 		return "the method is missing, repeated or not a word: " + sources[q.Route].method
@@ -51,9 +52,13 @@ func (q *Question) Fault() string {
 
 // sources says where each route finds the parts of the original request.
 var sources = [routeCount]struct{ host, method, path string }{
-	Nginx:     {"check X-Original-URL", "check X-Original-Method", "check X-Original-URL"},
-	Forward:   {"check X-Forwarded-Host", "check X-Forwarded-Method", "check X-Forwarded-Uri"},
-	EnvoyHTTP: {"the proxy must keep the client's Host", "the proxy must keep the client's method", "the proxy must append it to /check/envoy/NAMESPACE/POLICY"},
+	Nginx:   {"check X-Original-URL", "check X-Original-Method", "check X-Original-URL"},
+	Forward: {"check X-Forwarded-Host", "check X-Forwarded-Method", "check X-Forwarded-Uri"},
+	EnvoyHTTP: {
+		"the proxy must keep the client's Host",
+		"the proxy must keep the client's method",
+		"the proxy must append it to /check/envoy/NAMESPACE/POLICY",
+	},
 	EnvoyGRPC: {"check request.http.host", "check request.http.method", "check request.http.path"},
 }
 
@@ -63,7 +68,8 @@ func (q *Question) describesRequestInHeaders() bool {
 	if q.Route != EnvoyHTTP {
 		return false
 	}
-	hasPath, hasMethod := q.Header["Path"] != nil, q.Header["Method"] != nil
+	hasPath := q.Header["Path"] != nil
+	hasMethod := q.Header["Method"] != nil
 	// An app may have a use for one of the two, so one alone counts only if nothing was appended.
 	return (hasPath && hasMethod) || ((hasPath || hasMethod) && len(q.Path()) <= len("/"))
 }

@@ -54,8 +54,10 @@ var wordings = map[policy.Reason]wording{
 	policy.ExpressionFalse:   {text: textNoAccess, aboutAccount: true},
 	reasonAudience:           {text: textNoAccess, aboutAccount: true},
 	policy.ExpressionError: {
-		text: textNoAccess, aboutAccount: true,
-		advice: "an expression failed, often on a claim or header that is not there; keyturn explain shows the error, and has() tests for a value first",
+		text:         textNoAccess,
+		aboutAccount: true,
+		advice: "an expression failed, often on a claim or header that is not there; " +
+			"keyturn explain shows the error, and has() tests for a value first",
 	},
 
 	policy.NoRule: {
@@ -63,8 +65,10 @@ var wordings = map[policy.Reason]wording{
 		advice: "if the request should pass, add a rule for its method and path to the AccessPolicy",
 	},
 	policy.AmbiguousPath: {
-		text:   "This address can be read in more than one way, so it is refused. Check it for a doubled slash, a semicolon or an encoded character.",
-		advice: "if the app needs such paths, let the AccessPolicy allow each reading, or set allowEncodedSlash for %2F; keyturn explain tries a path",
+		text: "This address can be read in more than one way, so it is refused. " +
+			"Check it for a doubled slash, a semicolon or an encoded character.",
+		advice: "if the app needs such paths, let the AccessPolicy allow each reading, or set allowEncodedSlash for %2F; " +
+			"keyturn explain tries a path",
 	},
 	reasonForged: {
 		text:   "The request has an X-Auth-Request header of its own, which only the access check may set.",
@@ -83,11 +87,18 @@ var wordings = map[policy.Reason]wording{
 		advice: "the proxy must name an AccessPolicy that is Ready, as NAMESPACE/NAME; compare with kubectl get accesspolicies -A",
 	},
 	reasonCookieDomain: {
-		text:   "You cannot log in to this address, because the login cookie does not reach it. Its administrator must serve it under Keyturn's --cookie-domain.",
+		text: "You cannot log in to this address, because the login cookie does not reach it. " +
+			"Its administrator must serve it under Keyturn's --cookie-domain.",
 		advice: "set --cookie-domain (cookieDomain in the chart) to a domain above both this host and the issuer's",
 	},
-	reasonTooLarge:      {text: textTooLarge, advice: "give the caller fewer or shorter roles; the audit event access.denied names it"},
-	reasonLongAssertion: {text: textTooLarge, advice: "give the caller fewer roles, permissions or claims; the audit event access.denied names it"},
+	reasonTooLarge: {
+		text:   textTooLarge,
+		advice: "give the caller fewer or shorter roles; the audit event access.denied names it",
+	},
+	reasonLongAssertion: {
+		text:   textTooLarge,
+		advice: "give the caller fewer roles, permissions or claims; the audit event access.denied names it",
+	},
 }
 
 // Explanation is a refusal as the caller is told of it.
@@ -109,7 +120,8 @@ func ExplainForbidden(name string) Explanation {
 		return explain(http.StatusForbidden, policy.Reason(name))
 	}
 	return Explanation{
-		Status: http.StatusForbidden, AboutAccount: true,
-		Text: "The request was refused. If you should have access to this page, ask its administrator.",
+		Status:       http.StatusForbidden,
+		AboutAccount: true,
+		Text:         "The request was refused. If you should have access to this page, ask its administrator.",
 	}
 }

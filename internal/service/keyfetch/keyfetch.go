@@ -17,15 +17,20 @@ import (
 	"keyturn.dev/keyturn/internal/service/probe"
 )
 
-// fetchEvery bounds how long a key that its issuer has withdrawn still passes.
+// fetchEvery bounds how long a key still passes after the other system has withdrawn it.
 const fetchEvery = time.Minute
 
-// Run fetches until ctx ends. While an issuer does not answer, its last good keys stay in use.
+// Run fetches until ctx ends. While the other system does not answer, its last good keys stay in use.
 func Run(ctx context.Context, v *view.View, s *store.Store, log *slog.Logger, now func() time.Time) {
 	probe.Supervise(ctx, v.TrustedIssuersChanged(), v.TrustedIssuers, func(ctx context.Context, entry *view.TrustedIssuerEntry) {
 		loop := probe.Loop{
-			Remote: entry.Remote, Every: fetchEvery, Wake: entry.KeyMissed, Store: s, Log: log, Now: now,
-			Probe: func(ctx context.Context) (probe.Result, error) { return refresh(ctx, entry) },
+			Remote: entry.Remote,
+			Every:  fetchEvery,
+			Wake:   entry.KeyMissed,
+			Store:  s,
+			Log:    log,
+			Now:    now,
+			Probe:  func(ctx context.Context) (probe.Result, error) { return refresh(ctx, entry) },
 		}
 		loop.Run(ctx)
 	})
@@ -44,15 +49,26 @@ func refresh(ctx context.Context, entry *view.TrustedIssuerEntry) (probe.Result,
 	keys, err := fetch(ctx, client, verifier.URL)
 	switch {
 	case err != nil && entry.Keys.Load() != nil:
-		return probe.Result{Reason: probe.Unreachable, Message: "the issuer's keys cannot be fetched, so the last good ones are in use: " + err.Error()}, nil
+		return probe.Result{
+			Reason:  probe.Unreachable,
+			Message: "the issuer's keys cannot be fetched, so the last good ones are in use: " + err.Error(),
+		}, nil
 	case err != nil:
-		return probe.Result{Reason: probe.Unreachable, Message: "the issuer's keys cannot be fetched; check spec.issuer and spec.caBundle, or put them into spec.jwks: " + err.Error()}, nil
+		const advice = "check spec.issuer and spec.caBundle, or put them into spec.jwks"
+		return probe.Result{
+			Reason:  probe.Unreachable,
+			Message: "the issuer's keys cannot be fetched; " + advice + ": " + err.Error(),
+		}, nil
 	}
-	// The same keys stay the same value, so that the tokens that were checked with them need no new check.
+	// Unchanged keys keep their pointer, so that the tokens that were checked with them need no new check.
 	if last := entry.Keys.Load(); last == nil || last.JSON != keys.JSON {
 		entry.Keys.Store(keys)
 	}
-	return probe.Result{Reason: probe.Ready, Message: "The issuer answered, and tokens are checked with its keys.", Keys: &v1alpha1.FetchedKeys{Issuer: verifier.URL, JWKS: keys.JSON}}, nil
+	return probe.Result{
+		Reason:  probe.Ready,
+		Message: "The issuer answered, and tokens are checked with its keys.",
+		Keys:    &v1alpha1.FetchedKeys{Issuer: verifier.URL, JWKS: keys.JSON},
+	}, nil
 }
 
 func fetch(ctx context.Context, client *http.Client, issuer string) (*trustedissuer.Keys, error) {

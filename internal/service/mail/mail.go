@@ -61,22 +61,32 @@ func New(serverURL, from, passwordFile, ownHost string, log *slog.Logger) (*Outb
 		return nil, errors.New("--smtp-from must be an address, such as login@example.test")
 	}
 	o := &Outbox{
-		host: server.Hostname(), user: server.User.Username(), passwordFile: passwordFile, from: from, greeting: greeting(ownHost),
-		queue: make(chan Draft, queueLength), notices: make(chan Draft, noticeQueueLength), log: log,
+		host:         server.Hostname(),
+		user:         server.User.Username(),
+		passwordFile: passwordFile,
+		from:         from,
+		greeting:     greeting(ownHost),
+		queue:        make(chan Draft, queueLength),
+		notices:      make(chan Draft, noticeQueueLength),
+		log:          log,
 	}
 	if (o.user == "") != (passwordFile == "") {
 		return nil, errors.New("a user in --smtp-url and --smtp-password-file go together")
 	}
-	port, auth := 587, gomail.SMTPAuthAutoDiscover
+	port := 587
+	auth := gomail.SMTPAuthAutoDiscover
 	if address, _ := netip.ParseAddr(o.host); server.Scheme == "smtps" {
-		port, o.options = 465, append(o.options, gomail.WithSSL())
+		port = 465
+		o.options = append(o.options, gomail.WithSSL())
 	} else if address.IsLoopback() || o.host == "localhost" {
-		auth, o.options = gomail.SMTPAuthPlain, append(o.options, gomail.WithTLSPolicy(gomail.NoTLS))
+		auth = gomail.SMTPAuthPlain
+		o.options = append(o.options, gomail.WithTLSPolicy(gomail.NoTLS))
 	}
 	if server.Port() != "" {
 		port, _ = strconv.Atoi(server.Port()) // the library refuses what is out of range
 	}
-	if o.options = append(o.options, gomail.WithPort(port), gomail.WithHELO(o.greeting)); o.user != "" {
+	o.options = append(o.options, gomail.WithPort(port), gomail.WithHELO(o.greeting))
+	if o.user != "" {
 		o.options = append(o.options, gomail.WithSMTPAuth(auth), gomail.WithUsername(o.user))
 	}
 	_, err = o.client()
@@ -146,7 +156,8 @@ func (o *Outbox) send(ctx context.Context, draft Draft) error {
 	if message == nil || err != nil {
 		return err
 	}
-	switch err = o.deliver(ctx, message); {
+	err = o.deliver(ctx, message)
+	switch {
 	case err == nil:
 	case message.Withdraw != nil:
 		return errors.Join(err, message.Withdraw(ctx))

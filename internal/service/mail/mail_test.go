@@ -13,7 +13,11 @@ import (
 	"keyturn.dev/keyturn/test/harness"
 )
 
-var message = &Message{To: "alice@example.test", Subject: "Grüße", Body: "Bücher GmbH\r\n\r\nhttps://auth.example.test/reset?token=" + strings.Repeat("a=", 60) + "\r\n"}
+var message = &Message{
+	To:      "alice@example.test",
+	Subject: "Grüße",
+	Body:    "Bücher GmbH\r\n\r\nhttps://auth.example.test/reset?token=" + strings.Repeat("a=", 60) + "\r\n",
+}
 
 // send delivers the message to a mailbox on loopback, whatever the URL's host.
 func send(t *testing.T, box *harness.Mailbox, serverURL, ownHost string) error {
@@ -27,10 +31,14 @@ func send(t *testing.T, box *harness.Mailbox, serverURL, ownHost string) error {
 }
 
 func TestAStrictRelayWithout8BITMIMETakesTheMailWhole(t *testing.T) {
-	for host, want := range map[string]string{"auth.example.test": "auth.example.test", "192.0.2.1": "[192.0.2.1]", "[2001:db8::1]": "[IPv6:2001:db8::1]"} {
+	for host, want := range map[string]string{
+		"auth.example.test": "auth.example.test", "192.0.2.1": "[192.0.2.1]", "[2001:db8::1]": "[IPv6:2001:db8::1]",
+	} {
 		box := harness.NewMailbox(t)
 		harness.Must(t, send(t, box, "smtp://keyturn@localhost", host))
-		if got := box.To(message.To)[0]; !strings.HasPrefix(got, "Received: from "+want+"\r\n") || !strings.Contains(got, "@"+want+">") || !strings.HasSuffix(got, message.Body) {
+		got := box.To(message.To)[0]
+		if !strings.HasPrefix(got, "Received: from "+want+"\r\n") ||
+			!strings.Contains(got, "@"+want+">") || !strings.HasSuffix(got, message.Body) {
 			t.Errorf("%s: got %s", host, got)
 		}
 	}

@@ -83,7 +83,8 @@ type Loop struct {
 // Run probes until ctx ends.
 func (l *Loop) Run(ctx context.Context) {
 	var last Result
-	for retry := firstRetry; ; {
+	retry := firstRetry
+	for {
 		result, err := l.probe(ctx)
 		if ctx.Err() != nil {
 			return
@@ -98,11 +99,12 @@ func (l *Loop) Run(ctx context.Context) {
 			last = result
 		}
 		if err != nil || result.Reason != Ready {
-			wait, retry = min(retry, l.Every), min(2*retry, lastRetry)
+			wait = min(retry, l.Every)
+			retry = min(2*retry, lastRetry)
 		} else {
 			retry = firstRetry
 		}
-		if !l.sleep(ctx, wait) {
+		if goOn := l.sleep(ctx, wait); !goOn {
 			return
 		}
 	}
@@ -119,8 +121,10 @@ func (l *Loop) probe(ctx context.Context) (Result, error) {
 
 // sleep reports false if ctx has ended.
 func (l *Loop) sleep(ctx context.Context, wait time.Duration) bool {
-	done, mayWake := time.After(wait), time.After(minWakeInterval)
-	for wake := (<-chan struct{})(nil); ; {
+	done := time.After(wait)
+	mayWake := time.After(minWakeInterval)
+	var wake <-chan struct{} // nil, and so silent, until mayWake
+	for {
 		select {
 		case <-ctx.Done():
 			return false
@@ -134,25 +138,42 @@ func (l *Loop) sleep(ctx context.Context, wait time.Duration) bool {
 	}
 }
 
-// isNews reports whether the status should be written. last is this replica's own result before.
+// isNews reports whether the status should be written. last is this replica's previous result.
 func (l *Loop) isNews(result, last Result) bool {
 	stored := l.Remote.Report()
 	if stored.Probe == nil || stored.Probe.ObservedGeneration < l.Remote.Generation {
 		return true
 	}
-	differs := stored.Probe.Reason != result.Reason || (result.CallbackURL != "" && stored.CallbackURL != result.CallbackURL) ||
-		(result.Keys != nil && (stored.LastKeys == nil || *stored.LastKeys != *result.Keys))
-	changedHere := last.Reason != result.Reason || (result.Keys != nil && (last.Keys == nil || *last.Keys != *result.Keys))
-	isSettled := l.Now().Sub(stored.Probe.Since.Time) >= settleTime
-	return stored.Probe.ObservedGeneration == l.Remote.Generation && ((differs && changedHere) || (isSettled && (differs || stored.Probe.Message != result.Message)))
+	if stored.Probe.ObservedGeneration > l.Remote.Generation {
+		return false // this replica's spec is behind
+	}
+	differs := stored.Probe.Reason != result.Reason ||
+		(result.CallbackURL != "" && stored.CallbackURL != result.CallbackURL) ||
+		result.hasOtherKeysThan(stored.LastKeys)
+	changedHere := last.Reason != result.Reason || result.hasOtherKeysThan(last.Keys)
+	if isSettled := l.Now().Sub(stored.Probe.Since.Time) >= settleTime; isSettled {
+		return differs || stored.Probe.Message != result.Message
+	}
+	return differs && changedHere
+}
+
+func (r Result) hasOtherKeysThan(keys *v1alpha1.FetchedKeys) bool {
+	return r.Keys != nil && (keys == nil || *keys != *r.Keys)
 }
 
 func (l *Loop) report(ctx context.Context, result Result) error {
 	if result.Reason != Ready {
-		l.Log.Warn("another system cannot be used", "kind", l.Remote.Kind, "name", l.Remote.Name, "reason", result.Reason, "error", result.Message)
+		l.Log.Warn("another system cannot be used",
+			"kind", l.Remote.Kind, "name", l.Remote.Name, "reason", result.Reason, "error", result.Message)
 	}
 	return l.Store.WriteReport(ctx, l.Remote, view.Report{
-		Probe:       &v1alpha1.Probe{ObservedGeneration: l.Remote.Generation, Reason: result.Reason, Message: result.Message, Since: metav1.NewTime(l.Now())},
-		CallbackURL: result.CallbackURL, LastKeys: result.Keys,
+		Probe: &v1alpha1.Probe{
+			ObservedGeneration: l.Remote.Generation,
+			Reason:             result.Reason,
+			Message:            result.Message,
+			Since:              metav1.NewTime(l.Now()),
+		},
+		CallbackURL: result.CallbackURL,
+		LastKeys:    result.Keys,
 	})
 }

@@ -45,7 +45,8 @@ func (c *Connector) readPerson(ctx context.Context, token string) (identityprovi
 	}](ctx, c, token, "/user/emails")
 	for _, email := range emails {
 		if email.Primary {
-			person.Email, person.EmailVerified = email.Email, email.Verified
+			person.Email = email.Email
+			person.EmailVerified = email.Verified
 		}
 	}
 	if err == nil && c.provider.UsesGroups() {
@@ -69,7 +70,8 @@ func (c *Connector) readGroups(ctx context.Context, token string) (groups []stri
 		groups = append(groups, one.Login)
 	}
 	for _, team := range teams {
-		if groups = append(groups, team.Organization.Login+"/"+team.Slug); team.Parent != nil {
+		groups = append(groups, team.Organization.Login+"/"+team.Slug)
+		if team.Parent != nil {
 			groups = append(groups, team.Organization.Login+"/"+team.Parent.Slug)
 		}
 	}
@@ -90,7 +92,8 @@ func list[Item any](ctx context.Context, c *Connector, token, path string) (item
 		if next == nil {
 			return items, false, nil
 		}
-		if address = next[1]; !strings.HasPrefix(address, c.api+"/") {
+		address = next[1]
+		if !strings.HasPrefix(address, c.api+"/") {
 			return nil, false, errors.New("GitHub's next page is not in its API, so the token is not sent there")
 		}
 	}
@@ -99,7 +102,8 @@ func list[Item any](ctx context.Context, c *Connector, token, path string) (item
 
 // apiError tells a suspended account from the other reasons for a 403, which are a rate limit or a missing right.
 func apiError(err error) error {
-	if answer, answered := errors.AsType[*outbound.StatusError](err); answered && answer.Status == http.StatusForbidden && bytes.Contains(answer.Body, []byte("suspended")) {
+	answer, answered := errors.AsType[*outbound.StatusError](err)
+	if answered && answer.Status == http.StatusForbidden && bytes.Contains(answer.Body, []byte("suspended")) {
 		return fmt.Errorf("%w: %w", connector.ErrRefused, err)
 	}
 	return connector.APIError(err)

@@ -33,7 +33,7 @@ func New(provider *identityprovider.Provider, secret connector.Secret) (*Connect
 	return &Connector{provider: provider, secret: secret, client: client, api: apiOf(provider.Issuer)}, err
 }
 
-// apiOf knows that GitHub's own servers have the API on another host, and a customer's server below a path.
+// apiOf returns the API's base address. GitHub's own servers have it on another host, and a customer's server below a path.
 func apiOf(site string) string {
 	if host, isHTTPS := strings.CutPrefix(site, "https://"); isHTTPS && (host == "github.com" || strings.HasSuffix(host, ".ghe.com")) {
 		return "https://api." + host
@@ -41,8 +41,8 @@ func apiOf(site string) string {
 	return site + "/api/v3"
 }
 
-// kept is the layout of connector.Answer.Tokens. Only a GitHub App's tokens expire, and have a refresh token.
-type kept struct {
+// keptTokens is the layout of connector.Answer.Tokens. Only a GitHub App's tokens expire, and have a refresh token.
+type keptTokens struct {
 	Access  string    `json:"access"`
 	Refresh string    `json:"refresh,omitempty"`
 	Expiry  time.Time `json:"expiry,omitzero"`
@@ -51,9 +51,14 @@ type kept struct {
 func (c *Connector) config(callback, secret string) *oauth2.Config {
 	// read:org is asked for even if no group is used yet, so that a later spec can be checked with today's tokens.
 	return &oauth2.Config{
-		ClientID: c.provider.Spec.GitHub.ClientID, ClientSecret: secret, RedirectURL: callback, Scopes: []string{"user:email", "read:org"},
+		ClientID:     c.provider.Spec.GitHub.ClientID,
+		ClientSecret: secret,
+		RedirectURL:  callback,
+		Scopes:       []string{"user:email", "read:org"},
 		Endpoint: oauth2.Endpoint{
-			AuthURL: c.provider.Issuer + "/login/oauth/authorize", TokenURL: c.provider.Issuer + "/login/oauth/access_token", AuthStyle: oauth2.AuthStyleInParams,
+			AuthURL:   c.provider.Issuer + "/login/oauth/authorize",
+			TokenURL:  c.provider.Issuer + "/login/oauth/access_token",
+			AuthStyle: oauth2.AuthStyleInParams,
 		},
 	}
 }
@@ -61,7 +66,8 @@ func (c *Connector) config(callback, secret string) *oauth2.Config {
 // Probe implements connector.Connector. This route does not count toward GitHub's rate limit, and a private server refuses it.
 func (c *Connector) Probe(ctx context.Context) error {
 	_, err := outbound.GetJSON(ctx, c.client, c.api+"/rate_limit", "", &struct{}{})
-	if answer, answered := errors.AsType[*outbound.StatusError](err); answered && answer.Status >= http.StatusBadRequest && answer.Status < http.StatusInternalServerError {
+	answer, answered := errors.AsType[*outbound.StatusError](err)
+	if answered && answer.Status >= http.StatusBadRequest && answer.Status < http.StatusInternalServerError {
 		return nil
 	}
 	return err
@@ -78,7 +84,8 @@ func (c *Connector) Finish(ctx context.Context, trip connector.Trip, query url.V
 	if err = cmp.Or(connector.CallbackError(query.Get("error")), err); err != nil {
 		return connector.Answer{}, err
 	}
-	tokens, err := c.config(trip.Callback, secret).Exchange(context.WithValue(ctx, oauth2.HTTPClient, c.client), query.Get("code"), oauth2.VerifierOption(trip.Verifier))
+	exchanging := context.WithValue(ctx, oauth2.HTTPClient, c.client)
+	tokens, err := c.config(trip.Callback, secret).Exchange(exchanging, query.Get("code"), oauth2.VerifierOption(trip.Verifier))
 	if err != nil {
 		return connector.Answer{}, connector.TokenError(err, "bad_verification_code", "unverified_user_email")
 	}
@@ -87,7 +94,7 @@ func (c *Connector) Finish(ctx context.Context, trip connector.Trip, query url.V
 
 // Recheck implements connector.Connector.
 func (c *Connector) Recheck(ctx context.Context, subject string, stored []byte) (connector.Answer, error) {
-	var last kept
+	var last keptTokens
 	if json.Unmarshal(stored, &last) != nil {
 		return connector.Answer{}, connector.ErrCannotAsk
 	}
@@ -108,7 +115,7 @@ func (c *Connector) Recheck(ctx context.Context, subject string, stored []byte) 
 }
 
 func (c *Connector) describe(ctx context.Context, tokens *oauth2.Token) (answer connector.Answer, err error) {
-	answer.Tokens, _ = json.Marshal(kept{tokens.AccessToken, tokens.RefreshToken, tokens.Expiry}) // it has only text and a time
+	answer.Tokens, _ = json.Marshal(keptTokens{tokens.AccessToken, tokens.RefreshToken, tokens.Expiry}) // it has only text and a time
 	answer.Person, err = c.readPerson(ctx, tokens.AccessToken)
 	return answer, err
 }

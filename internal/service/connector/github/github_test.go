@@ -16,7 +16,8 @@ import (
 
 func TestWhereTheAPIIs(t *testing.T) {
 	for site, want := range map[string]string{
-		"https://github.com": "https://api.github.com", "https://acme.ghe.com": "https://api.acme.ghe.com", "https://git.example.test": "https://git.example.test/api/v3",
+		"https://github.com": "https://api.github.com", "https://acme.ghe.com": "https://api.acme.ghe.com",
+		"https://git.example.test": "https://git.example.test/api/v3",
 	} {
 		if got := apiOf(site); got != want {
 			t.Errorf("%s: got %s, want %s", site, got, want)
@@ -25,7 +26,9 @@ func TestWhereTheAPIIs(t *testing.T) {
 }
 
 func TestASuspensionIsARefusalAndARateLimitIsNot(t *testing.T) {
-	for body, want := range map[string]error{"Sorry. Your account was suspended.": connector.ErrRefused, "API rate limit exceeded": connector.ErrWithheld} {
+	for body, want := range map[string]error{
+		"Sorry. Your account was suspended.": connector.ErrRefused, "API rate limit exceeded": connector.ErrWithheld,
+	} {
 		if got := apiError(&outbound.StatusError{Status: http.StatusForbidden, Body: []byte(body)}); !errors.Is(got, want) {
 			t.Errorf("%s: got %v, want %v", body, got, want)
 		}
@@ -44,7 +47,11 @@ func (api *cannedAPI) RoundTrip(request *http.Request) (*http.Response, error) {
 	if request.URL.Path == "/user" {
 		body = api.user
 	}
-	return &http.Response{StatusCode: http.StatusOK, Header: http.Header{"Link": {api.link}}, Body: io.NopCloser(strings.NewReader(body))}, nil
+	return &http.Response{
+		StatusCode: http.StatusOK,
+		Header:     http.Header{"Link": {api.link}},
+		Body:       io.NopCloser(strings.NewReader(body)),
+	}, nil
 }
 
 func FuzzNoReplySendsTheTokenElsewhereOrYieldsAPersonWithoutAnID(f *testing.F) {

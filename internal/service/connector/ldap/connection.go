@@ -57,10 +57,11 @@ func (c *Connector) connect(ctx context.Context) (*connection, error) {
 	var transport net.Conn = limitedConn{socket, io.LimitReader(socket, maxReplyBytes)}
 	if address.Scheme == "ldaps" {
 		secured := tls.Client(transport, config)
-		if transport, err = secured, secured.HandshakeContext(ctx); err != nil {
+		if err := secured.HandshakeContext(ctx); err != nil {
 			cancel()
 			return nil, err
 		}
+		transport = secured
 	}
 	conn := &connection{Conn: goldap.NewConn(transport, address.Scheme == "ldaps")}
 	conn.close = func() {
@@ -69,7 +70,8 @@ func (c *Connector) connect(ctx context.Context) (*connection, error) {
 	}
 	conn.SetTimeout(outbound.Timeout)
 	conn.Start()
-	if isPlain := site.IsLoopback(address.Hostname()) && roots == nil; address.Scheme == "ldap" && !isPlain {
+	mayStayPlain := site.IsLoopback(address.Hostname()) && roots == nil
+	if address.Scheme == "ldap" && !mayStayPlain {
 		if err = conn.StartTLS(config); err != nil {
 			err = fmt.Errorf("StartTLS failed, and no password is sent without it: %w", err)
 		}

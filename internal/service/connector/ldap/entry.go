@@ -68,7 +68,7 @@ func (c *Connector) idFilter(subject string) string {
 	return "(" + c.idAttribute() + "=" + goldap.EscapeFilter(subject) + ")"
 }
 
-// isDisabled leaves out a lockout after wrong passwords. The directory refuses a bind then, and a guesser must not end logins.
+// isDisabled ignores a lockout after wrong passwords, or a guesser could end the person's logins. The directory still refuses a bind.
 func (c *Connector) isDisabled(entry *goldap.Entry) bool {
 	number := func(attribute string) int64 {
 		value, _ := strconv.ParseInt(entry.GetEqualFoldAttributeValue(attribute), 10, 64)
@@ -77,18 +77,26 @@ func (c *Connector) isDisabled(entry *goldap.Entry) bool {
 	now := c.now().Unix()
 	if c.spec.ActiveDirectory {
 		expires := number("accountExpires")
-		return number("userAccountControl")&accountDisabledBit != 0 || (expires > 0 && expires != math.MaxInt64 && expires/stepsPerSecond-secondsUntil1970 <= now)
+		hasExpired := expires > 0 && expires != math.MaxInt64 && expires/stepsPerSecond-secondsUntil1970 <= now
+		return number("userAccountControl")&accountDisabledBit != 0 || hasExpired
 	}
 	expiresOnDay := number("shadowExpire")
+	hasExpired := expiresOnDay > 0 && expiresOnDay <= now/(24*60*60)
 	return entry.GetEqualFoldAttributeValue("pwdAccountLockedTime") == lockedForGood ||
-		strings.EqualFold(entry.GetEqualFoldAttributeValue("nsAccountLock"), "true") || (expiresOnDay > 0 && expiresOnDay <= now/(24*60*60))
+		strings.EqualFold(entry.GetEqualFoldAttributeValue("nsAccountLock"), "true") ||
+		hasExpired
 }
 
 func (c *Connector) personOf(entry *goldap.Entry) identityprovider.Person {
 	value := entry.GetEqualFoldAttributeValue
 	person := identityprovider.Person{
-		Subject: c.subjectOf(entry), Username: cmp.Or(value("sAMAccountName"), value("uid")), DisplayName: cmp.Or(value("displayName"), value("cn")),
-		Email: value("mail"), EmailVerified: true, PasswordStamp: cmp.Or(value("pwdLastSet"), value("pwdChangedTime")), Claims: claims.Set{},
+		Subject:       c.subjectOf(entry),
+		Username:      cmp.Or(value("sAMAccountName"), value("uid")),
+		DisplayName:   cmp.Or(value("displayName"), value("cn")),
+		Email:         value("mail"),
+		EmailVerified: true,
+		PasswordStamp: cmp.Or(value("pwdLastSet"), value("pwdChangedTime")),
+		Claims:        claims.Set{},
 	}
 	for _, name := range c.provider.ClaimNames() {
 		person.Claims[name], _ = json.Marshal(entry.GetEqualFoldAttributeValues(name)) // it is text

@@ -21,10 +21,14 @@ func (c *Connector) groupsOf(conn *connection, entry *goldap.Entry) (names []str
 	if uid := entry.GetEqualFoldAttributeValue("uid"); uid != "" && !c.spec.ActiveDirectory {
 		memberships = append(memberships, "(memberUid="+goldap.EscapeFilter(uid)+")")
 	}
-	for seen := map[string]bool{}; len(memberships) > 0; {
+	seen := map[string]bool{}
+	for len(memberships) > 0 {
 		batch := min(len(memberships), groupsPerFilter)
 		result, err := conn.SearchWithPaging(&goldap.SearchRequest{
-			BaseDN: c.spec.GroupBase, Scope: goldap.ScopeWholeSubtree, Filter: "(|" + strings.Join(memberships[:batch], "") + ")", Attributes: []string{"cn"},
+			BaseDN:     c.spec.GroupBase,
+			Scope:      goldap.ScopeWholeSubtree,
+			Filter:     "(|" + strings.Join(memberships[:batch], "") + ")",
+			Attributes: []string{"cn"},
 		}, groupsPerPage)
 		if goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded) {
 			return nil, true, nil
@@ -35,7 +39,8 @@ func (c *Connector) groupsOf(conn *connection, entry *goldap.Entry) (names []str
 		for _, group := range result.Entries {
 			if !seen[group.DN] {
 				seen[group.DN] = true
-				names = append(append(names, group.DN), plainNames(group)...)
+				names = append(names, group.DN)
+				names = append(names, plainNames(group)...)
 				memberships = append(memberships, c.memberFilter(group.DN))
 			}
 		}

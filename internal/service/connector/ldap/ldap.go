@@ -37,7 +37,12 @@ func (c *Connector) Probe(ctx context.Context) error {
 		if base == "" {
 			continue
 		}
-		request := &goldap.SearchRequest{BaseDN: base, Scope: goldap.ScopeBaseObject, Filter: "(objectClass=*)", Attributes: []string{"1.1"}}
+		request := &goldap.SearchRequest{
+			BaseDN:     base,
+			Scope:      goldap.ScopeBaseObject,
+			Filter:     "(objectClass=*)",
+			Attributes: []string{"1.1"},
+		}
 		if _, err := conn.Search(request); err != nil {
 			return fmt.Errorf("spec.ldap.%s cannot be read; check it, and the rights of spec.ldap.bindDN: %w", field, err)
 		}
@@ -56,7 +61,8 @@ func (c *Connector) Find(ctx context.Context, typed string) (subjects []string, 
 	for _, entry := range entries {
 		subject := c.subjectOf(entry)
 		if subject == "" {
-			return nil, fmt.Errorf("an entry has no readable %s; check spec.ldap.activeDirectory, and the rights of spec.ldap.bindDN", c.idAttribute())
+			return nil, fmt.Errorf("an entry has no readable %s; "+
+				"check spec.ldap.activeDirectory, and the rights of spec.ldap.bindDN", c.idAttribute())
 		}
 		subjects = append(subjects, subject)
 	}
@@ -66,7 +72,12 @@ func (c *Connector) Find(ctx context.Context, typed string) (subjects []string, 
 // search stops at two entries, which is enough to know that a name is not one person's.
 func (c *Connector) search(conn *connection, filter string) ([]*goldap.Entry, error) {
 	result, err := conn.Search(&goldap.SearchRequest{
-		BaseDN: c.spec.UserBase, Scope: goldap.ScopeWholeSubtree, Filter: filter, SizeLimit: 2, EnforceSizeLimit: true, Attributes: c.attributes(),
+		BaseDN:           c.spec.UserBase,
+		Scope:            goldap.ScopeWholeSubtree,
+		Filter:           filter,
+		SizeLimit:        2,
+		EnforceSizeLimit: true,
+		Attributes:       c.attributes(),
 	})
 	if result != nil && len(result.Entries) > 1 {
 		return result.Entries, nil
@@ -101,7 +112,11 @@ func (c *Connector) Recheck(ctx context.Context, subject string, _ []byte) (conn
 }
 
 // read finds an entry by its stable ID. If it is not disabled and passes the check, it describes the person.
-func (c *Connector) read(ctx context.Context, subject string, check func(*connection, *goldap.Entry) error) (answer connector.Answer, err error) {
+func (c *Connector) read(
+	ctx context.Context,
+	subject string,
+	check func(*connection, *goldap.Entry) error,
+) (answer connector.Answer, err error) {
 	conn, err := c.connect(ctx)
 	if err != nil {
 		return answer, err
@@ -117,7 +132,8 @@ func (c *Connector) read(ctx context.Context, subject string, check func(*connec
 	if err := check(conn, entries[0]); err != nil {
 		return answer, err
 	}
-	if answer.Person = c.personOf(entries[0]); c.provider.UsesGroups() {
+	answer.Person = c.personOf(entries[0])
+	if c.provider.UsesGroups() {
 		answer.Person.Groups, answer.Person.GroupsIncomplete, err = c.groupsOf(conn, entries[0])
 	}
 	return answer, err

@@ -19,7 +19,10 @@ import (
 )
 
 var asymmetricAlgorithms = []string{
-	gooidc.RS256, gooidc.RS384, gooidc.RS512, gooidc.PS256, gooidc.PS384, gooidc.PS512, gooidc.ES256, gooidc.ES384, gooidc.ES512, gooidc.EdDSA,
+	gooidc.RS256, gooidc.RS384, gooidc.RS512,
+	gooidc.PS256, gooidc.PS384, gooidc.PS512,
+	gooidc.ES256, gooidc.ES384, gooidc.ES512,
+	gooidc.EdDSA,
 }
 
 // discovered is a provider's discovery document, with the keys that it leads to.
@@ -37,8 +40,10 @@ type latestDiscovery struct {
 
 func (c *Connector) discovered(ctx context.Context) (*discovered, error) {
 	err := errors.New("the provider's discovery document could not be fetched; the Ready condition says why")
-	if c.latest.Load() == nil && c.latest.fetches.Allow() {
-		err = c.Probe(ctx)
+	if c.latest.Load() == nil {
+		if allowed := c.latest.fetches.Allow(); allowed {
+			err = c.Probe(ctx)
+		}
 	}
 	if found := c.latest.Load(); found != nil {
 		return found, nil
@@ -53,7 +58,12 @@ func (c *Connector) Probe(ctx context.Context) error {
 		return err
 	}
 	base, _ := url.Parse(c.spec.Issuer) // the spec has been checked
-	for name, address := range map[string]string{"authorization_endpoint": document.Authorization, "token_endpoint": document.Token, "jwks_uri": document.JWKS} {
+	endpoints := map[string]string{
+		"authorization_endpoint": document.Authorization,
+		"token_endpoint":         document.Token,
+		"jwks_uri":               document.JWKS,
+	}
+	for name, address := range endpoints {
 		if named, err := url.Parse(address); err != nil || !outbound.IsSafe(base, named) {
 			return fmt.Errorf("its discovery document has no https %s", name)
 		}
@@ -64,23 +74,30 @@ func (c *Connector) Probe(ctx context.Context) error {
 	}
 	// A new key set fetches when it is first used. So a key that the provider has withdrawn lasts until the next probe at most.
 	keySet := gooidc.NewRemoteKeySet(gooidc.ClientContext(context.Background(), c.client), document.JWKS)
-	c.latest.Store(&discovered{document, gooidc.NewVerifier(c.spec.Issuer, keySet, &gooidc.Config{
-		ClientID: c.spec.ClientID, SupportedSigningAlgs: asymmetricAlgorithms, Now: c.now,
-	})})
+	verifier := gooidc.NewVerifier(c.spec.Issuer, keySet, &gooidc.Config{
+		ClientID:             c.spec.ClientID,
+		SupportedSigningAlgs: asymmetricAlgorithms,
+		Now:                  c.now,
+	})
+	c.latest.Store(&discovered{document, verifier})
 	return nil
 }
 
-// config names the way to send the secret. Left to find out, the library would send a single-use token twice.
+// config says how the client secret is sent. Otherwise the library would try both ways, and send a single-use token twice.
 func (d *discovered) config(spec *v1alpha1.OIDCUpstream, callback, secret string) *oauth2.Config {
 	config := &oauth2.Config{
-		ClientID: spec.ClientID, ClientSecret: secret, RedirectURL: callback, Scopes: []string{gooidc.ScopeOpenID, "profile", "email"},
-		Endpoint: oauth2.Endpoint{AuthURL: d.Authorization, TokenURL: d.Token, AuthStyle: oauth2.AuthStyleInHeader},
+		ClientID:     spec.ClientID,
+		ClientSecret: secret,
+		RedirectURL:  callback,
+		Scopes:       []string{gooidc.ScopeOpenID, "profile", "email"},
+		Endpoint:     oauth2.Endpoint{AuthURL: d.Authorization, TokenURL: d.Token, AuthStyle: oauth2.AuthStyleInHeader},
 	}
 	if spec.ClientSecretRef == nil || (len(d.AuthMethods) > 0 && !slices.Contains(d.AuthMethods, "client_secret_basic")) {
 		config.Endpoint.AuthStyle = oauth2.AuthStyleInParams
 	}
 	// Google and GitLab refuse a scope that they do not list.
-	listed := slices.DeleteFunc([]string{"groups", gooidc.ScopeOfflineAccess}, func(scope string) bool { return !slices.Contains(d.Scopes, scope) })
+	isUnlisted := func(scope string) bool { return !slices.Contains(d.Scopes, scope) }
+	listed := slices.DeleteFunc([]string{"groups", gooidc.ScopeOfflineAccess}, isUnlisted)
 	for _, scope := range append(listed, spec.Scopes...) {
 		if !slices.Contains(config.Scopes, scope) {
 			config.Scopes = append(config.Scopes, scope)

@@ -43,29 +43,34 @@ func New(provider *identityprovider.Provider, secret connector.Secret, now func(
 	spec := provider.Spec.OIDC
 	client, err := outbound.NewClient(spec.Issuer, spec.CABundle)
 	return &Connector{
-		spec: spec, secret: secret, client: client, now: now, latest: latestDiscovery{fetches: rate.NewLimiter(1, 5)},
+		spec:       spec,
+		secret:     secret,
+		client:     client,
+		now:        now,
+		latest:     latestDiscovery{fetches: rate.NewLimiter(1, 5)},
 		usedClaims: slices.Concat(personClaims, []string{groupsClaimOf(spec)}, provider.ClaimNames()),
 	}, err
 }
 
-// kept is the layout of connector.Answer.Tokens.
-type kept struct {
+// keptTokens is the layout of connector.Answer.Tokens.
+type keptTokens struct {
 	Refresh string `json:"refresh,omitempty"`
 	// Access is kept only if there is no refresh token.
 	Access       string    `json:"access,omitempty"`
 	AccessExpiry time.Time `json:"accessExpiry,omitzero"`
-	// FromIDToken are the claims that userinfo lacked, and the sub and email that they are about. They stand until there is a newer ID token.
+	// FromIDToken are the claims that userinfo lacked, and the sub and email that they are about.
+	// They stand until there is a newer ID token.
 	FromIDToken claims.Set `json:"fromIDToken"`
 }
 
-func (k kept) encode() []byte {
+func (k keptTokens) encode() []byte {
 	encoded, _ := json.Marshal(k) // it has only text and JSON
 	return encoded
 }
 
 // WithClaimsOf implements connector.ClaimKeeper.
 func (*Connector) WithClaimsOf(tokens, later []byte) []byte {
-	var older, newer kept
+	var older, newer keptTokens
 	if json.Unmarshal(tokens, &older) != nil || json.Unmarshal(later, &newer) != nil {
 		return nil
 	}
@@ -80,7 +85,8 @@ func (c *Connector) LoginURL(ctx context.Context, trip connector.Trip, state str
 		return "", err
 	}
 	config := found.config(c.spec, trip.Callback, "")
-	options := append(found.loginOptions(config.Scopes, trip.MaxAge == 0), gooidc.Nonce(trip.Nonce), oauth2.S256ChallengeOption(trip.Verifier))
+	options := found.loginOptions(config.Scopes, trip.MaxAge == 0)
+	options = append(options, gooidc.Nonce(trip.Nonce), oauth2.S256ChallengeOption(trip.Verifier))
 	if trip.MaxAge >= 0 {
 		options = append(options, oauth2.SetAuthURLParam("max_age", strconv.Itoa(int(trip.MaxAge.Seconds()))))
 	}
@@ -128,7 +134,7 @@ func (c *Connector) Finish(ctx context.Context, trip connector.Trip, query url.V
 
 // Recheck implements connector.Connector. With no refresh token it can ask only while the access token lasts.
 func (c *Connector) Recheck(ctx context.Context, subject string, stored []byte) (connector.Answer, error) {
-	var last kept
+	var last keptTokens
 	if json.Unmarshal(stored, &last) != nil {
 		return connector.Answer{}, connector.ErrCannotAsk
 	}
@@ -139,7 +145,8 @@ func (c *Connector) Recheck(ctx context.Context, subject string, stored []byte) 
 	}
 	tokens := &oauth2.Token{AccessToken: last.Access, Expiry: last.AccessExpiry}
 	if last.Refresh != "" {
-		if tokens, err = config.TokenSource(ctx, &oauth2.Token{RefreshToken: last.Refresh}).Token(); err != nil {
+		tokens, err = config.TokenSource(ctx, &oauth2.Token{RefreshToken: last.Refresh}).Token()
+		if err != nil {
 			return connector.Answer{}, connector.TokenError(err, "invalid_grant", "access_denied", "interaction_required")
 		}
 	} else if found.Userinfo == "" || (!last.AccessExpiry.IsZero() && !c.now().Add(outbound.Timeout).Before(last.AccessExpiry)) {
@@ -182,8 +189,13 @@ func (c *Connector) readIDToken(ctx context.Context, found *discovered, tokens *
 	return id, nil
 }
 
-// describe takes from userinfo what the ID token lacks. Without a new ID token, it takes from the earlier one what userinfo lacks.
-func (c *Connector) describe(ctx context.Context, found *discovered, tokens *oauth2.Token, id, earlier claims.Set) (connector.Answer, error) {
+// describe merges the ID token and userinfo into a person. A new ID token wins over userinfo, and userinfo over an earlier ID token.
+func (c *Connector) describe(
+	ctx context.Context,
+	found *discovered,
+	tokens *oauth2.Token,
+	id, earlier claims.Set,
+) (connector.Answer, error) {
 	known := id
 	if known == nil {
 		known = earlier
@@ -197,12 +209,13 @@ func (c *Connector) describe(ctx context.Context, found *discovered, tokens *oau
 			return connector.Answer{}, fmt.Errorf("%w: userinfo is about another person than the ID token", connector.ErrRefused)
 		}
 	}
-	keep := kept{Refresh: tokens.RefreshToken, FromIDToken: maps.Clone(known)}
+	keep := keptTokens{Refresh: tokens.RefreshToken, FromIDToken: maps.Clone(known)}
 	maps.DeleteFunc(keep.FromIDToken, func(name string, _ json.RawMessage) bool {
 		return name != "sub" && name != "email" && (info[name] != nil || !slices.Contains(c.usedClaims, name))
 	})
 	if keep.Refresh == "" {
-		keep.Access, keep.AccessExpiry = tokens.AccessToken, tokens.Expiry
+		keep.Access = tokens.AccessToken
+		keep.AccessExpiry = tokens.Expiry
 	}
 	all := merge(known, info)
 	if id == nil {

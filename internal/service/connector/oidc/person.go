@@ -42,20 +42,29 @@ func merge(first, second claims.Set) claims.Set {
 }
 
 // personClaims are those that personOf reads, beside the groups.
-var personClaims = []string{"sub", "preferred_username", "nickname", "name", "email", "email_verified", "xms_edov", "_claim_names", "hasgroups", "tid", "oid", "hd"}
+var personClaims = []string{
+	"sub", "preferred_username", "nickname", "name", "email", "email_verified",
+	"xms_edov", "_claim_names", "hasgroups", "tid", "oid", "hd",
+}
 
 func groupsClaimOf(spec *v1alpha1.OIDCUpstream) string { return cmp.Or(spec.GroupsClaim, "groups") }
 
 func personOf(spec *v1alpha1.OIDCUpstream, all claims.Set) (identityprovider.Person, error) {
 	groupsClaim := groupsClaimOf(spec)
 	person := identityprovider.Person{
-		Subject: all.Text("sub"), Username: cmp.Or(all.Text("preferred_username"), all.Text("nickname")), DisplayName: all.Text("name"),
-		Email: all.Text("email"), EmailVerified: all.IsTrue("email_verified"), Groups: claims.Values(all[groupsClaim]), Claims: all,
+		Subject:       all.Text("sub"),
+		Username:      cmp.Or(all.Text("preferred_username"), all.Text("nickname")),
+		DisplayName:   all.Text("name"),
+		Email:         all.Text("email"),
+		EmailVerified: all.IsTrue("email_verified"),
+		Groups:        claims.Values(all[groupsClaim]),
+		Claims:        all,
 	}
 	// Past 200 groups, Entra sends a pointer to its API in place of the list.
 	var elsewhere claims.Set
 	_ = json.Unmarshal(all["_claim_names"], &elsewhere) // most tokens have none
-	person.GroupsIncomplete = elsewhere[groupsClaim] != nil || (groupsClaim == "groups" && all.IsTrue("hasgroups")) ||
+	person.GroupsIncomplete = elsewhere[groupsClaim] != nil ||
+		(groupsClaim == "groups" && all.IsTrue("hasgroups")) ||
 		(oktaIssuer.MatchString(spec.Issuer) && len(person.Groups) == oktaGroupLimit)
 
 	if tenant := entraTenant.FindStringSubmatch(spec.Issuer); tenant != nil && all["tid"] != nil {
@@ -63,7 +72,8 @@ func personOf(spec *v1alpha1.OIDCUpstream, all claims.Set) (identityprovider.Per
 		if all.Text("tid") != tenant[1] {
 			return identityprovider.Person{}, fmt.Errorf("%w: the token is from another tenant", connector.ErrRefused)
 		}
-		person.Subject, person.EmailVerified = all.Text("oid"), false
+		person.Subject = all.Text("oid")
+		person.EmailVerified = false
 	}
 	person.EmailVerified = person.EmailVerified || all.IsTrue("xms_edov")
 	// Anybody can make a private Google account with a company's address, and keep it after leaving. Only the company's own have hd.

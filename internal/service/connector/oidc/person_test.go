@@ -25,22 +25,39 @@ func TestEachProvidersHabits(t *testing.T) {
 		{"a private Google account", googleIssuer, address, "", "sub verified=false groups=0 cut=false"},
 		{"Gmail", googleIssuer, `"email":"a@gmail.com","email_verified":true`, "", "sub verified=true groups=0 cut=false"},
 		{"Entra", entra, address + `,"tid":"` + tenant + `","oid":"oid"`, "", "oid verified=false groups=0 cut=false"},
-		{"Entra's own word for verified", entra, `"email":"a@example.test","xms_edov":true,"tid":"` + tenant + `","oid":"oid"`, "", "oid verified=true groups=0 cut=false"},
-		{"Entra's overage", entra, `"_claim_names":{"groups":"src1"},"tid":"` + tenant + `","oid":"oid"`, "", "oid verified=false groups=0 cut=true"},
+		{
+			"Entra's own word for verified", entra, `"email":"a@example.test","xms_edov":true,"tid":"` + tenant + `","oid":"oid"`,
+			"", "oid verified=true groups=0 cut=false",
+		},
+		{
+			"Entra's overage", entra, `"_claim_names":{"groups":"src1"},"tid":"` + tenant + `","oid":"oid"`,
+			"", "oid verified=false groups=0 cut=true",
+		},
 		{"another tenant", entra, `"tid":"other","oid":"oid"`, "", "the provider refused: the token is from another tenant"},
 		{"no object ID", entra, `"tid":"` + tenant + `"`, "", "the provider refused: the token has no stable ID"},
-		{"GitLab's inherited groups", "https://gitlab.com", `"groups_direct":["a/b"]`, `"groups":["a/b","a/b/c"]`, "sub verified=false groups=2 cut=false"},
+		{
+			"GitLab's inherited groups", "https://gitlab.com", `"groups_direct":["a/b"]`,
+			`"groups":["a/b","a/b/c"]`, "sub verified=false groups=2 cut=false",
+		},
 		{"Okta's limit", "https://example.okta.com", `"ver":1`, hundred, "sub verified=false groups=100 cut=true"},
 		{"as many elsewhere", "https://id.example.test", hundred, "", "sub verified=false groups=100 cut=false"},
-		{"true and a group as text", "https://id.example.test", `"groups":null`, `"email":"a@example.test","email_verified":"true","groups":"staff"`, "sub verified=true groups=1 cut=false"},
-		{"another address is the verified one", "https://id.example.test", `"email":"ceo@example.test"`, address, "sub verified=false groups=0 cut=false"},
+		{
+			"true and a group as text", "https://id.example.test", `"groups":null`,
+			`"email":"a@example.test","email_verified":"true","groups":"staff"`, "sub verified=true groups=1 cut=false",
+		},
+		{
+			"another address is the verified one", "https://id.example.test",
+			`"email":"ceo@example.test"`, address, "sub verified=false groups=0 cut=false",
+		},
 	} {
 		var id, userinfo claims.Set
 		if json.Unmarshal([]byte(`{"sub":"sub",`+c.id+"}"), &id) != nil || json.Unmarshal([]byte("{"+c.userinfo+"}"), &userinfo) != nil {
 			t.Fatalf("%s is not JSON", c.name)
 		}
 		person, err := personOf(&v1alpha1.OIDCUpstream{Issuer: c.issuer}, merge(id, userinfo))
-		got := fmt.Sprintf("%s verified=%t groups=%d cut=%t", person.Subject, person.EmailVerified, len(person.Groups), person.GroupsIncomplete)
+		got := fmt.Sprintf(
+			"%s verified=%t groups=%d cut=%t", person.Subject, person.EmailVerified, len(person.Groups), person.GroupsIncomplete,
+		)
 		if err != nil {
 			got = err.Error()
 		}
@@ -92,7 +109,8 @@ func FuzzAPersonHasAnIDAndOnlyAnAddressThatWasVouchedFor(f *testing.F) {
 			}
 			// A set that names no address speaks of the other one's.
 			vouches := func(set claims.Set) bool {
-				return (set.IsTrue("email_verified") || set.IsTrue("xms_edov")) && (set.Text("email") == person.Email || set.Text("email") == "")
+				return (set.IsTrue("email_verified") || set.IsTrue("xms_edov")) &&
+					(set.Text("email") == person.Email || set.Text("email") == "")
 			}
 			if person.EmailVerified && !vouches(id) && !vouches(userinfo) {
 				t.Fatalf("%s: %q counts as verified", issuer, person.Email)
