@@ -12,7 +12,10 @@ import (
 )
 
 // The cluster's root is this user of the machine, and its other users follow. The range lies above those of /etc/subuid and systemd.
-const firstID, idCount = 2_000_000_000, 65_536
+const (
+	firstID = 2_000_000_000
+	idCount = 65_536
+)
 
 const systemPath = "/usr/sbin:/usr/bin:/sbin:/bin"
 
@@ -22,10 +25,13 @@ func isolated(ctx context.Context, command ...string) *exec.Cmd {
 	ids := []syscall.SysProcIDMap{{ContainerID: 0, HostID: firstID, Size: idCount}}
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{
-		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNS | syscall.CLONE_NEWNET | syscall.CLONE_NEWPID | syscall.CLONE_NEWUTS | syscall.CLONE_NEWIPC,
-		UidMappings: ids, GidMappings: ids, GidMappingsEnableSetgroups: true,
-		Credential: &syscall.Credential{},
-		Pdeathsig:  syscall.SIGKILL,
+		Cloneflags: syscall.CLONE_NEWUSER | syscall.CLONE_NEWNS | syscall.CLONE_NEWNET |
+			syscall.CLONE_NEWPID | syscall.CLONE_NEWUTS | syscall.CLONE_NEWIPC,
+		UidMappings:                ids,
+		GidMappings:                ids,
+		GidMappingsEnableSetgroups: true,
+		Credential:                 &syscall.Credential{},
+		Pdeathsig:                  syscall.SIGKILL,
 	}
 	return cmd
 }
@@ -34,9 +40,19 @@ func runIsolated(ctx context.Context, dir string, command ...string) error {
 	// Linux sends the death signal when the starting thread ends, so keep that thread.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	cmd, state := isolated(ctx, command...), filepath.Join(dir, stateDir)
-	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = dir, os.Stdin, os.Stdout, os.Stderr
-	cmd.Env = []string{"PATH=" + filepath.Join(dir, "bin") + ":" + systemPath, "HOME=" + state, "TMPDIR=" + state, "CI=" + os.Getenv("CI"), "TERM=" + os.Getenv("TERM")}
+	cmd := isolated(ctx, command...)
+	state := filepath.Join(dir, stateDir)
+	cmd.Dir = dir
+	cmd.Stdin = os.Stdin
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stderr
+	cmd.Env = []string{
+		"PATH=" + filepath.Join(dir, "bin") + ":" + systemPath,
+		"HOME=" + state,
+		"TMPDIR=" + state,
+		"CI=" + os.Getenv("CI"),
+		"TERM=" + os.Getenv("TERM"),
+	}
 	return cmd.Run()
 }
 

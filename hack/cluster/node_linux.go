@@ -52,7 +52,9 @@ func runInside(ctx context.Context, command []string) error {
 		}
 	}
 	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	cmd.Stdin = os.Stdin
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stderr
 	cmd.Env = append(os.Environ(), "KUBECONFIG="+n.plane.Kubeconfig, stack.ClusterVariable+"="+n.plane.Kubeconfig)
 	if err := cmd.Run(); err != nil {
 		return n.withLogs(fmt.Errorf("%s: %w", command[0], err))
@@ -85,13 +87,22 @@ func (n *node) mount(context.Context) error {
 		return fmt.Errorf("mounting: %w", err)
 	}
 	config, err := fs.Sub(configFiles, "config")
-	return errors.Join(err, os.CopyFS("/run/config", config), os.Symlink(filepath.Join(n.dir, "bin"), "/run/bin"), os.Symlink(n.state, "/run/state"))
+	return errors.Join(
+		err,
+		os.CopyFS("/run/config", config),
+		os.Symlink(filepath.Join(n.dir, "bin"), "/run/bin"),
+		os.Symlink(n.state, "/run/state"),
+	)
 }
 
 // makeNetwork gives the node an address on a bridge that leads nowhere.
 func (n *node) makeNetwork(ctx context.Context) error {
 	for _, arguments := range []string{
-		"link set lo up", "link add eth0 type bridge", "address add " + nodeAddress + "/24 dev eth0", "link set eth0 up", "route add default dev eth0",
+		"link set lo up",
+		"link add eth0 type bridge",
+		"address add " + nodeAddress + "/24 dev eth0",
+		"link set eth0 up",
+		"route add default dev eth0",
 	} {
 		if err := execute(ctx, strings.Fields("ip "+arguments)...); err != nil {
 			return err
@@ -124,7 +135,9 @@ func (n *node) startControlPlane(ctx context.Context) (err error) {
 		os.Symlink(n.plane.Kubeconfig, "/run/config/kubeconfig"),
 		n.launch(append([]string{"kube-scheduler"}, common...)...),
 		n.launch(append([]string{
-			"kube-controller-manager", "--root-ca-file=" + n.plane.CAFile, "--service-account-private-key-file=" + n.plane.ServiceAccountKeyFile,
+			"kube-controller-manager",
+			"--root-ca-file=" + n.plane.CAFile,
+			"--service-account-private-key-file=" + n.plane.ServiceAccountKeyFile,
 			"--flex-volume-plugin-dir=/run/flex",
 		}, common...)...),
 	)
@@ -154,6 +167,7 @@ func (n *node) join(ctx context.Context) error {
 	); err != nil {
 		return err
 	}
-	_, err := n.plane.Kubectl(ctx, "", "wait", "--for=create", "--for=condition=Ready", "--timeout="+stack.Patience.String(), "node/"+nodeName)
+	timeout := "--timeout=" + stack.Patience.String()
+	_, err := n.plane.Kubectl(ctx, "", "wait", "--for=create", "--for=condition=Ready", timeout, "node/"+nodeName)
 	return err
 }

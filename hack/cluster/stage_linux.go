@@ -27,7 +27,9 @@ const (
 )
 
 var (
-	builtTools      = []string{"etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kube-proxy", "kubelet", "kubectl", "helm", "caddy"}
+	builtTools = []string{
+		"etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kube-proxy", "kubelet", "kubectl", "helm", "caddy",
+	}
 	runtimePrograms = []string{"containerd", "containerd-shim-runc-v2", "ctr", "runc", "ptp", "host-local", "loopback"}
 	debianPackages  = map[string]string{"nft": "nftables", "ip": "iproute2", "conntrack": "conntrack"}
 )
@@ -56,13 +58,20 @@ func stage(ctx context.Context, dir, testPackage string) error {
 	in := func(path string) string { return filepath.Join(dir, path) }
 	inRoot := func(command ...string) error {
 		cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-		cmd.Dir, cmd.Stdout, cmd.Stderr = root, os.Stderr, os.Stderr
+		cmd.Dir = root
+		cmd.Stdout = os.Stderr
+		cmd.Stderr = os.Stderr
 		cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 		return cmd.Run()
 	}
 	steps := []func() error{
 		func() error {
-			return errors.Join(os.Chmod(dir, 0o755), os.Mkdir(in("bin"), 0o755), os.Mkdir(in(stateDir), 0o755), os.Chown(in(stateDir), firstID, firstID))
+			return errors.Join(
+				os.Chmod(dir, 0o755),
+				os.Mkdir(in("bin"), 0o755),
+				os.Mkdir(in(stateDir), 0o755),
+				os.Chown(in(stateDir), firstID, firstID),
+			)
 		},
 		func() error { return inRoot(append([]string{"hack/tool.sh"}, builtTools...)...) },
 		func() error {

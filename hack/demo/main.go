@@ -88,5 +88,6 @@ Or in another terminal:
 The API's own page is %[5]s/docs. Services ask %[7]s, the API server asks %[8]s,
 and the metrics are at %[9]s/metrics. The logs are in %[6]s.
 Ctrl-C stops everything and deletes that directory.
-`, d.shopURL, d.alicePassword, d.plane.Kubeconfig, d.binDir, d.server.Issuer, d.dir, d.server.CheckURL, d.server.TLSURL, d.server.OpsURL, d.wiki.URL)
+`, d.shopURL, d.alicePassword, d.plane.Kubeconfig, d.binDir, d.server.Issuer, d.dir,
+		d.server.CheckURL, d.server.TLSURL, d.server.OpsURL, d.wiki.URL)
 }

@@ -25,8 +25,15 @@ func (d *demo) startWiki(ctx context.Context) error {
 	d.wiki = httptest.NewUnstartedServer(nil)
 	address := "http://" + d.wiki.Listener.Addr().String()
 	fmt.Printf("Starting an app at %s that logs its users in by OpenID Connect.\n", address)
-	d.wiki.Config.Handler, err = sampleapp.New(ctx, sampleapp.Settings{URL: address, Issuer: d.server.Issuer, ClientID: "wiki", ClientSecret: secret, Client: client})
-	if d.wiki.Start(); err != nil {
+	d.wiki.Config.Handler, err = sampleapp.New(ctx, sampleapp.Settings{
+		URL:          address,
+		Issuer:       d.server.Issuer,
+		ClientID:     "wiki",
+		ClientSecret: secret,
+		Client:       client,
+	})
+	d.wiki.Start()
+	if err != nil {
 		return err
 	}
 	patch := fmt.Sprintf(`{"spec":{"backChannelLogoutURI":%q}}`, address+sampleapp.BackChannelPath)
@@ -54,13 +61,15 @@ func (d *demo) useWiki() error {
 		}
 		defer response.Body.Close()
 		page, err := io.ReadAll(response.Body)
-		if at = response.Request.URL; err != nil || !strings.Contains(html.UnescapeString(string(page)), want) {
+		at = response.Request.URL
+		if err != nil || !strings.Contains(html.UnescapeString(string(page)), want) {
 			return errors.Join(fmt.Errorf("wrong answer: %s at %s, want a page that says %q", response.Status, at.Path, want), err)
 		}
 		fmt.Printf("  %-28s %s\n", what, want)
 		return nil
 	}
-	if err := step("The app sends her to Keyturn", http.MethodGet, d.wiki.URL+"/login", nil, "Log in to continue to Sample app"); err != nil {
+	err = step("The app sends her to Keyturn", http.MethodGet, d.wiki.URL+"/login", nil, "Log in to continue to Sample app")
+	if err != nil {
 		return err
 	}
 	login := url.Values{"username": {"alice"}, "password": {d.alicePassword}, "rd": {at.Query().Get("rd")}}

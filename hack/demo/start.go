@@ -34,7 +34,8 @@ func (d *demo) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if d.dir, err = os.MkdirTemp("", "keyturn-demo-"); err != nil {
+	d.dir, err = os.MkdirTemp("", "keyturn-demo-")
+	if err != nil {
 		return err
 	}
 	d.binDir = filepath.Join(root, "bin")
@@ -105,7 +106,8 @@ func (d *demo) applySamples(ctx context.Context, dir string) error {
 		if object.GroupVersionKind().Group != v1alpha1.GroupVersion.Group {
 			continue
 		}
-		if _, err := d.plane.WaitReadyCondition(ctx, object.GetKind(), object.GetNamespace(), object.GetName(), metav1.ConditionTrue); err != nil {
+		_, err := d.plane.WaitReadyCondition(ctx, object.GetKind(), object.GetNamespace(), object.GetName(), metav1.ConditionTrue)
+		if err != nil {
 			return err
 		}
 		fmt.Printf("  %s %s/%s is Ready\n", object.GetKind(), object.GetNamespace(), object.GetName())
@@ -115,7 +117,8 @@ func (d *demo) applySamples(ctx context.Context, dir string) error {
 
 func (d *demo) startShop(ctx context.Context) error {
 	addr := stack.FreeAddr()
-	d.app, d.shopURL = stack.StartEcho(), onLocalhost(addr)
+	d.app = stack.StartEcho()
+	d.shopURL = onLocalhost(addr)
 	fmt.Printf("Starting Caddy at %s, before an app that echoes each request.\n", d.shopURL)
 	options := proxyconfig.Options{Policy: "shop/shop", Listen: addr, CheckAddr: d.server.Addrs.Check, Backend: d.app.Addr}
 	caddy, err := stack.Caddy.Start(ctx, filepath.Join(d.binDir, "caddy"), d.dir, options)

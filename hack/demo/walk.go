@@ -22,13 +22,15 @@ type visit struct {
 	wantUser                 string
 }
 
-func (d *demo) walk(ctx context.Context) (err error) {
+func (d *demo) walk(ctx context.Context) error {
 	fmt.Printf("\n1. Log in at %s/token, with the passwords that the controller generated.\n", d.server.Issuer)
-	var alice, bob string
-	if alice, d.alicePassword, err = d.login(ctx, "alice", ""); err != nil {
+	alice, alicePassword, err := d.login(ctx, "alice", "")
+	if err != nil {
 		return err
 	}
-	if bob, _, err = d.login(ctx, "bob", ""); err != nil {
+	d.alicePassword = alicePassword
+	bob, _, err := d.login(ctx, "bob", "")
+	if err != nil {
 		return err
 	}
 
@@ -55,7 +57,8 @@ func (d *demo) walk(ctx context.Context) (err error) {
 }
 
 func (d *demo) login(ctx context.Context, user, audience string) (token, password string, err error) {
-	if password, err = d.plane.SecretValue(ctx, home, user+"-initial-password", "password"); err != nil {
+	password, err = d.plane.SecretValue(ctx, home, user+"-initial-password", "password")
+	if err != nil {
 		return "", "", err
 	}
 	form := url.Values{"grant_type": {"password"}, "username": {user}, "password": {password}}
@@ -98,7 +101,8 @@ func (d *demo) visit(ctx context.Context, v visit) error {
 		if err := json.NewDecoder(response.Body).Decode(&seen); err != nil {
 			return err
 		}
-		note = fmt.Sprintf("the app sees user %q, groups %q", seen.Header.Get("X-Auth-Request-User"), seen.Header.Get("X-Auth-Request-Groups"))
+		note = fmt.Sprintf("the app sees user %q, groups %q",
+			seen.Header.Get("X-Auth-Request-User"), seen.Header.Get("X-Auth-Request-Groups"))
 	}
 	fmt.Printf("  %-15s %-4s %-15s %d  %s\n", v.who, v.method, v.path, response.StatusCode, note)
 	if response.StatusCode != v.wantStatus || seen.Header.Get("X-Auth-Request-User") != v.wantUser {
@@ -120,7 +124,8 @@ func (d *demo) useCluster(ctx context.Context, shopToken string) error {
 	if !strings.Contains(output, "keyturn:alice") || !strings.Contains(output, "keyturn:editor") {
 		return errors.New("wrong answer: want the user keyturn:alice in the group keyturn:editor")
 	}
-	if _, err := d.plane.Kubectl(ctx, "", "--token="+shopToken, "auth", "whoami"); err == nil || !strings.Contains(err.Error(), "Unauthorized") {
+	_, err = d.plane.Kubectl(ctx, "", "--token="+shopToken, "auth", "whoami")
+	if err == nil || !strings.Contains(err.Error(), "Unauthorized") {
 		return errors.Join(errors.New("wrong answer: the API server must refuse a token of the default audience"), err)
 	}
 	fmt.Println("  With the token that she shows the shop: Unauthorized.")

@@ -17,7 +17,10 @@ func build(ctx context.Context, arch, version string) (v1.Image, error) {
 	if err != nil {
 		return nil, err
 	}
-	return oci.Image("keyturn", binary, arch, map[string]string{"org.opencontainers.image.title": "keyturn", "org.opencontainers.image.version": version})
+	return oci.Image("keyturn", binary, arch, map[string]string{
+		"org.opencontainers.image.title":   "keyturn",
+		"org.opencontainers.image.version": version,
+	})
 }
 
 func compile(ctx context.Context, arch, version string) ([]byte, error) {
@@ -27,7 +30,8 @@ func compile(ctx context.Context, arch, version string) ([]byte, error) {
 	}
 	defer os.RemoveAll(dir)
 	path := filepath.Join(dir, "keyturn")
-	cmd := exec.CommandContext(ctx, "go", "build", "-trimpath", "-ldflags", "-s -w -X main.version="+version, "-o", path, "keyturn.dev/keyturn/cmd/keyturn")
+	cmd := exec.CommandContext(ctx, "go", "build", "-trimpath", "-ldflags", "-s -w -X main.version="+version,
+		"-o", path, "keyturn.dev/keyturn/cmd/keyturn")
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+arch)
 	cmd.Stderr = os.Stderr
 	if err := cmd.Run(); err != nil {

@@ -27,7 +27,7 @@ const cookieName = "sample_app"
 type Settings struct {
 	// URL is where browsers reach the app.
 	URL, Issuer, ClientID, ClientSecret string
-	// Client makes the calls to the issuer.
+	// Client makes the calls to Keyturn.
 	Client *http.Client
 }
 
@@ -65,16 +65,26 @@ func New(ctx context.Context, settings Settings) (http.Handler, error) {
 		return nil, err
 	}
 	a := &app{
-		Settings: settings, provider: provider, verifier: provider.Verifier(&oidc.Config{ClientID: settings.ClientID}),
-		endSession: metadata.EndSession, visitors: map[string]*visitor{},
+		Settings:   settings,
+		provider:   provider,
+		verifier:   provider.Verifier(&oidc.Config{ClientID: settings.ClientID}),
+		endSession: metadata.EndSession,
+		visitors:   map[string]*visitor{},
 		oauth: oauth2.Config{
-			ClientID: settings.ClientID, ClientSecret: settings.ClientSecret, Endpoint: provider.Endpoint(),
-			RedirectURL: settings.URL + CallbackPath, Scopes: []string{oidc.ScopeOpenID, "profile", "email", "groups"},
+			ClientID:     settings.ClientID,
+			ClientSecret: settings.ClientSecret,
+			Endpoint:     provider.Endpoint(),
+			RedirectURL:  settings.URL + CallbackPath,
+			Scopes:       []string{oidc.ScopeOpenID, "profile", "email", "groups"},
 		},
 	}
 	mux := http.NewServeMux()
 	for pattern, serve := range map[string]func(http.ResponseWriter, *http.Request, *visitor) error{
-		"GET /{$}": a.home, "GET /login": a.login, CallbackPath: a.callback, "POST /refresh": a.refresh, "POST /logout": a.logout,
+		"GET /{$}":                a.home,
+		"GET /login":              a.login,
+		CallbackPath:              a.callback,
+		"POST /refresh":           a.refresh,
+		"POST /logout":            a.logout,
 		"POST " + BackChannelPath: a.backChannel,
 	} {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
@@ -108,7 +118,8 @@ func (a *app) home(w http.ResponseWriter, _ *http.Request, v *visitor) error {
 
 // login passes its own query on, so that /login?prompt=login and the like can be tried.
 func (a *app) login(w http.ResponseWriter, r *http.Request, _ *visitor) error {
-	id, v := rand.Text(), &visitor{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier()}
+	id := rand.Text()
+	v := &visitor{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier()}
 	a.visitors[id] = v
 	http.SetCookie(w, &http.Cookie{Name: cookieName, Value: id, Path: "/", HttpOnly: true})
 	options := []oauth2.AuthCodeOption{oidc.Nonce(v.nonce), oauth2.S256ChallengeOption(v.verifier)}
@@ -162,7 +173,11 @@ func (a *app) accept(w http.ResponseWriter, r *http.Request, v *visitor, tokens 
 		return errors.New("the ID token does not fit this login")
 	}
 	indented, err := json.MarshalIndent(all, "", "  ")
-	v.tokens, v.IDToken, v.session, v.Name, v.Claims = tokens, raw, claims.Sid, id.Subject, string(indented)
+	v.tokens = tokens
+	v.IDToken = raw
+	v.session = claims.Sid
+	v.Name = id.Subject
+	v.Claims = string(indented)
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 	return err
 }

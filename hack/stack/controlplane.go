@@ -140,7 +140,8 @@ func (c *ControlPlane) prepareAPIServer(ctx context.Context, options ControlPlan
 	if err != nil {
 		return err
 	}
-	addr, adminToken := FreeAddr(), rand.Text()
+	addr := FreeAddr()
+	adminToken := rand.Text()
 	host, port, _ := net.SplitHostPort(addr)
 
 	var writeErr error
@@ -149,7 +150,8 @@ func (c *ControlPlane) prepareAPIServer(ctx context.Context, options ControlPlan
 		writeErr = errors.Join(writeErr, os.WriteFile(path, content, 0o600))
 		return path
 	}
-	c.CAFile, c.ServiceAccountKeyFile = file("apiserver.crt", serving.Cert), file("service-account.key", serviceAccountKey)
+	c.CAFile = file("apiserver.crt", serving.Cert)
+	c.ServiceAccountKeyFile = file("service-account.key", serviceAccountKey)
 	command := prefixed(options.Prefix, apiServer,
 		"--etcd-servers="+c.EtcdURL,
 		"--bind-address="+host, "--advertise-address="+host, "--secure-port="+port,
@@ -202,10 +204,12 @@ func (c *ControlPlane) prepareClients(url string, ca []byte, token string) (err 
 	c.Config = &rest.Config{Host: url, BearerToken: token, TLSClientConfig: rest.TLSClientConfig{CAData: ca}, QPS: -1}
 	c.Config.WarningHandler = rest.NoWarnings{}
 	scheme := runtime.NewScheme()
-	if err := errors.Join(clientgoscheme.AddToScheme(scheme), apiextensionsv1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+	err = errors.Join(clientgoscheme.AddToScheme(scheme), apiextensionsv1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme))
+	if err != nil {
 		return err
 	}
-	if c.Client, err = client.NewWithWatch(c.Config, client.Options{Scheme: scheme, Log: klog.Background()}); err != nil {
+	c.Client, err = client.NewWithWatch(c.Config, client.Options{Scheme: scheme, Log: klog.Background()})
+	if err != nil {
 		return err
 	}
 	c.Kubeconfig, err = c.TokenKubeconfig(token)

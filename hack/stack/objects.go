@@ -74,7 +74,11 @@ func (c *ControlPlane) CreateNamespace(ctx context.Context, name string) error {
 
 // WaitReadyCondition waits until one of Keyturn's resources has a Ready condition
 // of the given status for its current generation, and returns the condition.
-func (c *ControlPlane) WaitReadyCondition(ctx context.Context, kind, namespace, name string, want metav1.ConditionStatus) (metav1.Condition, error) {
+func (c *ControlPlane) WaitReadyCondition(
+	ctx context.Context,
+	kind, namespace, name string,
+	want metav1.ConditionStatus,
+) (metav1.Condition, error) {
 	var found metav1.Condition
 	err := Poll(ctx, func(ctx context.Context) error {
 		object := &unstructured.Unstructured{}
@@ -126,7 +130,8 @@ func (c *ControlPlane) Kubectl(ctx context.Context, stdin string, args ...string
 	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, kubectl, args...)
 	cmd.Env = append(os.Environ(), c.Env()...)
-	cmd.Stdin, cmd.Stderr = strings.NewReader(stdin), &stderr
+	cmd.Stdin = strings.NewReader(stdin)
+	cmd.Stderr = &stderr
 	output, err := cmd.Output()
 	if err != nil {
 		err = fmt.Errorf("kubectl: %w: %s", err, bytes.TrimSpace(stderr.Bytes()))

@@ -12,7 +12,10 @@ import (
 
 // These ports lie below the range that kernels hand to outgoing connections,
 // so none is taken by chance while its process restarts.
-const firstPort, portCount = 20000, 12000
+const (
+	firstPort = 20000
+	portCount = 12000
+)
 
 var reservations struct {
 	sync.Mutex

@@ -73,7 +73,8 @@ func (p *Process) Launch() error {
 
 	r := &run{cmd: exec.Command(p.Command[0], p.Command[1:]...), done: make(chan struct{})}
 	r.cmd.Env = append(os.Environ(), p.Env...)
-	r.cmd.Stdout, r.cmd.Stderr = log, log
+	r.cmd.Stdout = log
+	r.cmd.Stderr = log
 	r.cmd.SysProcAttr = childAttributes()
 
 	started := make(chan error)
@@ -104,7 +105,8 @@ func (p *Process) WaitReady(ctx context.Context) error {
 	}
 	ended := false
 	err := Poll(ctx, func(ctx context.Context) error {
-		if ended = !p.Running(); ended {
+		ended = !p.Running()
+		if ended {
 			return nil
 		}
 		return p.Ready(ctx)

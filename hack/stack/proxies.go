@@ -68,15 +68,18 @@ func (p Proxy) Start(ctx context.Context, path, dir string, options proxyconfig.
 	if err != nil {
 		return nil, err
 	}
-	file, args := filepath.Join(dir, p.Program+".conf"), []string(nil)
+	file := filepath.Join(dir, p.Program+".conf")
+	var args []string
 	switch p.Program {
 	case "nginx":
 		return StartNginx(ctx, path, dir, options.Listen, config)
 	case "caddy":
-		config, args = fmt.Sprintf(caddyFrame, config), []string{"run", "--config", file, "--adapter", "caddyfile"}
+		config = fmt.Sprintf(caddyFrame, config)
+		args = []string{"run", "--config", file, "--adapter", "caddyfile"}
 	case "haproxy":
 		var action string
-		if action, err = (Proxy{"haproxy", "lua"}).Config(options); err == nil {
+		action, err = (Proxy{"haproxy", "lua"}).Config(options)
+		if err == nil {
 			err = os.WriteFile(filepath.Join(dir, "keyturn.lua"), []byte(action), 0o600)
 		}
 		args = []string{"-db", "-n", "256", "-f", file}
@@ -86,7 +89,8 @@ func (p Proxy) Start(ctx context.Context, path, dir string, options proxyconfig.
 	case "traefik":
 		file += ".yaml"
 		// As if behind a load balancer, so that a client's X-Forwarded headers get as far as they ever do.
-		args = append(TraefikFlags(options.Listen), "--providers.file.filename="+file, "--entrypoints.web.forwardedHeaders.trustedIPs=127.0.0.1")
+		args = append(TraefikFlags(options.Listen),
+			"--providers.file.filename="+file, "--entrypoints.web.forwardedHeaders.trustedIPs=127.0.0.1")
 	}
 	if err := errors.Join(err, os.WriteFile(file, []byte(config), 0o600)); err != nil {
 		return nil, err

@@ -54,7 +54,8 @@ func LookPath(program string) (path string, err error) {
 		return "", err
 	}
 	for _, candidate := range []string{filepath.Join(root, "bin", program), program, filepath.Join("/usr/sbin", program)} {
-		if path, err = exec.LookPath(candidate); err == nil {
+		path, err = exec.LookPath(candidate)
+		if err == nil {
 			break
 		}
 	}
@@ -86,12 +87,15 @@ func BuildKeyturn(ctx context.Context, race bool) (string, error) {
 
 // Build compiles a command of the module in dir. It uses the Makefile's flags, so that the two share Go's cache.
 func Build(ctx context.Context, dir, command, output string, race bool) error {
-	args, cgo := []string{"build", "-trimpath", "-buildvcs=false", "-o", output}, "CGO_ENABLED=0"
+	args := []string{"build", "-trimpath", "-buildvcs=false", "-o", output}
+	cgo := "CGO_ENABLED=0"
 	if race {
-		args, cgo = append(args, "-race"), "CGO_ENABLED=1"
+		args = append(args, "-race")
+		cgo = "CGO_ENABLED=1"
 	}
 	build := exec.CommandContext(ctx, "go", append(args, command)...)
-	build.Dir, build.Env = dir, append(os.Environ(), cgo)
+	build.Dir = dir
+	build.Env = append(os.Environ(), cgo)
 	if log, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("building %s: %w\n%s", command, err, log)
 	}
