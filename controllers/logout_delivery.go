@@ -36,7 +36,8 @@ const (
 var errNoticeRejected = errors.New("the app answered 400, which means that it did not accept the token")
 
 var logoutNotices = promauto.With(metrics.Registry).NewCounterVec(prometheus.CounterOpts{
-	Name: "keyturn_logout_notices_total", Help: "Back-channel logout tokens that were delivered, that failed for good, and that were dropped from a full queue.",
+	Name: "keyturn_logout_notices_total",
+	Help: "Back-channel logout tokens that were delivered, that failed for good, and that were dropped from a full queue.",
 }, []string{"result"})
 
 // backChannel delivers the notices of one app.
@@ -58,7 +59,12 @@ type logoutTarget struct {
 func (n *logoutNotifier) startBackChannel() *backChannel {
 	ctx, stop := context.WithCancel(n.working)
 	backoff := workqueue.NewTypedItemExponentialFailureRateLimiter[token.Logout](firstNoticeRetry, time.Minute)
-	c := &backChannel{notifier: n, queue: workqueue.NewTypedRateLimitingQueue(backoff), reports: rate.Sometimes{Interval: time.Minute}, stop: stop}
+	c := &backChannel{
+		notifier: n,
+		queue:    workqueue.NewTypedRateLimitingQueue(backoff),
+		reports:  rate.Sometimes{Interval: time.Minute},
+		stop:     stop,
+	}
 	context.AfterFunc(ctx, c.queue.ShutDown)
 	for range workersPerApp {
 		go c.work(ctx)
@@ -74,7 +80,8 @@ func (c *backChannel) pointAt(app *v1alpha1.OAuthClient) {
 }
 
 func (c *backChannel) enqueue(notice token.Logout) {
-	if c.waiting.Add(1) > maxWaitingPerApp {
+	waiting := c.waiting.Add(1)
+	if waiting > maxWaitingPerApp {
 		c.finish("dropped", fmt.Errorf("%d notices are waiting already", maxWaitingPerApp))
 		return
 	}
@@ -82,7 +89,11 @@ func (c *backChannel) enqueue(notice token.Logout) {
 }
 
 func (c *backChannel) work(ctx context.Context) {
-	for notice, stop := c.queue.Get(); !stop && ctx.Err() == nil; notice, stop = c.queue.Get() {
+	for {
+		notice, isShutDown := c.queue.Get()
+		if isShutDown || ctx.Err() != nil {
+			return
+		}
 		switch err := c.send(ctx, notice); {
 		case err == nil:
 			c.queue.Forget(notice)
@@ -104,7 +115,8 @@ func (c *backChannel) finish(result string, err error) {
 		c.reports.Do(func() {
 			app := c.target.Load().app
 			log.Log.Error(err, "an app was not told of a logout", "oauthclient", app.Name)
-			c.notifier.event(app, corev1.EventTypeWarning, "LogoutNotDelivered", "The app was not told of a logout at spec.backChannelLogoutURI: "+err.Error()+".")
+			message := "The app was not told of a logout at spec.backChannelLogoutURI: " + err.Error() + "."
+			c.notifier.event(app, corev1.EventTypeWarning, "LogoutNotDelivered", message)
 		})
 	}
 }
@@ -120,7 +132,8 @@ func (c *backChannel) send(ctx context.Context, notice token.Logout) error {
 		return err
 	}
 	target := c.target.Load()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, target.app.Spec.BackChannelLogoutURI, strings.NewReader(url.Values{"logout_token": {signed}}.Encode()))
+	form := url.Values{"logout_token": {signed}}.Encode()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, target.app.Spec.BackChannelLogoutURI, strings.NewReader(form))
 	if err != nil {
 		return err
 	}
@@ -149,10 +162,11 @@ func (n *logoutNotifier) signerFor(ctx context.Context, app string) (*keyring.Ke
 	var members []keyring.Member
 	for _, stored := range list.Items {
 		var secret corev1.Secret
-		if n.client.Get(ctx, client.ObjectKey{Namespace: n.namespace, Name: secrets.SigningKey.Name(stored.Name)}, &secret) != nil {
+		err := n.client.Get(ctx, client.ObjectKey{Namespace: n.namespace, Name: secrets.SigningKey.Name(stored.Name)}, &secret)
+		if err != nil || secrets.OwnerUID(&secret) != stored.UID || stored.Unreadable.SpecError() != nil {
 			continue
 		}
-		if ring, err := keyring.Decode(secret.Data); err == nil && secrets.OwnerUID(&secret) == stored.UID && stored.Unreadable.SpecError() == nil {
+		if ring, err := keyring.Decode(secret.Data); err == nil {
 			members = append(members, keyring.Member{Name: stored.Name, Spec: keyring.SpecOf(&stored), Ring: ring})
 		}
 	}

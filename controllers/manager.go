@@ -85,7 +85,8 @@ func NewManager(ctx context.Context, config *rest.Config, options Options) (mana
 		return nil, err
 	}
 	shared := base{client: mgr.GetClient(), live: mgr.GetAPIReader(), events: mgr.GetEventRecorder("keyturn"), now: time.Now}
-	protected, notices := append([]string{options.Audience}, options.APIAudiences...), newLogoutNotifier(shared, options.Namespace)
+	protected := append([]string{options.Audience}, options.APIAudiences...)
+	notices := newLogoutNotifier(shared, options.Namespace)
 	return mgr, errors.Join(
 		mgr.Add(notices),
 		newUserReconciler(shared).setup(ctx, mgr),
