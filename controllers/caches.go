@@ -1,51 +1,32 @@
 package controllers
 
 import (
-	"context"
+	"cmp"
 	"log/slog"
 	"net/http"
 	"strings"
 	"sync"
-	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/runtime/schema"
-	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/client/apiutil"
+
+	"keyturn.dev/keyturn/api/v1alpha1"
 )
 
-// sessionWatchPeriod is how long each watch of the Sessions lasts, and so how long a dead one goes unnoticed.
-const sessionWatchPeriod = time.Minute
-
-// caches makes the Sessions part of the manager's cache. So a standby follows them too, and nothing is reconciled,
-// nor is the process ready, before they are loaded.
-type caches struct {
-	cache.Cache
-	sessions *sessionCache
-	direct   client.WithWatch
-	log      *slog.Logger
-}
-
-func cachesWith(sessions *sessionCache, direct client.WithWatch, log *slog.Logger) cache.NewCacheFunc {
-	return func(config *rest.Config, options cache.Options) (cache.Cache, error) {
-		informers, err := cache.New(config, options)
-		return caches{informers, sessions, direct, log}, err
+func cacheOptions(options Options) cache.Options {
+	return cache.Options{
+		DefaultNamespaces:        map[string]cache.Config{options.Namespace: {}},
+		DefaultTransform:         cache.TransformStripManagedFields(),
+		DefaultWatchErrorHandler: warnOfUnloadedSessions(cmp.Or(options.Log, slog.Default())),
+		ByObject: map[client.Object]cache.ByObject{
+			&v1alpha1.AccessPolicy{}: {Namespaces: map[string]cache.Config{cache.AllNamespaces: {}}},
+			&v1alpha1.Session{}:      {Transform: trimSession},
+		},
 	}
-}
-
-// Start implements cache.Cache.
-func (c caches) Start(ctx context.Context) error {
-	go c.sessions.loop.Run(ctx, c.direct, sessionWatchPeriod, c.log)
-	return c.Cache.Start(ctx)
-}
-
-// WaitForCacheSync implements cache.Cache.
-func (c caches) WaitForCacheSync(ctx context.Context) bool {
-	isLoaded := func(context.Context) (bool, error) { return !c.sessions.loop.CurrentAt().IsZero(), nil }
-	return wait.PollUntilContextCancel(ctx, cacheRetry, true, isLoaded) == nil && c.Cache.WaitForCacheSync(ctx)
 }
 
 // mappingCache remembers the resource of each kind. controller-runtime asks for it at every read of its cache,

@@ -92,11 +92,3 @@ func (n *logoutNotifier) forgetClient(uid types.UID) {
 		delete(n.apps, uid)
 	}
 }
-
-func (n *logoutNotifier) sessionEnded(notice logoutNotice) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if channel := n.apps[notice.client]; channel != nil {
-		channel.enqueue(notice.Logout)
-	}
-}

@@ -4,7 +4,6 @@
 package controllers
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -12,12 +11,10 @@ import (
 
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/events"
-	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 
-	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/kube"
 	"keyturn.dev/keyturn/internal/cluster/store"
 )
@@ -39,7 +36,7 @@ type Options struct {
 	TLSHosts             []string
 	WebhookConfiguration string
 
-	// Log is told when the Sessions cannot be followed. The default is slog's.
+	// Log is told when the Sessions cannot be loaded. The default is slog's.
 	Log *slog.Logger
 }
 
@@ -57,31 +54,17 @@ func NewManager(ctx context.Context, config *rest.Config, options Options) (mana
 	if err != nil {
 		return nil, err
 	}
-	sessions := newSessionCache(options.Namespace)
 	mgr, err := manager.New(kube.WithDepthLimit(config), manager.Options{
-		MapperProvider: newMappingCache,
-		NewCache:       cachesWith(sessions, direct, cmp.Or(options.Log, slog.Default())),
-		Scheme:         kube.Scheme(),
-		Metrics:        metricsserver.Options{BindAddress: "0"},
-		Cache: cache.Options{
-			DefaultNamespaces: map[string]cache.Config{options.Namespace: {}},
-			DefaultTransform:  cache.TransformStripManagedFields(),
-			ByObject: map[client.Object]cache.ByObject{
-				&v1alpha1.AccessPolicy{}: {Namespaces: map[string]cache.Config{cache.AllNamespaces: {}}},
-			},
-		},
-		// Reading a Session through the client must not start an informer beside the sessionCache.
-		Client:                        client.Options{Cache: &client.CacheOptions{DisableFor: []client.Object{&v1alpha1.Session{}}}},
+		MapperProvider:                newMappingCache,
+		Scheme:                        kube.Scheme(),
+		Metrics:                       metricsserver.Options{BindAddress: "0"},
+		Cache:                         cacheOptions(options),
 		LeaderElection:                options.LeaderElect,
 		LeaderElectionID:              "keyturn-controller",
 		LeaderElectionNamespace:       options.Namespace,
 		LeaderElectionReleaseOnCancel: true,
 	})
 	if err != nil {
-		return nil, err
-	}
-	// Without its CRD, the manager would wait for the Sessions for ever.
-	if _, err := mgr.GetClient().IsObjectNamespaced(&v1alpha1.Session{}); err != nil {
 		return nil, err
 	}
 	shared := base{client: mgr.GetClient(), live: mgr.GetAPIReader(), events: mgr.GetEventRecorder("keyturn"), now: time.Now}
@@ -97,7 +80,7 @@ func NewManager(ctx context.Context, config *rest.Config, options Options) (mana
 		(&identityProviderReconciler{shared}).setup(ctx, mgr),
 		(&trustedIssuerReconciler{shared}).setup(ctx, mgr),
 		(&accessPolicyReconciler{shared}).setup(mgr),
-		(&sessionReconciler{shared, sessions, store.New(direct, options.Namespace), notices}).setup(mgr),
+		(&sessionReconciler{shared, store.New(direct, options.Namespace), notices}).setup(ctx, mgr),
 		(&installReconciler{base: shared, options: options}).setup(mgr),
 	)
 }

@@ -1,7 +1,7 @@
 package controllers
 
 import (
-	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -9,90 +9,77 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/watch"
-	"keyturn.dev/keyturn/internal/rules/session"
 )
 
-// storedSession is a browser's Session, or an app's if app is not nil. Its version changes with its content.
-func storedSession(name, user string, app *v1alpha1.SessionApp) *v1alpha1.Session {
-	spec := v1alpha1.SessionSpec{Format: v1alpha1.SessionFormat, Type: v1alpha1.SessionToken, User: user, Subject: user, SecretHash: strings.Repeat("0", 64)}
+// storedSession is a Session of alice's browser, or of an app if app is not nil.
+func storedSession(name string, app *v1alpha1.SessionApp) *v1alpha1.Session {
+	spec := v1alpha1.SessionSpec{
+		Format:     v1alpha1.SessionFormat,
+		Type:       v1alpha1.SessionToken,
+		User:       "alice",
+		Subject:    "alice",
+		SecretHash: strings.Repeat("0", 64),
+	}
 	if app != nil {
-		spec.Format, spec.App = v1alpha1.SessionFormat2, app
+		spec.Format = v1alpha1.SessionFormat2
+		spec.App = app
 	}
-	version := fmt.Sprint(user, app)
-	return &v1alpha1.Session{ObjectMeta: metav1.ObjectMeta{Name: name, ResourceVersion: version}, Spec: spec}
+	return &v1alpha1.Session{ObjectMeta: metav1.ObjectMeta{Namespace: "home", Name: name}, Spec: spec}
 }
 
-func wantNames(t *testing.T, what string, got []string, want ...string) {
-	t.Helper()
-	if slices.Sort(got); !slices.Equal(slices.Compact(got), want) {
-		t.Errorf("%s: got %q, want %q", what, got, want)
-	}
-}
+func TestTheCacheTrimsASession(t *testing.T) {
+	needed := storedSession("wiki", &v1alpha1.SessionApp{Client: "wiki", Issuer: "https://auth.example.test"})
+	needed.ResourceVersion = "7"
+	needed.DeletionTimestamp = new(metav1.Unix(1, 0))
+	needed.Spec.EndReason = "logout"
 
-func TestANewLeaderLooksAtEveryUserAndThenAtThoseWhoseSessionsChange(t *testing.T) {
-	sessions := newSessionCache("home")
-	sessions.put(storedSession("a", "alice", nil))
-	sessions.put(storedSession("b", "bob", nil))
-	sessions.put(storedSession("c", "carol", &v1alpha1.SessionApp{Client: "wiki"}))
-	sessions.remove(watch.Key{Name: "c"})
-	var changed []string
-	users := sessions.subscribe(func(user string) { changed = append(changed, user) }, func(notice logoutNotice) { t.Errorf("got %v", notice) })
-	wantNames(t, "at the start", users, "alice", "bob")
+	whole := needed.DeepCopy()
+	whole.UID = "1234"
+	whole.Labels = map[string]string{v1alpha1.LabelUser: "alice"}
+	whole.ManagedFields = []metav1.ManagedFieldsEntry{{Manager: "keyturn"}}
+	whole.Spec.Audience = "wiki"
+	whole.Spec.ClientAddress = "192.0.2.1"
+	whole.Spec.UserAgent = "Firefox"
+	whole.Spec.App.Redemption = "digest"
 
-	sessions.put(storedSession("b", "bob", nil))
-	wantNames(t, "after a new listing", changed)
+	unreadable := whole.DeepCopy()
+	unreadable.Spec = v1alpha1.SessionSpec{}
+	unreadable.Unreadable = &v1alpha1.Unreadable{Spec: []byte("{}"), Problem: "a bad time"}
 
-	sessions.put(storedSession("a", "dave", nil))
-	wantNames(t, "after an edit of spec.user", changed, "alice", "dave")
-
-	changed = nil
-	sessions.remove(watch.Key{Name: "b"})
-	sessions.remove(watch.Key{Name: "unknown"})
-	wantNames(t, "after a deletion", changed, "bob")
-	if len(sessions.byUser) != 1 || len(sessions.sessionsOf("dave")) != 1 || !slices.Equal(sessions.keys(), []watch.Key{{Namespace: "home", Name: "a"}}) {
-		t.Errorf("left %v", sessions.byUser)
-	}
-}
-
-func TestAnAppIsToldOnceOfEachSessionThatGaveItTokens(t *testing.T) {
-	sessions, wiki := newSessionCache("home"), &v1alpha1.SessionApp{Client: "wiki"}
-	var told []string
-	sessions.subscribe(func(string) {}, func(notice logoutNotice) { told = append(told, notice.App+" "+notice.Session) })
-	pending, later := &v1alpha1.SessionApp{Client: "wiki", Pending: &v1alpha1.PendingCode{}}, storedSession("later", "carol", wiki)
-	later.Spec.Format = 99
-	for _, stored := range []*v1alpha1.Session{
-		storedSession("browser", "alice", nil), storedSession("code", "alice", pending),
-		storedSession("redeemed", "bob", pending), storedSession("redeemed", "bob", wiki), later,
+	for promise, test := range map[string]struct{ given, want *v1alpha1.Session }{
+		"it keeps only what is needed":     {whole, needed},
+		"a second trim changes nothing":    {needed, needed},
+		"it keeps an unreadable one whole": {unreadable, unreadable},
 	} {
-		sessions.put(stored)
-	}
-	wantNames(t, "the app's users", sessions.usersWith(func(s *session.Session) bool { return isOfClient(s, "wiki") }), "alice", "bob")
-	for _, key := range slices.Repeat(sessions.keys(), 2) {
-		sessions.remove(key)
-	}
-	if slices.Sort(told); !slices.Equal(told, []string{"wiki later", "wiki redeemed"}) {
-		t.Errorf("got %q", told)
+		t.Run(promise, func(t *testing.T) {
+			got, err := trimSession(test.given.DeepCopy())
+			if err != nil || !reflect.DeepEqual(got, test.want) {
+				t.Errorf("got %+v and the error %v, want %+v", got, err, test.want)
+			}
+		})
 	}
 }
 
-func TestOnlyABrowsersLogoutIsToldToItsOfflineApps(t *testing.T) {
-	for reason, want := range map[session.Reason][]string{session.ReasonLogout: {"offline"}, "": nil} {
-		sessions := newSessionCache("home")
-		var told []string
-		sessions.subscribe(func(string) {}, func(notice logoutNotice) { told = append(told, notice.Session) })
-		offlineFrom := func(name, browser string) *v1alpha1.Session {
-			return storedSession(name, "alice", &v1alpha1.SessionApp{Browser: browser, Scopes: []string{"offline_access"}})
-		}
-		browser, ended, code := storedSession("browser", "alice", nil), offlineFrom("ended", "browser"), offlineFrom("code", "browser")
-		browser.Spec.EndReason = string(reason)
-		ended.Spec.EndReason = string(session.ReasonLogout) // it is told when it is deleted
-		code.Spec.App.Pending = &v1alpha1.PendingCode{}
-		hanging := storedSession("hanging", "alice", &v1alpha1.SessionApp{Browser: "browser"})
-		for _, stored := range []*v1alpha1.Session{browser, ended, code, hanging, offlineFrom("offline", "browser"), offlineFrom("elsewhere", "phone")} {
-			sessions.put(stored)
-		}
-		sessions.remove(watch.Key{Name: "browser"})
-		wantNames(t, "with the reason "+string(reason), told, want...)
+func TestWhatASessionDependsOn(t *testing.T) {
+	federated := storedSession("federated", nil)
+	federated.Spec.Upstream = &v1alpha1.SessionUpstream{Provider: "github"}
+	held := storedSession("held", nil)
+	held.DeletionTimestamp = new(metav1.Unix(1, 0))
+	app := storedSession("app", &v1alpha1.SessionApp{Client: "wiki"})
+
+	for promise, test := range map[string]struct {
+		given *v1alpha1.Session
+		want  []string
+	}{
+		"a browser's on its User":                    {storedSession("browser", nil), []string{onUser("alice")}},
+		"an app's also on its client and every role": {app, []string{onUser("alice"), onClient("wiki"), onAnyRole}},
+		"a federated one also on its provider":       {federated, []string{onUser("alice"), onProvider("github")}},
+		"one that a finalizer holds on nothing":      {held, nil},
+	} {
+		t.Run(promise, func(t *testing.T) {
+			if got := sessionDependencies(test.given); !slices.Equal(got, test.want) {
+				t.Errorf("got %q, want %q", got, test.want)
+			}
+		})
 	}
 }

@@ -10,13 +10,12 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
-	"sigs.k8s.io/controller-runtime/pkg/controller/priorityqueue"
 	"sigs.k8s.io/controller-runtime/pkg/event"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
-	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/facts"
@@ -33,58 +32,51 @@ const maxSessionRetry = 5 * time.Second
 // so that a large install has one timer for each User and not one for each Session.
 type sessionReconciler struct {
 	base
-	sessions *sessionCache
-	direct   *store.Store
-	notices  *logoutNotifier
+	direct  *store.Store
+	notices *logoutNotifier
 }
 
-func (r *sessionReconciler) setup(mgr manager.Manager) error {
-	// What is there at the start is no change: followSessions has every Session looked at anyway.
+func (r *sessionReconciler) setup(ctx context.Context, mgr manager.Manager) error {
+	// The index also starts the informer with the manager's cache, so readiness waits for the Sessions, and a standby follows them.
+	if err := index(ctx, mgr, &v1alpha1.Session{}, sessionDependencies); err != nil {
+		return err
+	}
+	// What is there at the start is no change: every Session is looked at then anyway.
 	specChanges := builder.WithPredicates(predicate.GenerationChangedPredicate{}, predicate.Funcs{
 		CreateFunc: func(e event.CreateEvent) bool { return !e.IsInInitialList },
 	})
 	return builder.ControllerManagedBy(mgr).
 		Named("session").
-		WatchesRawSource(source.Func(r.followSessions)).
+		Watches(&v1alpha1.Session{}, handler.EnqueueRequestsFromMapFunc(userOfSession)).
+		Watches(&v1alpha1.Session{}, r.notices.sessionHandler()).
 		Watches(&v1alpha1.User{}, &handler.EnqueueRequestForObject{}, userChanges).
 		Watches(&corev1.Secret{}, enqueueOwner(secrets.Credentials)).
-		Watches(&v1alpha1.OAuthClient{}, r.enqueueUsers(isOfClient), specChanges).
-		Watches(&v1alpha1.IdentityProvider{}, r.enqueueUsers(isThroughProvider), specChanges).
-		Watches(&v1alpha1.AuthRole{}, r.enqueueUsers(mayNeedRole), specChanges).
+		Watches(&v1alpha1.OAuthClient{}, r.enqueueUsers(byName(onClient)), specChanges).
+		Watches(&v1alpha1.IdentityProvider{}, r.enqueueUsers(byName(onProvider)), specChanges).
+		Watches(&v1alpha1.AuthRole{}, r.enqueueUsers(anyRole), specChanges).
 		Watches(&v1alpha1.OAuthClient{}, r.notices.clientHandler()).
 		WithOptions(controller.Options{
-			MaxConcurrentReconciles: 4, RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](cacheRetry, maxSessionRetry),
+			MaxConcurrentReconciles: 4,
+			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](cacheRetry, maxSessionRetry),
 		}).
 		Complete(r)
 }
 
-// followSessions queues every User who has a Session, behind those whose Sessions change meanwhile.
-func (r *sessionReconciler) followSessions(_ context.Context, queue requestQueue) error {
-	ordered, ok := queue.(priorityqueue.PriorityQueue[reconcile.Request])
-	if !ok {
-		return errors.New("the controller's queue has no priorities")
-	}
-	home := r.sessions.namespace
-	for _, user := range r.sessions.subscribe(func(user string) { queue.Add(requestFor(home, user)) }, r.notices.sessionEnded) {
-		ordered.AddWithOpts(priorityqueue.AddOpts{Priority: new(handler.LowPriority)}, requestFor(home, user))
-	}
-	return nil
+func userOfSession(_ context.Context, object client.Object) []reconcile.Request {
+	return []reconcile.Request{requestFor(object.GetNamespace(), object.(*v1alpha1.Session).Spec.User)}
 }
 
-func isOfClient(s *session.Session, name string) bool { return s.App != nil && s.App.Client == name }
-
-func isThroughProvider(s *session.Session, name string) bool {
-	return s.Login.Through != nil && s.Login.Through.Provider == name
-}
-
-// mayNeedRole is true of every app's Session, since any AuthRole may be one through which its User is admitted.
-func mayNeedRole(s *session.Session, _ string) bool { return s.App != nil }
-
-// enqueueUsers requeues the Users of the Sessions that depend on a changed object.
-func (r *sessionReconciler) enqueueUsers(dependsOn func(s *session.Session, name string) bool) handler.EventHandler {
-	return handler.EnqueueRequestsFromMapFunc(func(_ context.Context, changed client.Object) (requests []reconcile.Request) {
-		for _, user := range r.sessions.usersWith(func(s *session.Session) bool { return dependsOn(s, changed.GetName()) }) {
-			requests = append(requests, requestFor(changed.GetNamespace(), user))
+// enqueueUsers requeues the Users of the Sessions that depend on one of the changed object's keys.
+func (r *sessionReconciler) enqueueUsers(keysOf func(client.Object) []string) handler.EventHandler {
+	return handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, changed client.Object) (requests []reconcile.Request) {
+		for _, key := range keysOf(changed) {
+			sessions, err := r.cachedSessions(ctx, changed.GetNamespace(), key)
+			if err != nil {
+				log.FromContext(ctx).Error(err, "cannot find the Sessions that depend on a changed object")
+			}
+			for _, stored := range sessions {
+				requests = append(requests, requestFor(stored.Namespace, stored.Spec.User))
+			}
 		}
 		return requests
 	})
@@ -93,14 +85,18 @@ func (r *sessionReconciler) enqueueUsers(dependsOn func(s *session.Session, name
 func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
 	var result report
 	// The Sessions are taken before any fact is read, as a Reader needs.
-	sessions := r.sessions.sessionsOf(request.Name)
+	sessions, err := r.cachedSessions(ctx, request.Namespace, onUser(request.Name))
+	if err != nil {
+		return reconcile.Result{}, err
+	}
 	readers := factReaders{
-		cached: &facts.Reader{Store: store.New(r.client, request.Namespace), IsCache: true, Sessions: r.sessions.find, Now: r.now},
+		cached: &facts.Reader{Store: store.New(r.client, request.Namespace), IsCache: true, Now: r.now},
 		direct: &facts.Reader{Store: r.direct, Now: r.now},
 	}
 	for _, cached := range sessions {
-		again, err := retry(r.deleteIfEnded(ctx, cached, readers, &result))
-		if result.err = errors.Join(result.err, err); again.RequeueAfter > 0 {
+		again, err := retry(r.deleteIfEnded(ctx, &cached, readers, &result))
+		result.err = errors.Join(result.err, err)
+		if again.RequeueAfter > 0 {
 			result.requeueBy(r.now().Add(again.RequeueAfter))
 		}
 	}
@@ -112,29 +108,30 @@ func (r *sessionReconciler) Reconcile(ctx context.Context, request reconcile.Req
 
 type factReaders struct{ cached, direct *facts.Reader }
 
-func (r *sessionReconciler) deleteIfEnded(ctx context.Context, cached *cachedSession, readers factReaders, result *report) error {
-	if object := cached.unreadable; object != nil {
-		r.event(object, corev1.EventTypeWarning, "InvalidSpec", object.Unreadable.SpecError().Error()+", or delete the Session")
+func (r *sessionReconciler) deleteIfEnded(ctx context.Context, cached *v1alpha1.Session, readers factReaders, result *report) error {
+	if isUnreadable(cached) {
+		r.event(cached, corev1.EventTypeWarning, "InvalidSpec", cached.Unreadable.SpecError().Error()+", or delete the Session")
 		return nil // trying again cannot help, and an edit wakes this anyway
 	}
-	// A Session in a later release's format is deleted only once it has expired.
-	isKept := cached.endReason == "" && r.now().Before(cached.expiresAt)
-	if isKept && cached.session != nil {
+	// This is nil for a Session in a later release's format, which is deleted only once it has expired.
+	s := session.From(cached.Name, &cached.Spec)
+	isKept := cached.Spec.EndReason == "" && r.now().Before(cached.Spec.ExpiresAt.Time)
+	if isKept && s != nil {
 		var err error
-		isKept, err = keeps(ctx, readers.cached, cached.session, result)
+		isKept, err = keeps(ctx, readers.cached, s, result)
 		if err == nil && !isKept {
-			isKept, err = keeps(ctx, readers.direct, cached.session, result)
+			isKept, err = keeps(ctx, readers.direct, s, result)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	if isKept {
-		result.requeueBy(cached.expiresAt)
+		result.requeueBy(cached.Spec.ExpiresAt.Time)
 		return nil
 	}
 	// The precondition spares a cookie that was used or renewed a moment ago.
-	err := r.direct.DeleteSession(ctx, cached.name, cached.resourceVersion)
+	err := r.direct.DeleteSession(ctx, cached.Name, cached.ResourceVersion)
 	if errors.Is(err, store.ErrChanged) {
 		return errCacheBehind
 	}
