@@ -20,12 +20,12 @@ import (
 )
 
 var (
-	only     = flag.String("only", "check,first,grpc,proxies,logins,sign-ins,revocation,guessing,scale,burst", "the parts to run")
+	only     = flag.String("only", "check,first,grpc,proxies,logins,sign-ins,revocation,guessing,scale,burst,controller", "the parts to run")
 	runs     = flag.Int("runs", 5, "runs of each load, taken in turn; the median counts")
 	duration = flag.Duration("duration", 3*time.Second, "length of one run, in whole seconds")
 	rivals   = flag.String("rivals", "", "for the part paired: paths of other builds of keyturn, joined by commas")
 	times    = flag.Int("times", 10, "for the part ceiling: its size, as a multiple of the large install")
-	profiles = flag.String("profiles", "", "save CPU and heap profiles of the parts check and scale in this directory")
+	profiles = flag.String("profiles", "", "save CPU and heap profiles of the parts check, scale and controller in this directory")
 )
 
 // longWait bounds what takes minutes in the largest install.
@@ -68,7 +68,8 @@ func run(ctx context.Context) (err error) {
 		run  func(context.Context) error
 	}{
 		{"check", b.decisions}, {"first", b.firstSight}, {"grpc", b.grpc}, {"proxies", b.proxies}, {"logins", b.logins}, {"sign-ins", b.signIns},
-		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"paired", b.paired}, {"import", b.imports}, {"ceiling", b.ceiling},
+		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"controller", b.controller},
+		{"paired", b.paired}, {"import", b.imports}, {"ceiling", b.ceiling},
 	}
 	if b.self, err = os.Executable(); err != nil {
 		return err

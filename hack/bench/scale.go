@@ -42,17 +42,7 @@ func (b *bench) scale(ctx context.Context) error {
 	atLeast("ten times ÷ usual", tenfold.rate/usual.rate, 0.9)
 	atMost("peak MiB resident", peak, 200)
 	atMost("seconds until ready", ready.Seconds(), 3)
-	return errors.Join(usualErr, largeErr, err, b.saveProfiles(ctx, large, "large", usualQuestion), b.controllerAtScale(ctx, large))
-}
-
-func (b *bench) controllerAtScale(ctx context.Context, in *install) error {
-	took, peak, err := b.timeController(ctx, in, in.users)
-	if err != nil {
-		return err
-	}
-	atMost("the controller's peak MiB resident", peak, 200)
-	atMost("seconds until every User is Ready", took.Seconds(), 30)
-	return nil
+	return errors.Join(usualErr, largeErr, err, b.saveProfiles(ctx, large, "large", usualQuestion))
 }
 
 // ceiling is a multiple of the large install, and each takes over 1 GiB in the API server. It waits for as many Users

@@ -83,9 +83,9 @@ func (in *install) printControlPlane(ctx context.Context) error {
 }
 
 // timeController starts a controller on an install that has no status yet, and waits until that many Users are Ready.
-func (b *bench) timeController(ctx context.Context, in *install, users int) (took time.Duration, peak float64, err error) {
+func (b *bench) timeController(ctx context.Context, in *install, users int, flags ...string) (took time.Duration, peak float64, err error) {
 	b.stopAll()
-	controller := stack.NewController(b.options(in, nil, profilingFlag()))
+	controller := stack.NewController(b.options(in, nil, append(flags, profilingFlag())...))
 	watch, err := b.launch(ctx, in, controller.Process)
 	if err != nil {
 		return 0, 0, err
