@@ -13,10 +13,10 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/audience"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/secrets"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/service/authn"
 )
 
 const usualAPIAudience = "https://kubernetes.default.svc.cluster.local"
@@ -76,8 +76,8 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&f.corsOrigins, "cors-origins", nil, "origins that may make cross-origin (CORS) requests to --public-addr")
 }
 
-func (f *serveFlags) audiences() authn.Audiences {
-	return authn.Audiences{Default: cmp.Or(f.audience, f.issuer), API: f.apiAudiences}
+func (f *serveFlags) audiences() audience.Rules {
+	return audience.Rules{Issuer: f.issuer, Default: cmp.Or(f.audience, f.issuer), API: f.apiAudiences}
 }
 
 func (f *serveFlags) hashers() int { return cmp.Or(f.hashConcurrency, min(runtime.GOMAXPROCS(0), 4)) }

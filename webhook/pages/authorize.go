@@ -83,7 +83,7 @@ func (h *Handlers) findApp(query url.Values) (*oauthclient.Client, *page) {
 // decide leads to the login page, shows the consent page or sends the code. An error that refusalOf knows goes to the app.
 func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 	ctx, issuing := v.r.Context(), h.Accounts.Issuer
-	audience, err := h.Accounts.Authenticator.AppAudience(r.app, r.Audience)
+	audience, err := h.Accounts.Authenticator.Audiences().ForApp(r.app, r.Audience)
 	if err != nil {
 		return nil, &authrequest.Refusal{Code: "invalid_target", Description: "that audience is not in the spec.audiences of the OAuthClient"}
 	}

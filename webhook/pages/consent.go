@@ -86,7 +86,7 @@ func (h *Handlers) audiencesOf(in issuer.SignIn) []string {
 	if user.HasAudience(in.App.ID) {
 		audiences = append(audiences, in.App.ID)
 	}
-	if in.Scopes.HasAll(identity.ScopeOpenID) && auth.IDTokenOpensCluster(in.App, user) {
+	if in.Scopes.HasAll(identity.ScopeOpenID) && auth.Audiences().IDTokenOpensCluster(in.App, user) {
 		audiences = append(audiences, v1alpha1.AudienceKubernetes)
 	}
 	slices.Sort(audiences)

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
@@ -145,7 +146,7 @@ func (s *Service) updateCredentials(ctx context.Context, account *view.Account, 
 // Past directReadsPerSecond it takes the account from the view instead.
 func (s *Service) readAccount(ctx context.Context, caller identity.Caller) (account *view.Account, err error) {
 	if account = s.View.Account(caller.User); account == nil || s.directReads.Allow() {
-		account, err = s.Authenticator.ReadAccount(ctx, caller.User)
+		account, err = facts.ReadAccount(ctx, s.Store, s.View, caller.User)
 	}
 	if err == nil && (account == nil || account.Credentials == nil || account.User.Subject() != caller.Subject) {
 		return nil, errChanged

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -88,7 +89,7 @@ func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id str
 // the method that the change has proved, if any.
 // Apps have seen the old cookie, and a copy must not outlive the change or gain by it.
 func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client issuer.Client) (issuer.Cookies, error) {
-	account, err := s.Authenticator.ReadAccount(ctx, caller.User)
+	account, err := facts.ReadAccount(ctx, s.Store, s.View, caller.User)
 	if err != nil {
 		return issuer.Cookies{}, err
 	}

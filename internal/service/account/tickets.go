@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
@@ -55,7 +56,7 @@ func (s *Service) accountOfTicket(ctx context.Context, token string, matches tic
 	if s.knownAccountOfTicket(token, matches) == nil && !s.ticketLookups.Allow() {
 		return nil, errors.New("too many tokens are being looked up")
 	}
-	account, err := s.Authenticator.ReadAccount(ctx, name)
+	account, err := facts.ReadAccount(ctx, s.Store, s.View, name)
 	if err == nil && (!account.CanLogIn(s.Now()) || !matches(account.User, account.Credentials)) {
 		return nil, errBadTicket
 	}

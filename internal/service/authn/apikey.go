@@ -20,7 +20,7 @@ func (a *Authenticator) APIKey(_ context.Context, value string, audiences []stri
 	if err != nil {
 		return identity.Caller{}, err
 	}
-	return a.config.Audiences.requireAudience(caller, audiences)
+	return a.config.Audiences.Require(caller, audiences)
 }
 
 func (a *Authenticator) apiKeyCaller(key *view.APIKey, now time.Time) (identity.Caller, error) {

@@ -20,6 +20,7 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/audience"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/password"
@@ -34,7 +35,7 @@ var ErrNoServerSecret = errors.New("the Secret keyturn-server-secret is missing 
 // Config is what an Authenticator works with.
 type Config struct {
 	Issuer    string
-	Audiences Audiences
+	Audiences audience.Rules
 	ClockSkew time.Duration
 	Lockout   credential.Lockout
 	// RelyingParty is nil where the issuer cannot have passkeys.
@@ -86,7 +87,7 @@ func New(config Config) *Authenticator {
 }
 
 // Audiences returns the install's audience rules.
-func (a *Authenticator) Audiences() Audiences { return a.config.Audiences }
+func (a *Authenticator) Audiences() audience.Rules { return a.config.Audiences }
 
 // runOnce runs work once for all callers that use the same key at the same time, and gives each its result.
 // It is not cancelled when one of them hangs up.

@@ -62,7 +62,7 @@ func (a *Authenticator) Basic(ctx context.Context, loginName, plain string, audi
 		return identity.Caller{}, err
 	}
 	caller := identity.Caller{Identity: a.view.Identity(account, identity.Password), Scheme: v1alpha1.SchemeBasic, User: account.User.Name}
-	return a.config.Audiences.requireAudience(caller, audiences)
+	return a.config.Audiences.Require(caller, audiences)
 }
 
 func (a *Authenticator) basicAccount(ctx context.Context, attempt Attempt) (*view.Account, error) {

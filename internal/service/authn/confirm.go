@@ -116,12 +116,3 @@ func (a *Authenticator) FirstCaller(s *session.Session, proof Proof) (identity.C
 	}
 	return found.caller(), nil
 }
-
-// ReadAccount reads a User and its credentials from the API server. It is nil if either is missing.
-func (a *Authenticator) ReadAccount(ctx context.Context, name string) (*view.Account, error) {
-	user, record, err := a.config.Store.Account(ctx, name)
-	if record == nil {
-		return nil, err
-	}
-	return a.view.AccountFrom(user, record), nil
-}

@@ -23,7 +23,7 @@ func (a *Authenticator) Cookie(ctx context.Context, raw string, audiences []stri
 	}
 	caller := found.caller()
 	caller.Scheme = v1alpha1.SchemeCookie
-	return a.config.Audiences.requireAudience(caller, audiences)
+	return a.config.Audiences.Require(caller, audiences)
 }
 
 // Browser is a login that the browser itself has shown, as opposed to an app that has seen its login cookie.

@@ -46,7 +46,7 @@ func (a *Authenticator) ExternalToken(raw string, audiences []string) (identity.
 		return identity.Caller{}, identity.ErrRefused
 	}
 	caller := identity.Caller{Identity: known.identity, Scheme: v1alpha1.SchemeExternalToken, KeyID: known.Bindings, NotAfter: known.Expiry}
-	return a.config.Audiences.requireAudience(caller, audiences)
+	return a.config.Audiences.Require(caller, audiences)
 }
 
 // verifyExternal tries each TrustedIssuer, since several clusters can have one issuer URL and each its own keys.

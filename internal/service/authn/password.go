@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
@@ -115,7 +116,7 @@ func (a *Authenticator) readNewerAccount(ctx context.Context, known *view.Accoun
 	if known != nil {
 		objectName = known.User.Name
 	}
-	account, err := a.ReadAccount(ctx, objectName)
+	account, err := facts.ReadAccount(ctx, a.config.Store, a.view, objectName)
 	if err != nil {
 		return nil, err
 	}

@@ -89,7 +89,7 @@ func (a *Authenticator) ServiceAccount(ctx context.Context, raw string, audience
 			return identity.Caller{}, err
 		}
 	}
-	return a.config.Audiences.requireAudience(identity.Caller{Identity: id, Scheme: v1alpha1.SchemeServiceAccount, NotAfter: claimed.expiry}, audiences)
+	return a.config.Audiences.Require(identity.Caller{Identity: id, Scheme: v1alpha1.SchemeServiceAccount, NotAfter: claimed.expiry}, audiences)
 }
 
 // readClaims returns the zero review for a token that is not addressed to us, or is good at the API server too.

@@ -13,7 +13,7 @@ import (
 
 // Token authenticates an access token for one of the audiences; none means the default one.
 func (a *Authenticator) Token(ctx context.Context, raw string, audiences []string) (identity.Caller, error) {
-	caller, access, err := a.token(ctx, raw, func(audience string) bool { return a.config.Audiences.accepts(audiences, audience) })
+	caller, access, err := a.token(ctx, raw, func(audience string) bool { return a.config.Audiences.Accepts(audiences, audience) })
 	if err == nil && caller.App != "" && !a.config.Audiences.Permits(caller.Identity, access.Audience) {
 		return identity.Caller{}, identity.ErrRefused
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/identityprovider"
@@ -151,7 +152,7 @@ func (s *Service) DirectoryOf(caller identity.Caller) *identityprovider.Provider
 // ConfirmPassword is Authenticator.ConfirmPassword for a caller who has logged in through that directory.
 func (s *Service) ConfirmPassword(ctx context.Context, provider *identityprovider.Provider, caller identity.Caller, attempt authn.Attempt) (authn.Proof, error) {
 	auth, ctx := s.config.Authenticator, context.WithoutCancel(ctx)
-	account, err := auth.ReadAccount(ctx, caller.User)
+	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, caller.User)
 	if err != nil {
 		return authn.Proof{}, err
 	}

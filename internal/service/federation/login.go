@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
@@ -189,7 +190,7 @@ func (s *Service) Continue(ctx context.Context, continuation string, attempt aut
 	if !ok {
 		return authn.Proof{}, authn.ErrStaleToken
 	}
-	account, err := s.config.Authenticator.ReadAccount(ctx, login.User)
+	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, login.User)
 	if err != nil {
 		return authn.Proof{}, err
 	}

@@ -14,6 +14,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identityprovider"
@@ -103,7 +104,7 @@ func (s *Service) findAccount(ctx context.Context, provider *identityprovider.Pr
 // readAccount waits for the credentials of a User that is new. The controller makes them, so that servers need no right to create Secrets.
 func (s *Service) readAccount(ctx context.Context, name string) (account *view.Account, err error) {
 	err = wait.PollUntilContextTimeout(ctx, credentialsPoll, credentialsWait, true, func(context.Context) (done bool, err error) {
-		account, err = s.config.Authenticator.ReadAccount(ctx, name)
+		account, err = facts.ReadAccount(ctx, s.config.Store, s.config.View, name)
 		return account != nil, err
 	})
 	if wait.Interrupted(err) {

@@ -50,7 +50,7 @@ type DeviceCodes struct{ Device, User string }
 // StartDeviceFlow stores nothing.
 func (i *Issuer) StartDeviceFlow(ask Ask) (DeviceCodes, error) {
 	secret := i.config.View.ServerSecret()
-	audience, err := i.config.Authenticator.AppAudience(ask.App, cmp.Or(ask.Audience, ask.Resource))
+	audience, err := i.config.Authenticator.Audiences().ForApp(ask.App, cmp.Or(ask.Audience, ask.Resource))
 	switch {
 	case secret == nil:
 		return DeviceCodes{}, authn.ErrNoServerSecret

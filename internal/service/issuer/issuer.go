@@ -12,6 +12,7 @@ import (
 
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/audience"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -44,7 +45,7 @@ type Config struct {
 // Issuer is safe for concurrent use.
 type Issuer struct {
 	config    Config
-	audiences authn.Audiences
+	audiences audience.Rules
 	signIns   *prometheus.CounterVec
 	// These queue the Users whose Sessions cleanUp and review must look at. They hold each name at most once.
 	needsCleanup, needsReview userQueue

@@ -155,7 +155,7 @@ func (i *Issuer) audienceFor(s *session.Session, ask Ask) (string, error) {
 	if asked == "" {
 		return s.Audience, nil
 	}
-	audience, err := i.config.Authenticator.AppAudience(ask.App, asked)
+	audience, err := i.config.Authenticator.Audiences().ForApp(ask.App, asked)
 	if err == nil && (ask.App.RequireConsent || s.App.Consented) && audience != s.Audience && audience != ask.App.ID {
 		return "", identity.ErrAudience
 	}

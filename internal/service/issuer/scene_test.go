@@ -19,6 +19,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/kube"
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/audience"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/keyring"
@@ -97,7 +98,7 @@ func newScene(t *testing.T) *scene {
 		URL: issuerURL, AccessTokenTTL: 15 * time.Minute, SessionTTL: time.Hour, CookieIdleTimeout: 20 * time.Minute, RefreshGrace: grace, MaxSessionsPerUser: 2, MaxAppSessionsPerUser: 3,
 		View: v, Store: direct, Audit: audit.New(log), Log: log, Metrics: prometheus.NewRegistry(), Now: s.now,
 		Authenticator: authn.New(authn.Config{
-			Issuer: issuerURL, Audiences: authn.Audiences{Default: issuerURL}, View: v, Store: direct, Audit: audit.New(log), Log: log, Metrics: prometheus.NewRegistry(), Now: s.now,
+			Issuer: issuerURL, Audiences: audience.Rules{Default: issuerURL}, View: v, Store: direct, Audit: audit.New(log), Log: log, Metrics: prometheus.NewRegistry(), Now: s.now,
 		}),
 	})
 	go v.Run(t.Context(), s.cluster)
