@@ -21,13 +21,15 @@ import (
 	"keyturn.dev/keyturn/internal/rules/password"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
-	"keyturn.dev/keyturn/internal/service/assertion"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
 	"keyturn.dev/keyturn/internal/service/gate"
-	"keyturn.dev/keyturn/internal/service/issuer"
 	"keyturn.dev/keyturn/internal/service/keyfetch"
+	"keyturn.dev/keyturn/internal/service/login"
+	"keyturn.dev/keyturn/internal/service/openid"
+	"keyturn.dev/keyturn/internal/service/sessions"
+	"keyturn.dev/keyturn/internal/service/tokens"
 	"keyturn.dev/keyturn/webhook/accountapi"
 	"keyturn.dev/keyturn/webhook/admission"
 	"keyturn.dev/keyturn/webhook/clients"
@@ -73,8 +75,11 @@ type parts struct {
 	view          *view.View
 	hashing       *password.Budget
 	authenticator *authn.Authenticator
+	logins        *login.Service
 	federation    *federation.Service
-	issuer        *issuer.Issuer
+	signer        *tokens.Signer
+	sessions      *sessions.Service
+	openID        *openid.Service
 	accounts      *account.Service
 }
 
@@ -92,7 +97,7 @@ func serve(signalled context.Context, flags *serveFlags) error {
 		return err
 	}
 	go p.view.Run(working, p.cluster)
-	go p.issuer.Run(working)
+	go p.sessions.Run(working)
 	go p.federation.Run(working)
 	go keyfetch.Run(working, p.view, p.store, p.log, time.Now)
 	if p.accounts.Outbox != nil {
@@ -129,19 +134,31 @@ func newParts(flags *serveFlags) (p parts, err error) {
 	})
 	p.metrics = prometheus.NewRegistry()
 	p.metrics.MustRegister(p.view, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	p.authenticator = authn.New(authn.Config{
-		Issuer: flags.issuer, Audiences: audiences, ClockSkew: flags.clockSkew, Lockout: flags.lockout,
+	p.logins = login.New(login.Config{
+		Audiences: audiences, Lockout: flags.lockout,
 		RelyingParty: passkey.NewRelyingParty(p.site, flags.accounts.title),
-		View:         p.view, Store: p.store, Cluster: p.store, Hashing: p.hashing, Audit: p.audit, Log: log, Metrics: p.metrics, Now: time.Now,
+		View:         p.view, Store: p.store, Hashing: p.hashing, Audit: p.audit, Log: log, Metrics: p.metrics, Now: time.Now,
+	})
+	p.authenticator = authn.New(authn.Config{
+		Issuer: flags.issuer, Audiences: audiences, ClockSkew: flags.clockSkew,
+		Logins: p.logins, View: p.view, Store: p.store, Cluster: p.store, Now: time.Now,
 	})
 	p.federation = federation.New(federation.Config{
-		MaxUsers: flags.maxUsersPerProvider, Site: p.site, View: p.view, Store: p.store, Authenticator: p.authenticator,
+		MaxUsers: flags.maxUsersPerProvider, Site: p.site, View: p.view, Store: p.store, Logins: p.logins,
 		Audit: p.audit, Log: log, Metrics: p.metrics, Now: time.Now,
 	})
-	p.issuer = issuer.New(issuer.Config{
-		URL: flags.issuer, AccessTokenTTL: flags.accessTokenTTL, SessionTTL: flags.sessionTTL, CookieIdleTimeout: flags.cookieIdleTimeout,
+	p.signer = tokens.New(tokens.Config{
+		Issuer: flags.issuer, Audiences: audiences, AccessTokenTTL: flags.accessTokenTTL,
+		Authenticator: p.authenticator, View: p.view, Audit: p.audit, Now: time.Now,
+	})
+	p.sessions = sessions.New(sessions.Config{
+		Issuer: flags.issuer, Audiences: audiences, SessionTTL: flags.sessionTTL, CookieIdleTimeout: flags.cookieIdleTimeout,
 		RefreshGrace: flags.refreshGrace, MaxSessionsPerUser: flags.maxSessionsPerUser, MaxAppSessionsPerUser: flags.maxAppSessionsPerUser,
-		Authenticator: p.authenticator, View: p.view, Store: p.store, Audit: p.audit, Log: log, Metrics: p.metrics, Now: time.Now,
+		Authenticator: p.authenticator, Signer: p.signer, View: p.view, Store: p.store, Audit: p.audit, Log: log, Now: time.Now,
+	})
+	p.openID = openid.New(openid.Config{
+		Issuer: flags.issuer, Audiences: audiences, Authenticator: p.authenticator, Sessions: p.sessions, Signer: p.signer,
+		View: p.view, Store: p.store, Audit: p.audit, Metrics: p.metrics, Now: time.Now,
 	})
 	p.accounts, err = p.newAccounts(&flags.accounts)
 	return p, err
@@ -150,25 +167,25 @@ func newParts(flags *serveFlags) (p parts, err error) {
 func (p *parts) listeners(flags *serveFlags, ready func() bool) ([]server.Listener, error) {
 	browser := &pages.Handlers{Accounts: p.accounts, Clients: p.clients, Outage: p.outage}
 	decisions := gate.New(gate.Config{
-		Policies: p.view, Authenticator: p.authenticator, Assertions: assertion.NewSigner(flags.issuer, p.view.Keys, time.Now),
+		Policies: p.view, Authenticator: p.authenticator, Assertions: tokens.NewAssertions(flags.issuer, p.view.Keys, time.Now),
 		Site: p.site, Audit: p.audit, Log: p.log, Metrics: p.metrics, Now: time.Now, Unavailable: p.outage.Log, Page: browser.Refusal,
 	})
 	reviews := &tokenreview.Handler{Authenticator: p.authenticator, View: p.view, Outage: p.outage}
-	tokens := &oauth.Handlers{
-		Site: p.site, Authenticator: p.authenticator, Federation: p.federation, Issuer: p.issuer,
+	grants := &oauth.Handlers{
+		Site: p.site, Authenticator: p.authenticator, Federation: p.federation, OpenID: p.openID, Sessions: p.sessions, Signer: p.signer,
 		View: p.view, Clients: p.clients, Audit: p.audit, Outage: p.outage,
 	}
 
 	forClients, forServices, forAPIServer := http.NewServeMux(), http.NewServeMux(), http.NewServeMux()
-	tokens.RegisterPublic(forClients)
+	grants.RegisterPublic(forClients)
 	browser.Register(forClients)
 	(&accountapi.Handlers{Accounts: p.accounts, Clients: p.clients, Outage: p.outage}).Register(forClients)
-	tokens.RegisterInternal(forServices)
+	grants.RegisterInternal(forServices)
 	forServices.Handle("POST /tokenreview", reviews)
 	forAPIServer.Handle("POST /tokenreview", reviews)
 	admission.Register(forAPIServer, p.view, flags.namespace)
 
-	public, err := server.Public(tokens.WithMetadataAtRoot(server.Below(p.site.Path(""), forClients)), flags.corsOrigins)
+	public, err := server.Public(grants.WithMetadataAtRoot(server.Below(p.site.Path(""), forClients)), flags.corsOrigins)
 	if err != nil {
 		return nil, fmt.Errorf("--cors-origins: %w", err)
 	}

@@ -50,7 +50,7 @@ func (f *accountFlags) check() error {
 func (p *parts) newAccounts(flags *accountFlags) (service *account.Service, err error) {
 	config := account.Config{
 		Title: flags.title, Registration: flags.registration, Site: p.site, View: p.view, Store: p.store,
-		Authenticator: p.authenticator, Federation: p.federation, Issuer: p.issuer, Hashing: p.hashing, Audit: p.audit, Now: time.Now,
+		Authenticator: p.authenticator, Logins: p.logins, Federation: p.federation, OpenID: p.openID, SessionService: p.sessions, Hashing: p.hashing, Audit: p.audit, Now: time.Now,
 	}
 	if flags.smtpURL != "" {
 		config.Outbox, err = mail.New(flags.smtpURL, flags.smtpFrom, flags.smtpPasswordFile, p.site.Host(), p.log)

@@ -22,14 +22,14 @@ func TestTheTroubleshootingPageListsExactlyTheReasonsInTheCode(t *testing.T) {
 		t.Fatal(err)
 	}
 	code := loadProduct(t)
-	isOutsideAuthn := func(value ast.Node) bool { return !strings.Contains(code.position(value), "/service/authn/") }
+	isOutsideLogin := func(value ast.Node) bool { return !strings.Contains(code.position(value), "/service/login/") }
 	for _, list := range []struct {
 		column  string // the first heading of the page's tables
 		values  []ast.Node
 		atLeast int
 	}{
 		{"X-Auth-Reason", code.valuesOfReasonField("internal/service/gate", "Answer"), 18},
-		{"Audit reason", slices.DeleteFunc(code.valuesOfReasonField("internal/service/audit", "Record"), isOutsideAuthn), 18},
+		{"Audit reason", slices.DeleteFunc(code.valuesOfReasonField("internal/service/audit", "Record"), isOutsideLogin), 18},
 		{"Reason", code.conditionReasons, 24},
 	} {
 		t.Run(list.column, func(t *testing.T) {

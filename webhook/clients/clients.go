@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
-	"keyturn.dev/keyturn/internal/service/issuer"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -63,8 +63,8 @@ func (c *Clients) address(r *http.Request) netip.Addr {
 }
 
 // Of describes a request's client.
-func (c *Clients) Of(r *http.Request) issuer.Client {
-	return issuer.Client{Address: c.address(r).String(), UserAgent: r.UserAgent()}
+func (c *Clients) Of(r *http.Request) identity.Peer {
+	return identity.Peer{Address: c.address(r).String(), UserAgent: r.UserAgent()}
 }
 
 // Admit spends one of the address's tries. If there is none, it sets Retry-After.

@@ -13,7 +13,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/sessions"
+	"keyturn.dev/keyturn/internal/service/tokens"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -61,25 +62,25 @@ func (h *Handlers) auditClient(r *http.Request, err error) error {
 }
 
 // ask reads what all of an app's requests for tokens share.
-func (h *Handlers) ask(r *http.Request, given params) (issuer.Ask, error) {
+func (h *Handlers) ask(r *http.Request, given params) (sessions.Ask, error) {
 	app, err := h.authenticateApp(r, given)
 	if err = cmp.Or(err, given.appError); err != nil {
-		return issuer.Ask{}, err
+		return sessions.Ask{}, err
 	}
 	audience, refused := authrequest.OneAudience([]string{given.get("resource"), given.get("audience")})
 	if refused != nil {
-		return issuer.Ask{}, badRequest(refused.Code, refused.Description)
+		return sessions.Ask{}, badRequest(refused.Code, refused.Description)
 	}
 	if len(audience) > maxAudienceBytes {
-		return issuer.Ask{}, identity.ErrAudience
+		return sessions.Ask{}, identity.ErrAudience
 	}
-	return issuer.Ask{
+	return sessions.Ask{
 		App: app, Audience: given.get("audience"), Resource: given.get("resource"), Scopes: identity.ParseScopes(given.get("scope")), From: h.Clients.Of(r),
 	}, nil
 }
 
 // askWith is ask for a grant that needs one more parameter.
-func (h *Handlers) askWith(name string, r *http.Request, given params) (ask issuer.Ask, value string, err error) {
+func (h *Handlers) askWith(name string, r *http.Request, given params) (ask sessions.Ask, value string, err error) {
 	if ask, err = h.ask(r, given); err != nil {
 		return ask, "", h.auditClient(r, err)
 	}
@@ -87,22 +88,22 @@ func (h *Handlers) askWith(name string, r *http.Request, given params) (ask issu
 	return ask, value, err
 }
 
-func (h *Handlers) codeGrant(r *http.Request, given params) (issuer.Tokens, error) {
+func (h *Handlers) codeGrant(r *http.Request, given params) (tokens.Issued, error) {
 	ask, code, err := h.askWith("code", r, given)
 	if err != nil {
-		return issuer.Tokens{}, err
+		return tokens.Issued{}, err
 	}
-	tokens, err := h.Issuer.RedeemCode(r.Context(), code, given.get("redirect_uri"), given.get("code_verifier"), ask)
-	return tokens, ifRefused(err, badRequest("invalid_grant", "the code is wrong, used or more than a minute old, or its login has ended"))
+	issued, err := h.OpenID.RedeemCode(r.Context(), code, given.get("redirect_uri"), given.get("code_verifier"), ask)
+	return issued, ifRefused(err, badRequest("invalid_grant", "the code is wrong, used or more than a minute old, or its login has ended"))
 }
 
-func (h *Handlers) deviceGrant(r *http.Request, given params) (issuer.Tokens, error) {
+func (h *Handlers) deviceGrant(r *http.Request, given params) (tokens.Issued, error) {
 	ask, code, err := h.askWith("device_code", r, given)
 	if err != nil {
-		return issuer.Tokens{}, err
+		return tokens.Issued{}, err
 	}
-	tokens, err := h.Issuer.RedeemDeviceCode(r.Context(), code, ask)
-	return tokens, ifRefused(err, badRequest("invalid_grant", "the device code is wrong or used, or its login has ended"))
+	issued, err := h.OpenID.RedeemDeviceCode(r.Context(), code, ask)
+	return issued, ifRefused(err, badRequest("invalid_grant", "the device code is wrong or used, or its login has ended"))
 }
 
 type deviceResponse struct {
@@ -122,7 +123,7 @@ func (h *Handlers) deviceCode(w http.ResponseWriter, r *http.Request, given para
 	if !h.Clients.Admit(w, r) {
 		return errTooMany
 	}
-	codes, err := h.Issuer.StartDeviceFlow(ask)
+	codes, err := h.OpenID.StartDeviceFlow(ask)
 	if err != nil {
 		return err
 	}

@@ -6,8 +6,10 @@ import (
 
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/login"
+	"keyturn.dev/keyturn/internal/service/openid"
+	"keyturn.dev/keyturn/internal/service/sessions"
+	"keyturn.dev/keyturn/internal/service/tokens"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -41,9 +43,9 @@ func ifRefused(err error, answer *refusal) error {
 
 // appErrors gives the issuer's refusals of an app their codes.
 var appErrors = map[error]string{
-	issuer.ErrOtherApp: "invalid_grant", issuer.ErrWrongRedirect: "invalid_grant", issuer.ErrWrongVerifier: "invalid_grant",
-	issuer.ErrScope: "invalid_scope", issuer.ErrNoDeviceFlow: "unauthorized_client", issuer.ErrPending: "authorization_pending",
-	issuer.ErrSlowDown: "slow_down", issuer.ErrDenied: "access_denied", issuer.ErrCodeExpired: "expired_token",
+	sessions.ErrOtherApp: "invalid_grant", openid.ErrWrongRedirect: "invalid_grant", openid.ErrWrongVerifier: "invalid_grant",
+	tokens.ErrScope: "invalid_scope", openid.ErrNoDeviceFlow: "unauthorized_client", openid.ErrPending: "authorization_pending",
+	openid.ErrSlowDown: "slow_down", openid.ErrDenied: "access_denied", openid.ErrCodeExpired: "expired_token",
 }
 
 // fail answers 503 for any error that it does not know, so that an outage never makes a client drop a good token.
@@ -59,19 +61,19 @@ func (h *Handlers) fail(w http.ResponseWriter, err error) {
 	case errors.Is(err, identity.ErrAudience):
 		answer = badRequest("invalid_target", "the caller may not have a token for that audience: one of its roles must list it, "+
 			"and so must its OAuthClient, if it has one; a refresh can change it only for an OAuthClient, and not once the user was asked for consent")
-	case errors.Is(err, authn.ErrCodeRequired):
+	case errors.Is(err, login.ErrCodeRequired):
 		answer = badRequest("mfa_required", "send the request again with a one-time code or a recovery code in otp; a passkey works only in a browser")
 	case errors.Is(err, token.ErrTooLarge):
 		answer = invalidRequest(token.ErrTooLarge.Error())
-	case errors.Is(err, issuer.ErrNoSession):
-		answer = badRequest("unsupported_token_type", issuer.ErrNoSession.Error())
+	case errors.Is(err, sessions.ErrNoSession):
+		answer = badRequest("unsupported_token_type", sessions.ErrNoSession.Error())
 	case errors.Is(err, reply.ErrTooLarge):
 		answer = &refusal{status: http.StatusRequestEntityTooLarge, Code: "invalid_request", Description: reply.TooLarge}
 	default:
 		h.Outage.Note(w.Header(), err)
 		answer = &refusal{status: http.StatusServiceUnavailable, Code: "temporarily_unavailable", Description: "try again in a moment"}
-		if errors.Is(err, issuer.ErrNoSigningKey) {
-			answer.Description = issuer.ErrNoSigningKey.Error()
+		if errors.Is(err, tokens.ErrNoSigningKey) {
+			answer.Description = tokens.ErrNoSigningKey.Error()
 		}
 	}
 	if answer.challenge != "" {

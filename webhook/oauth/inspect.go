@@ -65,7 +65,7 @@ func (h *Handlers) introspect(w http.ResponseWriter, r *http.Request, given para
 	}
 	tokenType, inspect := "Bearer", h.Authenticator.Inspect
 	if _, isRefresh := token.Refresh.SessionOf(raw); isRefresh {
-		tokenType, inspect = "refresh_token", h.Issuer.InspectRefresh
+		tokenType, inspect = "refresh_token", h.Sessions.InspectRefresh
 	}
 	caller, access, err := inspect(r.Context(), raw)
 	if errors.Is(err, identity.ErrRefused) || (err == nil && !mayKnow(caller)) {

@@ -9,7 +9,7 @@ import (
 
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
 const (
@@ -18,11 +18,11 @@ const (
 	typeIDToken     = "urn:ietf:params:oauth:token-type:id_token"
 )
 
-func (h *Handlers) clientCredentialsGrant(r *http.Request, given params) (issuer.Tokens, error) {
+func (h *Handlers) clientCredentialsGrant(r *http.Request, given params) (tokens.Issued, error) {
 	id, secret := given.get("client_id"), given.get("client_secret")
 	if user, plain, inHeader := r.BasicAuth(); inHeader {
 		if secret != "" {
-			return issuer.Tokens{}, invalidRequest("give the client's secret in the header or in the body, not in both")
+			return tokens.Issued{}, invalidRequest("give the client's secret in the header or in the body, not in both")
 		}
 		// RFC 6749 has both form-encoded. One that fails to decode is empty, and matches nothing.
 		id, _ = url.QueryUnescape(user)
@@ -36,7 +36,7 @@ func (h *Handlers) clientCredentialsGrant(r *http.Request, given params) (issuer
 }
 
 // exchangeGrant takes only the tokens of ServiceAccounts and TrustedIssuers: an app that is shown one of ours must not trade it for more.
-func (h *Handlers) exchangeGrant(r *http.Request, given params) (tokens issuer.Tokens, issuedType string, err error) {
+func (h *Handlers) exchangeGrant(r *http.Request, given params) (issued tokens.Issued, issuedType string, err error) {
 	raw, err := given.require("subject_token")
 	issuedType = cmp.Or(given.get("requested_token_type"), typeAccessToken)
 	switch {
@@ -49,7 +49,7 @@ func (h *Handlers) exchangeGrant(r *http.Request, given params) (tokens issuer.T
 		err = invalidRequest("actor_token is not supported")
 	}
 	if err != nil {
-		return issuer.Tokens{}, "", err
+		return tokens.Issued{}, "", err
 	}
 	caller, err := h.Authenticator.ExternalToken(raw, nil)
 	if err != nil {
@@ -58,17 +58,17 @@ func (h *Handlers) exchangeGrant(r *http.Request, given params) (tokens issuer.T
 			err = externalErr
 		}
 	}
-	tokens, err = h.forMachine(r, given, caller, err, invalidRequest(
+	issued, err = h.forMachine(r, given, caller, err, invalidRequest(
 		"subject_token must be a token, with the issuer URL as its audience, of a ServiceAccount that an AuthRole lists, or one that matches a binding of a TrustedIssuer"))
-	return tokens, issuedType, err
+	return issued, issuedType, err
 }
 
-func (h *Handlers) forMachine(r *http.Request, given params, caller identity.Caller, err error, refused *refusal) (issuer.Tokens, error) {
+func (h *Handlers) forMachine(r *http.Request, given params, caller identity.Caller, err error, refused *refusal) (tokens.Issued, error) {
 	if errors.Is(err, identity.ErrRefused) {
 		h.Audit.Write(r.Context(), audit.Record{Event: audit.MachineTokenRefused, Client: h.Clients.Of(r).Address, Method: given.get("grant_type")})
 	}
 	if err != nil {
-		return issuer.Tokens{}, ifRefused(err, refused)
+		return tokens.Issued{}, ifRefused(err, refused)
 	}
-	return h.Issuer.ForMachine(r.Context(), caller, given.get("audience"), h.Clients.Of(r))
+	return h.Signer.ForMachine(r.Context(), caller, given.get("audience"), h.Clients.Of(r))
 }

@@ -12,7 +12,9 @@ import (
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/openid"
+	"keyturn.dev/keyturn/internal/service/sessions"
+	"keyturn.dev/keyturn/internal/service/tokens"
 	"keyturn.dev/keyturn/webhook/clients"
 	"keyturn.dev/keyturn/webhook/reply"
 )
@@ -22,7 +24,9 @@ type Handlers struct {
 	Site          *site.Site
 	Authenticator *authn.Authenticator
 	Federation    *federation.Service
-	Issuer        *issuer.Issuer
+	OpenID        *openid.Service
+	Sessions      *sessions.Service
+	Signer        *tokens.Signer
 	View          *view.View
 	Clients       *clients.Clients
 	Audit         *audit.Log

@@ -5,7 +5,8 @@ import (
 	"net/http"
 	"strings"
 
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/sessions"
+	"keyturn.dev/keyturn/internal/service/tokens"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -35,22 +36,22 @@ func (h *Handlers) token(w http.ResponseWriter, r *http.Request, given params) e
 	if grant == "" && given.json {
 		grant = grantPassword
 	}
-	var tokens issuer.Tokens
+	var issued tokens.Issued
 	var issuedType string
 	var err error
 	switch grant {
 	case grantPassword:
-		tokens, err = h.passwordGrant(w, r, given)
+		issued, err = h.passwordGrant(w, r, given)
 	case grantRefresh:
-		tokens, err = h.refreshGrant(r, given)
+		issued, err = h.refreshGrant(r, given)
 	case grantCode:
-		tokens, err = h.codeGrant(r, given)
+		issued, err = h.codeGrant(r, given)
 	case grantDevice:
-		tokens, err = h.deviceGrant(r, given)
+		issued, err = h.deviceGrant(r, given)
 	case grantClientCredentials:
-		tokens, err = h.clientCredentialsGrant(r, given)
+		issued, err = h.clientCredentialsGrant(r, given)
 	case grantExchange:
-		tokens, issuedType, err = h.exchangeGrant(r, given)
+		issued, issuedType, err = h.exchangeGrant(r, given)
 	case "":
 		err = invalidRequest("grant_type is missing from the request body; JSON needs Content-Type: application/json")
 	default:
@@ -60,27 +61,27 @@ func (h *Handlers) token(w http.ResponseWriter, r *http.Request, given params) e
 		return err
 	}
 	reply.JSON(w, http.StatusOK, tokenResponse{
-		AccessToken: tokens.Access, TokenType: "Bearer", ExpiresIn: tokens.ExpiresIn, RefreshToken: tokens.Refresh,
-		IDToken: tokens.ID, Scope: tokens.Scope, IssuedTokenType: issuedType,
+		AccessToken: issued.Access, TokenType: "Bearer", ExpiresIn: issued.ExpiresIn, RefreshToken: issued.Refresh,
+		IDToken: issued.ID, Scope: issued.Scope, IssuedTokenType: issuedType,
 	})
 	return nil
 }
 
-func (h *Handlers) refreshGrant(r *http.Request, given params) (issuer.Tokens, error) {
+func (h *Handlers) refreshGrant(r *http.Request, given params) (tokens.Issued, error) {
 	raw, err := given.require("refresh_token")
 	if err != nil {
-		return issuer.Tokens{}, err
+		return tokens.Issued{}, err
 	}
 	// Only the Session says whether the token is an app's. If it is not, the client's credentials and parameters are ignored.
 	ask, appErr := h.ask(r, given)
 	if appErr != nil {
-		ask = issuer.Ask{Audience: given.get("audience"), From: h.Clients.Of(r)}
+		ask = sessions.Ask{Audience: given.get("audience"), From: h.Clients.Of(r)}
 	}
-	tokens, err := h.Issuer.Refresh(r.Context(), raw, ask)
-	if errors.Is(err, issuer.ErrOtherApp) && appErr != nil {
-		return issuer.Tokens{}, h.auditClient(r, appErr)
+	issued, err := h.Sessions.Refresh(r.Context(), raw, ask)
+	if errors.Is(err, sessions.ErrOtherApp) && appErr != nil {
+		return tokens.Issued{}, h.auditClient(r, appErr)
 	}
-	return tokens, ifRefused(err, badRequest("invalid_grant", "the refresh token is not valid: log in again"))
+	return issued, ifRefused(err, badRequest("invalid_grant", "the refresh token is not valid: log in again"))
 }
 
 func (h *Handlers) revoke(w http.ResponseWriter, r *http.Request, given params) error {
@@ -89,10 +90,10 @@ func (h *Handlers) revoke(w http.ResponseWriter, r *http.Request, given params) 
 		return err
 	}
 	app, appErr := h.authenticateApp(r, given)
-	switch err = h.Issuer.Revoke(r.Context(), raw, app); {
+	switch err = h.Sessions.Revoke(r.Context(), raw, app); {
 	case err == nil:
 		reply.JSON(w, http.StatusOK, struct{}{})
-	case errors.Is(err, issuer.ErrOtherApp) && appErr != nil:
+	case errors.Is(err, sessions.ErrOtherApp) && appErr != nil:
 		return h.auditClient(r, appErr)
 	}
 	return err

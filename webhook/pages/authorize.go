@@ -12,7 +12,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/openid"
 )
 
 const (
@@ -82,7 +82,7 @@ func (h *Handlers) findApp(query url.Values) (*oauthclient.Client, *page) {
 
 // decide leads to the login page, shows the consent page or sends the code. An error that refusalOf knows goes to the app.
 func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
-	ctx, issuing := v.r.Context(), h.Accounts.Issuer
+	ctx, issuing := v.r.Context(), h.Accounts.OpenID
 	audience, err := h.Accounts.Authenticator.Audiences().ForApp(r.app, r.Audience)
 	if err != nil {
 		return nil, &authrequest.Refusal{Code: "invalid_target", Description: "that audience is not in the spec.audiences of the OAuthClient"}
@@ -94,7 +94,7 @@ func (h *Handlers) decide(v *visit, r appRequest) (*page, error) {
 	if browser == nil {
 		return h.demandLogin(v, r)
 	}
-	in := issuer.SignIn{Browser: *browser, App: r.app, Scopes: r.Scopes, Audience: audience, From: h.Clients.Of(v.r)}
+	in := openid.SignIn{Browser: *browser, App: r.app, Scopes: r.Scopes, Audience: audience, From: h.Clients.Of(v.r)}
 	if err := issuing.Admit(ctx, in); err != nil {
 		return nil, err
 	}
@@ -157,7 +157,7 @@ func refusalOf(err error, silent bool) *authrequest.Refusal {
 	switch {
 	case err == nil || isRefusal:
 		return refusal
-	case errors.Is(err, issuer.ErrNotAdmitted):
+	case errors.Is(err, openid.ErrNotAdmitted):
 		return &authrequest.Refusal{Code: "access_denied", Description: err.Error()}
 	case errors.Is(err, identity.ErrAudience):
 		return &authrequest.Refusal{Code: "invalid_target", Description: "no role of the user lists that audience"}

@@ -87,5 +87,5 @@ func (h *Handlers) confirmSections(v *visit, c confirmer) []section {
 }
 
 func (h *Handlers) confirmOptions(v *visit) (passkey.RequestOptions, error) {
-	return h.Accounts.Authenticator.RequestPasskey(h.browserKey(v), h.Accounts.View.Account(v.caller.User))
+	return h.Accounts.Logins.RequestPasskey(h.browserKey(v), h.Accounts.View.Account(v.caller.User))
 }

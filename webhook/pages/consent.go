@@ -9,7 +9,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/openid"
 )
 
 // The answers that a user can give an app.
@@ -29,7 +29,7 @@ var scopeTexts = []struct {
 }
 
 // needsConsent asks every time for a public client on the user's device, since any program there can use its ID.
-func (h *Handlers) needsConsent(v *visit, r appRequest, in issuer.SignIn) (bool, error) {
+func (h *Handlers) needsConsent(v *visit, r appRequest, in openid.SignIn) (bool, error) {
 	switch {
 	case r.WantsConsent():
 		return true, nil
@@ -38,11 +38,11 @@ func (h *Handlers) needsConsent(v *visit, r appRequest, in issuer.SignIn) (bool,
 	case r.app.Public && oauthclient.IsOnDevice(r.RedirectURI):
 		return true, nil
 	}
-	hasConsented, err := h.Accounts.Issuer.HasConsented(v.r.Context(), in)
+	hasConsented, err := h.Accounts.OpenID.HasConsented(v.r.Context(), in)
 	return !hasConsented, err
 }
 
-func (h *Handlers) consentPage(r appRequest, in issuer.SignIn) page {
+func (h *Handlers) consentPage(r appRequest, in openid.SignIn) page {
 	p := h.askAbout(in, consentPath, carry(r.query))
 	returnsTo := "a program on this device"
 	if address, err := url.Parse(r.RedirectURI); err == nil && !oauthclient.IsOnDevice(r.RedirectURI) {
@@ -54,7 +54,7 @@ func (h *Handlers) consentPage(r appRequest, in issuer.SignIn) page {
 }
 
 // askAbout says what a sign-in gives an app, and asks whether to allow it.
-func (h *Handlers) askAbout(in issuer.SignIn, action string, hidden map[string]string) page {
+func (h *Handlers) askAbout(in openid.SignIn, action string, hidden map[string]string) page {
 	s := section{Text: "It will be able to:", Items: []string{"Know who you are"}, Facts: []fact{{"Account", in.Browser.Caller.Username}}}
 	for _, known := range scopeTexts {
 		if in.Scopes.HasAll(known.scope) {
@@ -77,7 +77,7 @@ func (h *Handlers) askAbout(in issuer.SignIn, action string, hidden map[string]s
 }
 
 // audiencesOf lists where else than at the app itself the tokens of a sign-in pass.
-func (h *Handlers) audiencesOf(in issuer.SignIn) []string {
+func (h *Handlers) audiencesOf(in openid.SignIn) []string {
 	auth, user := h.Accounts.Authenticator, in.Browser.Caller.Identity
 	var audiences []string
 	if in.Audience != in.App.ID {

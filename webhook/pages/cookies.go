@@ -8,12 +8,12 @@ import (
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/sessions"
 )
 
 // setCookies gives the browser its two cookies, or with empty ones takes them away. They are Lax, since a link from
 // another site must arrive logged in.
-func (h *Handlers) setCookies(v *visit, values issuer.Cookies) {
+func (h *Handlers) setCookies(v *visit, values sessions.Cookies) {
 	s := h.Accounts.Site
 	for _, cookie := range []*http.Cookie{
 		{Name: s.Cookie().Name, Value: values.Login, Domain: s.Cookie().Domain},
@@ -65,7 +65,7 @@ func (h *Handlers) renewCookie(v *visit, proved identity.Methods) (staysLoggedIn
 // Each cookie of our name counts: a stale one must not hide a good one.
 func (h *Handlers) heldSessions(v *visit) (held []*session.Session, err error) {
 	for _, cookie := range v.cookies(h.Accounts.Site.Cookie().Name) {
-		s, err := h.Accounts.Issuer.SessionOfCookie(v.r.Context(), cookie)
+		s, err := h.Accounts.SessionService.SessionOfCookie(v.r.Context(), cookie)
 		if err != nil {
 			return held, err
 		}

@@ -7,7 +7,7 @@ import (
 
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/openid"
 )
 
 const phishingWarning = "Go on only if you started this yourself, just now, on a device in front of you. " +
@@ -34,9 +34,9 @@ func (h *Handlers) devicePage(v *visit) (*page, error) {
 	case typed == "":
 		return new(userCodeForm(v)), nil
 	}
-	var in issuer.DeviceSignIn
+	var in openid.DeviceSignIn
 	err = h.limited(v, func() (err error) {
-		in, err = h.Accounts.Issuer.FindDevice(v.r.Context(), *browser, typed, h.Clients.Of(v.r))
+		in, err = h.Accounts.OpenID.FindDevice(v.r.Context(), *browser, typed, h.Clients.Of(v.r))
 		return err
 	})
 	if err != nil {
@@ -48,8 +48,8 @@ func (h *Handlers) devicePage(v *visit) (*page, error) {
 		p.Warning, p.Sections[0].Facts = phishingWarning, append(p.Sections[0].Facts, fact{"Code", in.UserCode})
 		return &p, nil
 	}
-	switch err := h.Accounts.Issuer.AnswerDevice(v.r.Context(), in, decision == allow); {
-	case errors.Is(err, issuer.ErrNotAdmitted) || errors.Is(err, identity.ErrAudience):
+	switch err := h.Accounts.OpenID.AnswerDevice(v.r.Context(), in, decision == allow); {
+	case errors.Is(err, openid.ErrNotAdmitted) || errors.Is(err, identity.ErrAudience):
 		return new(message(http.StatusForbidden, "You may not use "+in.App.DisplayName, "Your account lacks a role that this needs. Ask an administrator.", nil)), nil
 	case errors.Is(err, identity.ErrRefused):
 		return h.toLogin(v, site.DevicePath, url.Values{"user_code": {typed}})
@@ -62,7 +62,7 @@ func (h *Handlers) devicePage(v *visit) (*page, error) {
 }
 
 func (h *Handlers) userCodeFormWithError(v *visit, err error) *page {
-	if errors.Is(err, issuer.ErrWrongUserCode) || errors.Is(err, issuer.ErrUsedUserCode) {
+	if errors.Is(err, openid.ErrWrongUserCode) || errors.Is(err, openid.ErrUsedUserCode) {
 		return new(userCodeForm(v).withError(http.StatusBadRequest, site.DevicePath, "user_code", err.Error()))
 	}
 	return h.retry(v, userCodeForm(v), err)

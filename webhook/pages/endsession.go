@@ -71,7 +71,7 @@ func (h *Handlers) endAppSession(v *visit, query url.Values, confirmed bool) (*p
 	held, err := h.heldSessions(v)
 	var hinted *session.Session
 	if err == nil && request.hint != nil {
-		hinted, err = h.Accounts.Issuer.SessionOfHint(v.r.Context(), *request.hint)
+		hinted, err = h.Accounts.SessionService.SessionOfHint(v.r.Context(), *request.hint)
 	}
 	if err != nil {
 		return nil, err
@@ -83,7 +83,7 @@ func (h *Handlers) endAppSession(v *visit, query url.Values, confirmed bool) (*p
 	}
 	// The app's own Session ends even if it has offline access, or if its server makes this request without the browser.
 	if hinted != nil {
-		if err := h.Accounts.Issuer.End(v.r.Context(), hinted, session.ReasonLogout); err != nil {
+		if err := h.Accounts.SessionService.End(v.r.Context(), hinted, session.ReasonLogout); err != nil {
 			return nil, err
 		}
 	}

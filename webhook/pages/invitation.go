@@ -5,7 +5,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const (
@@ -77,7 +77,7 @@ func (h *Handlers) invitationOptions(v *visit) (options passkey.CreationOptions,
 }
 
 func (h *Handlers) acceptInvitation(v *visit) (*page, error) {
-	var proof authn.Proof
+	var proof login.Proof
 	var recovery []string
 	again := noInvitation()
 	err := h.limited(v, func() (err error) {

@@ -10,8 +10,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const loginOptionsPath = loginPath + "/passkey-options"
@@ -100,7 +100,7 @@ func codeFieldFor(account *view.Account) field {
 
 // loginOptions has no limit per address: it stores nothing, and an open login page asks for it by itself.
 func (h *Handlers) loginOptions(v *visit) (passkey.RequestOptions, error) {
-	return h.Accounts.Authenticator.RequestPasskey(h.browserKey(v), h.Accounts.Federation.Waiting(v.values.Get("continuation")))
+	return h.Accounts.Logins.RequestPasskey(h.browserKey(v), h.Accounts.Federation.Waiting(v.values.Get("continuation")))
 }
 
 // loginPage never redirects by itself. A browser that is logged in and was still sent here would loop.
@@ -127,7 +127,7 @@ func (h *Handlers) postLogin(v *visit) (*page, error) {
 
 func (h *Handlers) logIn(v *visit) (*page, error) {
 	ctx, continuation := v.r.Context(), v.values.Get("continuation")
-	attempt := authn.Attempt{LoginName: v.values.Get("username"), Password: v.values.Get("password"), Code: v.values.Get("otp"), Client: v.client, Channel: authn.ChannelPage}
+	attempt := login.Attempt{LoginName: v.values.Get("username"), Password: v.values.Get("password"), Code: v.values.Get("otp"), Client: v.client, Channel: login.ChannelPage}
 	again, wrong := h.loginForm(v), "the name or password is wrong, or the account cannot log in just now"
 	if continuation != "" {
 		again, wrong = h.secondStep(v, h.Accounts.Federation.Waiting(continuation), continuation), "the code is wrong or used, or the account cannot log in just now"
@@ -135,14 +135,14 @@ func (h *Handlers) logIn(v *visit) (*page, error) {
 	if v.values.Get("passkey") != "" {
 		wrong = "that passkey is not accepted here, or the account cannot log in just now"
 	}
-	var proof authn.Proof
+	var proof login.Proof
 	err := h.limited(v, func() (err error) {
 		switch attempt.Passkey, err = h.postedPasskey(v); {
 		case err != nil:
 		case continuation != "":
 			proof, err = h.Accounts.Federation.Continue(ctx, continuation, attempt)
 		case attempt.Passkey != nil:
-			proof, err = h.Accounts.Authenticator.Passkey(ctx, attempt.Passkey, v.client)
+			proof, err = h.Accounts.Logins.Passkey(ctx, attempt.Passkey, v.client)
 		default:
 			proof, err = h.Accounts.Federation.Password(ctx, attempt)
 		}
@@ -153,19 +153,19 @@ func (h *Handlers) logIn(v *visit) (*page, error) {
 }
 
 // afterAttempt starts the Session, asks for the second factor, or shows a page again with what was wrong.
-func (h *Handlers) afterAttempt(v *visit, proof authn.Proof, err error, again page, wrong string) (*page, error) {
+func (h *Handlers) afterAttempt(v *visit, proof login.Proof, err error, again page, wrong string) (*page, error) {
 	if err == nil {
 		err = h.startSession(v, proof)
 	}
 	refusal, hasReason := errors.AsType[*federation.Refusal](err)
 	switch {
-	case errors.Is(err, authn.ErrCodeRequired):
+	case errors.Is(err, login.ErrCodeRequired):
 		return new(h.secondStep(v, proof.Account, proof.Continuation)), nil
-	case errors.Is(err, authn.ErrStaleToken):
+	case errors.Is(err, login.ErrStaleToken):
 		return new(h.loginForm(v).withError(http.StatusBadRequest, loginPath, "", "that took too long; log in again")), nil
 	case errors.Is(err, passkey.ErrStaleChallenge):
 		return new(again.withError(http.StatusBadRequest, loginPath, "", "that took too long; try again")), nil
-	case errors.Is(err, authn.ErrProviderFirst):
+	case errors.Is(err, login.ErrProviderFirst):
 		return new(again.withError(http.StatusForbidden, loginPath, "", "log in through your provider first; your passkey is the step after that")), nil
 	case hasReason:
 		return new(h.loginForm(v).withError(http.StatusForbidden, loginPath, "", refusal.Text)), nil
@@ -180,12 +180,12 @@ func (h *Handlers) afterAttempt(v *visit, proof authn.Proof, err error, again pa
 	return h.finishLogin(v)
 }
 
-func (h *Handlers) startSession(v *visit, proof authn.Proof) error {
+func (h *Handlers) startSession(v *visit, proof login.Proof) error {
 	held, err := h.heldSessions(v)
 	if err != nil {
 		return err
 	}
-	cookies, err := h.Accounts.Issuer.LogIn(v.r.Context(), held, proof, h.Clients.Of(v.r))
+	cookies, err := h.Accounts.SessionService.LogIn(v.r.Context(), held, proof, h.Clients.Of(v.r))
 	if err == nil {
 		h.setCookies(v, cookies)
 	}

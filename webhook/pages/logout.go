@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/sessions"
 )
 
 const (
@@ -80,12 +80,12 @@ func (h *Handlers) logOut(v *visit, address string) (*page, error) {
 	staying := h.offlineApps(v)
 	held, err := h.heldSessions(v)
 	for _, s := range held {
-		err = errors.Join(err, h.Accounts.Issuer.LogOut(v.r.Context(), s))
+		err = errors.Join(err, h.Accounts.SessionService.LogOut(v.r.Context(), s))
 	}
 	if err != nil {
 		return nil, err
 	}
-	h.setCookies(v, issuer.Cookies{})
+	h.setCookies(v, sessions.Cookies{})
 	if hadEnded {
 		p := loggedOutPage()
 		p.Warning = "The apps could not be logged out, because this login had already ended. " + howToEndApps
@@ -99,7 +99,7 @@ func (h *Handlers) logOutWithApps(v *visit) error {
 	if browser == nil {
 		return cmp.Or(err, identity.ErrRefused)
 	}
-	return h.Accounts.Issuer.LogOutWithApps(v.r.Context(), browser.Caller)
+	return h.Accounts.SessionService.LogOutWithApps(v.r.Context(), browser.Caller)
 }
 
 func loggedOutPage() page {

@@ -10,7 +10,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
 	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/login"
+	"keyturn.dev/keyturn/internal/service/openid"
 	"keyturn.dev/keyturn/webhook/clients"
 	"keyturn.dev/keyturn/webhook/reply"
 )
@@ -161,10 +162,10 @@ func (h *Handlers) retry(v *visit, p page, err error) *page {
 	if problem, ok := errors.AsType[*account.Problem](err); ok {
 		return new(p.withError(reply.StatusOf(problem), v.r.URL.Path, problem.Field, problem.Message))
 	}
-	if errors.Is(err, errTooMany) || errors.Is(err, issuer.ErrTooManyGuesses) || errors.Is(err, issuer.ErrTooManySignIns) {
+	if errors.Is(err, errTooMany) || errors.Is(err, openid.ErrTooManyGuesses) || errors.Is(err, openid.ErrTooManySignIns) {
 		return new(p.withError(http.StatusTooManyRequests, v.r.URL.Path, "", err.Error()))
 	}
-	if errors.Is(err, authn.ErrNoPasskeys) {
+	if errors.Is(err, login.ErrNoPasskeys) {
 		return new(p.withError(http.StatusNotFound, v.r.URL.Path, "", err.Error()))
 	}
 	h.Outage.Note(v.w.Header(), err)

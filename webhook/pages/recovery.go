@@ -57,7 +57,7 @@ func (h *Handlers) resetForm(v *visit, needsCode bool) page {
 }
 
 func (h *Handlers) resetOptions(v *visit) (passkey.RequestOptions, error) {
-	return h.Accounts.Authenticator.RequestPasskey(h.browserKey(v), h.Accounts.ResetAccount(v.values.Get("token")))
+	return h.Accounts.Logins.RequestPasskey(h.browserKey(v), h.Accounts.ResetAccount(v.values.Get("token")))
 }
 
 func (h *Handlers) reset(v *visit) (*page, error) {

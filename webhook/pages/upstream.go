@@ -10,8 +10,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // freshParam makes a provider ask the person to prove who they are again.
@@ -83,9 +83,9 @@ func (h *Handlers) finishUpstream(v *visit, provider *identityprovider.Provider)
 	} else if err != nil {
 		return nil, err
 	}
-	var proof authn.Proof
+	var proof login.Proof
 	err = h.limited(v, func() (err error) {
-		proof, err = h.Accounts.Federation.Finish(v.r.Context(), provider, trip, answer, authn.Attempt{Client: v.client, Channel: authn.ChannelUpstream})
+		proof, err = h.Accounts.Federation.Finish(v.r.Context(), provider, trip, answer, login.Attempt{Client: v.client, Channel: login.ChannelUpstream})
 		return err
 	})
 	return h.afterAttempt(v, proof, err, h.loginForm(v), "that login did not work; try again")

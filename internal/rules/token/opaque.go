@@ -153,3 +153,6 @@ func (s *ServerSecret) Open(kind Kind, raw string) (Opaque, bool) {
 	}
 	return sealed, true
 }
+
+// ErrNoServerSecret means that the controller has not run yet, or that its Secret is damaged.
+var ErrNoServerSecret = errors.New("the Secret keyturn-server-secret is missing or damaged; the controller makes it")

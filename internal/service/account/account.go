@@ -22,8 +22,10 @@ import (
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/federation"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/internal/service/mail"
+	"keyturn.dev/keyturn/internal/service/openid"
+	"keyturn.dev/keyturn/internal/service/sessions"
 )
 
 const directReadsPerSecond = 50
@@ -36,15 +38,17 @@ type Config struct {
 	// Outbox is nil where no mail server is configured.
 	Outbox *mail.Outbox
 
-	Site          *site.Site
-	View          *view.View
-	Store         *store.Store
-	Authenticator *authn.Authenticator
-	Federation    *federation.Service
-	Issuer        *issuer.Issuer
-	Hashing       *password.Budget
-	Audit         *audit.Log
-	Now           func() time.Time
+	Site           *site.Site
+	View           *view.View
+	Store          *store.Store
+	Authenticator  *authn.Authenticator
+	Logins         *login.Service
+	Federation     *federation.Service
+	OpenID         *openid.Service
+	SessionService *sessions.Service
+	Hashing        *password.Budget
+	Audit          *audit.Log
+	Now            func() time.Time
 }
 
 // Service is safe for concurrent use. A refusal is a *Problem, and any other error means "try again later".
@@ -100,7 +104,7 @@ var ErrLoggedOut = &Problem{LoggedOut, "", "this login has ended; log in again"}
 // problemOf turns a refusal from the authenticator into a Problem, and leaves any other error as it is.
 func problemOf(err error, field, message string) error {
 	switch {
-	case errors.Is(err, authn.ErrCodeRequired):
+	case errors.Is(err, login.ErrCodeRequired):
 		return &Problem{Refused, "otp", "give a code from your authenticator app, or a recovery code"}
 	case errors.Is(err, identity.ErrRefused):
 		return &Problem{Refused, field, message}

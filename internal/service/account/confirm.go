@@ -7,6 +7,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // freshFor is how long after a login by passkey, or at a provider's page, that login confirms a sensitive change.
@@ -68,13 +69,13 @@ func (s *Service) confirmLocally(ctx context.Context, caller identity.Caller, gi
 	if given.Password == "" {
 		return nil, &Problem{Invalid, "currentPassword", "give your current password"}
 	}
-	return confirmed(s.Authenticator.ConfirmPassword(ctx, caller, given.attempt()))
+	return confirmed(s.Logins.ConfirmPassword(ctx, caller, given.attempt()))
 }
 
-func (c Confirmation) attempt() authn.Attempt {
-	return authn.Attempt{Password: c.Password, Code: c.Code, Client: c.Client, Channel: authn.ChannelAccount}
+func (c Confirmation) attempt() login.Attempt {
+	return login.Attempt{Password: c.Password, Code: c.Code, Client: c.Client, Channel: login.ChannelAccount}
 }
 
-func confirmed(proof authn.Proof, err error) (*view.Account, error) {
+func confirmed(proof login.Proof, err error) (*view.Account, error) {
 	return proof.Account, problemOf(err, "currentPassword", "the password or code is wrong, or the account is locked for now")
 }

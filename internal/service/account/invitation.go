@@ -9,7 +9,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // Invitation is what someone gives on an invitation's page. Code is needed where the User has a second factor.
@@ -27,7 +27,7 @@ func (s *Service) InvitedAccount(ctx context.Context, token string) (*view.Accou
 }
 
 func (s *Service) proveInvited(ctx context.Context, account *view.Account, given Invitation) (identity.Methods, error) {
-	return s.proveSecondFactor(ctx, account, authn.Attempt{Code: given.Code, Client: given.Client}, s.matchesInvitation(given.Token))
+	return s.proveSecondFactor(ctx, account, login.Attempt{Code: given.Code, Client: given.Client}, s.matchesInvitation(given.Token))
 }
 
 // BeginInvitedPasskey is BeginPasskey for the holder of an invitation.
@@ -46,7 +46,7 @@ func (s *Service) BeginInvitedPasskey(ctx context.Context, given Invitation) (pa
 }
 
 // AcceptWithPasskey finishes what BeginInvitedPasskey began. The Proof lets the person log in at once.
-func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given NewPasskey) (proof authn.Proof, recovery []string, err error) {
+func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given NewPasskey) (proof login.Proof, recovery []string, err error) {
 	account, err := s.InvitedAccount(ctx, token)
 	if err != nil {
 		return proof, nil, err
@@ -67,21 +67,21 @@ func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given New
 }
 
 // AcceptWithPassword spends an invitation on a password.
-func (s *Service) AcceptWithPassword(ctx context.Context, given Invitation, newPassword string) (authn.Proof, error) {
+func (s *Service) AcceptWithPassword(ctx context.Context, given Invitation, newPassword string) (login.Proof, error) {
 	account, err := s.InvitedAccount(ctx, given.Token)
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	if !account.User.HasLocalPassword() {
-		return authn.Proof{}, errPasswordless
+		return login.Proof{}, errPasswordless
 	}
 	hash, err := s.hashNewPassword(ctx, newPassword, account.User.Username(), account.User.Spec.Email)
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	second, err := s.proveInvited(ctx, account, given)
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	return s.accept(ctx, account, given, identity.Password|second, func(record *credential.Record) error {
 		record.ChoosePassword(hash, "", s.Now())
@@ -90,7 +90,7 @@ func (s *Service) AcceptWithPassword(ctx context.Context, given Invitation, newP
 }
 
 // accept spends the invitation in the same write that sets up the way in.
-func (s *Service) accept(ctx context.Context, account *view.Account, given Invitation, methods identity.Methods, setUp func(*credential.Record) error) (authn.Proof, error) {
+func (s *Service) accept(ctx context.Context, account *view.Account, given Invitation, methods identity.Methods, setUp func(*credential.Record) error) (login.Proof, error) {
 	var stored *credential.Record
 	err := s.updateCredentials(ctx, account, func(record *credential.Record) error {
 		if !s.matchesInvitation(given.Token)(account.User, record) {
@@ -101,9 +101,9 @@ func (s *Service) accept(ctx context.Context, account *view.Account, given Invit
 		return setUp(record)
 	})
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	s.audit(ctx, audit.InvitationUsed, account.User.Name, given.Client)
-	s.Authenticator.ReportInvitedLogin(ctx, account, given.Client)
-	return authn.Proof{Account: s.View.AccountFrom(account.Stored(), stored), Login: identity.Login{Methods: methods, At: s.Now()}}, nil
+	s.Logins.ReportInvitedLogin(ctx, account, given.Client)
+	return login.Proof{Account: s.View.AccountFrom(account.Stored(), stored), Login: identity.Login{Methods: methods, At: s.Now()}}, nil
 }

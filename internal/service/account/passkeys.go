@@ -76,7 +76,7 @@ func passkeyProblem(err error) error {
 // So the challenge is the permission to add one. It lapses when the password or a second factor changes.
 func (s *Service) creationCeremony(account *view.Account, holder string) (passkey.Ceremony, passkey.Person, error) {
 	user := account.User
-	ceremony, err := s.Authenticator.Ceremony(fmt.Sprintf("create %s %d %s", user.UID, account.Credentials.SessionEpoch, holder))
+	ceremony, err := s.Logins.Ceremony(fmt.Sprintf("create %s %d %s", user.UID, account.Credentials.SessionEpoch, holder))
 	if err != nil {
 		return ceremony, passkey.Person{}, err
 	}
@@ -93,7 +93,7 @@ func (s *Service) beginCreation(account *view.Account, holder string) (passkey.C
 	if err != nil {
 		return passkey.CreationOptions{}, err
 	}
-	return s.Authenticator.RelyingParty().Creation(ceremony, person, account.Passkeys())
+	return s.Logins.RelyingParty().Creation(ceremony, person, account.Passkeys())
 }
 
 func (s *Service) readCreation(account *view.Account, holder string, given NewPasskey) (*passkey.Registration, error) {
@@ -104,7 +104,7 @@ func (s *Service) readCreation(account *view.Account, holder string, given NewPa
 	if err != nil {
 		return nil, err
 	}
-	registration, err := s.Authenticator.RelyingParty().ReadRegistration(ceremony, person, given.Answer)
+	registration, err := s.Logins.RelyingParty().ReadRegistration(ceremony, person, given.Answer)
 	return registration, passkeyProblem(err)
 }
 

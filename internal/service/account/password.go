@@ -12,7 +12,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const resetTTL = 30 * time.Minute
@@ -115,7 +115,7 @@ func (s *Service) ResetPassword(ctx context.Context, given Reset) error {
 	if err != nil {
 		return err
 	}
-	if _, err := s.proveSecondFactor(ctx, account, authn.Attempt{Code: given.Code, Passkey: given.Passkey, Client: given.Client}, matches); err != nil {
+	if _, err := s.proveSecondFactor(ctx, account, login.Attempt{Code: given.Code, Passkey: given.Passkey, Client: given.Client}, matches); err != nil {
 		return err
 	}
 	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {

@@ -8,8 +8,8 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/issuer"
+	"keyturn.dev/keyturn/internal/service/login"
+	"keyturn.dev/keyturn/internal/service/sessions"
 )
 
 // Session is a Session as its owner sees it.
@@ -65,14 +65,14 @@ func (s *Service) EndApp(ctx context.Context, caller identity.Caller, app string
 	if _, err := s.confirmLogin(ctx, caller); err != nil {
 		return err
 	}
-	return s.Issuer.EndApps(ctx, caller.User, func(one *session.Session) bool {
+	return s.SessionService.EndApps(ctx, caller.User, func(one *session.Session) bool {
 		return one.Subject == caller.Subject && one.App.Client == app
 	})
 }
 
 // EndSession ends one of the caller's Sessions. Anybody else's is not found.
 func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id string) error {
-	target, err := s.Issuer.OwnSession(ctx, caller.User, id)
+	target, err := s.SessionService.OwnSession(ctx, caller.User, id)
 	if err != nil {
 		return err
 	}
@@ -82,23 +82,23 @@ func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id str
 	if _, err := s.confirmLogin(ctx, caller); err != nil {
 		return err
 	}
-	return s.Issuer.End(ctx, target, session.ReasonLogout)
+	return s.SessionService.End(ctx, target, session.ReasonLogout)
 }
 
 // RenewCookie replaces the cookies of the Session that has just changed the password or a second factor. The login gains
 // the method that the change has proved, if any.
 // Apps have seen the old cookie, and a copy must not outlive the change or gain by it.
-func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client issuer.Client) (issuer.Cookies, error) {
+func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client identity.Peer) (sessions.Cookies, error) {
 	account, err := facts.ReadAccount(ctx, s.Store, s.View, caller.User)
 	if err != nil {
-		return issuer.Cookies{}, err
+		return sessions.Cookies{}, err
 	}
 	if account == nil || account.Credentials.KeptSession != caller.Session {
-		return issuer.Cookies{}, errChanged
+		return sessions.Cookies{}, errChanged
 	}
-	login := caller.Login
-	if !login.Methods.HasAny(identity.OwnSecondFactors) {
-		login.Methods |= proved
+	renewed := caller.Login
+	if !renewed.Methods.HasAny(identity.OwnSecondFactors) {
+		renewed.Methods |= proved
 	}
-	return s.Issuer.RenewAfterChange(ctx, caller.Session, authn.Proof{Account: account, Login: login}, client)
+	return s.SessionService.RenewAfterChange(ctx, caller.Session, login.Proof{Account: account, Login: renewed}, client)
 }

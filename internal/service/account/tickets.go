@@ -15,7 +15,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/internal/service/mail"
 )
 
@@ -65,14 +65,14 @@ func (s *Service) accountOfTicket(ctx context.Context, token string, matches tic
 
 // proveSecondFactor keeps a link from bypassing a second factor, and says which one was given, if there is one.
 // A first factor raises the session epoch, so updateCredentials notices one that appears after this check.
-func (s *Service) proveSecondFactor(ctx context.Context, account *view.Account, attempt authn.Attempt, matches ticketCheck) (identity.Methods, error) {
+func (s *Service) proveSecondFactor(ctx context.Context, account *view.Account, attempt login.Attempt, matches ticketCheck) (identity.Methods, error) {
 	if !account.Credentials.HasSecondFactor() {
 		return identity.NoMethods, nil
 	}
-	attempt.Channel = authn.ChannelAccount
-	proof, err := s.Authenticator.ProveByToken(ctx, account, attempt, func(record *credential.Record) bool { return matches(account.User, record) })
+	attempt.Channel = login.ChannelAccount
+	proof, err := s.Logins.ProveByToken(ctx, account, attempt, func(record *credential.Record) bool { return matches(account.User, record) })
 	switch {
-	case errors.Is(err, authn.ErrStaleToken):
+	case errors.Is(err, login.ErrStaleToken):
 		return identity.NoMethods, errBadTicket
 	case attempt.Passkey != nil && errors.Is(err, identity.ErrRefused):
 		return identity.NoMethods, ErrPasskeyRefused

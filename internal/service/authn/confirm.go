@@ -10,6 +10,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/session"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // FactsReader returns a new reader of the API server's facts about logins.
@@ -59,7 +60,7 @@ func (a *Authenticator) ConfirmRoles(ctx context.Context, s *session.Session) (i
 
 // ConfirmRenewal returns ErrRefused unless a browser's Session is live or only waits for a new cookie.
 // It returns ErrStaleToken if the credentials have changed since the Proof.
-func (a *Authenticator) ConfirmRenewal(ctx context.Context, s *session.Session, proof Proof) error {
+func (a *Authenticator) ConfirmRenewal(ctx context.Context, s *session.Session, proof login.Proof) error {
 	verdict, found, err := a.FactsReader().Judge(ctx, s)
 	switch {
 	case err != nil:
@@ -67,7 +68,7 @@ func (a *Authenticator) ConfirmRenewal(ctx context.Context, s *session.Session, 
 	case verdict.State != session.Live && verdict.Reason != session.ReasonNeedsNewCookie:
 		return identity.ErrRefused
 	case found.Credentials.SessionEpoch != proof.Account.Credentials.SessionEpoch:
-		return ErrStaleToken
+		return login.ErrStaleToken
 	}
 	return nil
 }
@@ -95,21 +96,21 @@ func (a *Authenticator) ConfirmLogin(ctx context.Context, caller identity.Caller
 
 // ConfirmProof gives a Proof the User as it is stored. A Session that began with a lagging view's User could pass
 // for one from before a disable, and be deleted.
-func (a *Authenticator) ConfirmProof(ctx context.Context, proof Proof) (Proof, error) {
+func (a *Authenticator) ConfirmProof(ctx context.Context, proof login.Proof) (login.Proof, error) {
 	proved := proof.Account.User
 	user, err := a.config.Store.User(ctx, proved.Name)
 	if err != nil {
-		return Proof{}, err
+		return login.Proof{}, err
 	}
 	if user == nil || user.UID != proved.UID || user.Subject() != proved.Subject() {
-		return Proof{}, identity.ErrRefused
+		return login.Proof{}, identity.ErrRefused
 	}
 	proof.Account = a.view.AccountFrom(user, proof.Account.Credentials)
 	return proof, nil
 }
 
 // FirstCaller returns the caller of a Session that is about to begin with a confirmed Proof, or ErrRefused if it would not be live.
-func (a *Authenticator) FirstCaller(s *session.Session, proof Proof) (identity.Caller, error) {
+func (a *Authenticator) FirstCaller(s *session.Session, proof login.Proof) (identity.Caller, error) {
 	found, state := a.judgeByView(s, proof.Account, a.now())
 	if state != session.Live {
 		return identity.Caller{}, identity.ErrRefused

@@ -10,6 +10,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // A cookie's use is stored at most this many times in one idle period.
@@ -31,7 +32,7 @@ type Browser struct {
 	Caller identity.Caller
 	// Proof is what a Session that descends from this login starts with. It has this login's epoch,
 	// so a Session that races with the end of all the User's logins is born ended.
-	Proof     Proof
+	Proof     login.Proof
 	ExpiresAt time.Time
 }
 
@@ -39,7 +40,7 @@ type Browser struct {
 func (a *Authenticator) Browser(ctx context.Context, raw string, hostCookies []string) (Browser, error) {
 	secret := a.view.ServerSecret()
 	if secret == nil {
-		return Browser{}, ErrNoServerSecret
+		return Browser{}, token.ErrNoServerSecret
 	}
 	want := []byte(secret.HostCookie(raw))
 	if !slices.ContainsFunc(hostCookies, func(given string) bool { return hmac.Equal([]byte(given), want) }) {
@@ -50,7 +51,7 @@ func (a *Authenticator) Browser(ctx context.Context, raw string, hostCookies []s
 		return Browser{}, err
 	}
 	caller := found.caller()
-	return Browser{Caller: caller, Proof: Proof{Account: found.account, Login: caller.Login}, ExpiresAt: found.session.ExpiresAt}, nil
+	return Browser{Caller: caller, Proof: login.Proof{Account: found.account, Login: caller.Login}, ExpiresAt: found.session.ExpiresAt}, nil
 }
 
 func (a *Authenticator) cookieSession(ctx context.Context, raw string, now time.Time) (found liveSession, err error) {
@@ -110,7 +111,7 @@ func (a *Authenticator) VerifyOpaque(kind token.Kind, raw string) (token.Opaque,
 	}
 	secret := a.view.ServerSecret()
 	if secret == nil {
-		return token.Opaque{}, ErrNoServerSecret
+		return token.Opaque{}, token.ErrNoServerSecret
 	}
 	opaque, ours := secret.Open(kind, raw)
 	if !ours {

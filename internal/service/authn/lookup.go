@@ -13,6 +13,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
+	"keyturn.dev/keyturn/internal/service/flight"
 )
 
 const (
@@ -62,7 +63,7 @@ func (a *Authenticator) lookUpSession(ctx context.Context, name string, budget L
 	answer, cached := a.lookups.answers.GetIfPresent(name)
 	if !cached || now.After(answer.validUntil) {
 		var err error
-		answer, err = runOnce(ctx, &a.lookups.flights, name+string(budget), func(ctx context.Context) (lookupAnswer, error) {
+		answer, err = flight.Share(ctx, &a.lookups.flights, name+string(budget), func(ctx context.Context) (lookupAnswer, error) {
 			return a.readSession(ctx, name, budget)
 		})
 		if err != nil {

@@ -14,6 +14,7 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
+	"keyturn.dev/keyturn/internal/service/flight"
 )
 
 const (
@@ -82,7 +83,7 @@ func (a *Authenticator) ServiceAccount(ctx context.Context, raw string, audience
 		if failed, known := a.reviews.bad.GetIfPresent(hash); known && now.Sub(failed.at) < reviewLifetime {
 			return identity.Caller{}, identity.ErrRefused
 		}
-		_, err := runOnce(ctx, &a.reviews.flights, string(hash[:]), func(ctx context.Context) (struct{}, error) {
+		_, err := flight.Share(ctx, &a.reviews.flights, string(hash[:]), func(ctx context.Context) (struct{}, error) {
 			return struct{}{}, a.reviewWithCluster(ctx, raw, claimed, limit)
 		})
 		if err != nil {

@@ -17,8 +17,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const (
@@ -72,7 +72,7 @@ func (s *Service) tripFor(provider *identityprovider.Provider, trip Trip, maxAge
 func (s *Service) Start(ctx context.Context, provider *identityprovider.Provider, browserKey, destination string, maxAge time.Duration) (string, error) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
-		return "", authn.ErrNoServerSecret
+		return "", token.ErrNoServerSecret
 	}
 	trip := Trip{Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Expiry: s.config.Now().Add(TripLifetime).Unix(), Destination: destination}
 	state := trip.seal(secret, tripPurpose(provider, browserKey))
@@ -91,7 +91,7 @@ func (s *Service) Start(ctx context.Context, provider *identityprovider.Provider
 func (s *Service) OpenTrip(provider *identityprovider.Provider, browserKeys []string, state string) (trip Trip, err error) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
-		return Trip{}, authn.ErrNoServerSecret
+		return Trip{}, token.ErrNoServerSecret
 	}
 	for _, key := range browserKeys {
 		if packed, ours := secret.Decrypt(tripPurpose(provider, key), state); ours {
@@ -105,16 +105,16 @@ func (s *Service) OpenTrip(provider *identityprovider.Provider, browserKeys []st
 }
 
 // Finish redeems the provider's code. It ends as Authenticator.Password does, and a refusal is a *Refusal.
-func (s *Service) Finish(ctx context.Context, provider *identityprovider.Provider, trip Trip, query url.Values, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) Finish(ctx context.Context, provider *identityprovider.Provider, trip Trip, query url.Values, attempt login.Attempt) (login.Proof, error) {
 	answer, err := ask(ctx, s, provider, func(ctx context.Context, to connector.Redirector) (connector.Answer, error) {
 		return to.Finish(ctx, s.tripFor(provider, trip, -1), query)
 	})
 	if errors.Is(err, connector.ErrRefused) {
 		s.config.Log.Info("a login through an IdentityProvider was refused", "error", err)
-		return authn.Proof{}, s.refuse(ctx, provider, attempt, &Refusal{"upstream_refused", provider.DisplayName + " did not log you in; try again"})
+		return login.Proof{}, s.refuse(ctx, provider, attempt, &Refusal{"upstream_refused", provider.DisplayName + " did not log you in; try again"})
 	}
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	return s.logIn(ctx, provider, answer, attempt)
 }

@@ -13,40 +13,40 @@ import (
 	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/password"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // Password checks a name and a password: against Keyturn's own if the name is a local User's, and otherwise at the
 // one directory that knows the name.
-func (s *Service) Password(ctx context.Context, attempt authn.Attempt) (authn.Proof, error) {
-	auth, directories := s.config.Authenticator, s.directories()
+func (s *Service) Password(ctx context.Context, attempt login.Attempt) (login.Proof, error) {
+	auth, directories := s.config.Logins, s.directories()
 	attempt.LoginName = latin1.ToUTF8(attempt.LoginName)
 	folded, err := loginname.Fold(attempt.LoginName)
 	if len(directories) == 0 || err != nil || attempt.Password == "" || password.TooLong(attempt.Password) {
 		return auth.Password(ctx, attempt)
 	}
 	if isLocal, err := auth.IsLocalName(ctx, folded); err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	} else if isLocal {
 		return auth.Password(ctx, attempt)
 	}
 	// A guesser must not escape the count by hanging up.
-	return auth.AsPassword(ctx, attempt.Password, func() (authn.Proof, error) {
+	return auth.AsPassword(ctx, attempt.Password, func() (login.Proof, error) {
 		return s.directoryPassword(context.WithoutCancel(ctx), directories, folded, attempt)
 	})
 }
 
 // directoryPassword counts guesses by the name before it searches. It counts them by the entry too before it binds,
 // since a directory can know one entry by many names.
-func (s *Service) directoryPassword(ctx context.Context, directories []*identityprovider.Provider, folded string, attempt authn.Attempt) (authn.Proof, error) {
-	forgiveName, allowed := s.config.Authenticator.CountGuess("name " + folded)
+func (s *Service) directoryPassword(ctx context.Context, directories []*identityprovider.Provider, folded string, attempt login.Attempt) (login.Proof, error) {
+	forgiveName, allowed := s.config.Logins.CountGuess("name " + folded)
 	if !allowed {
-		return authn.Proof{}, s.refuse(ctx, nil, attempt, &Refusal{Reason: "locked"})
+		return login.Proof{}, s.refuse(ctx, nil, attempt, &Refusal{Reason: "locked"})
 	}
 	provider, subject, err := s.findEntry(ctx, directories, folded, attempt.LoginName)
 	if refusal, isRefusal := errors.AsType[*Refusal](err); isRefusal {
-		return authn.Proof{}, s.refuse(ctx, nil, attempt, refusal)
+		return login.Proof{}, s.refuse(ctx, nil, attempt, refusal)
 	}
 	forgiveName()
 	var account *view.Account
@@ -58,7 +58,7 @@ func (s *Service) directoryPassword(ctx context.Context, directories []*identity
 		answer, err = s.bind(ctx, provider, subject, account, attempt)
 	}
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	return s.logIn(ctx, provider, answer, attempt)
 }
@@ -114,7 +114,7 @@ func (s *Service) IsDirectoryName(ctx context.Context, name string) (bool, error
 }
 
 // bind sends the password to the directory, within the lockout. The account is nil before the first login.
-func (s *Service) bind(ctx context.Context, provider *identityprovider.Provider, subject string, account *view.Account, attempt authn.Attempt) (answer connector.Answer, err error) {
+func (s *Service) bind(ctx context.Context, provider *identityprovider.Provider, subject string, account *view.Account, attempt login.Attempt) (answer connector.Answer, err error) {
 	send := func() (err error) {
 		answer, err = ask(ctx, s, provider, func(ctx context.Context, to connector.Directory) (connector.Answer, error) {
 			return to.LogIn(ctx, subject, latin1.ToUTF8(attempt.Password))
@@ -125,10 +125,10 @@ func (s *Service) bind(ctx context.Context, provider *identityprovider.Provider,
 		return err
 	}
 	if account != nil {
-		err = s.config.Authenticator.GuessAtDirectory(ctx, account, attempt, provider.Name, send)
+		err = s.config.Logins.GuessAtDirectory(ctx, account, attempt, provider.Name, send)
 		return answer, err
 	}
-	forgive, allowed := s.config.Authenticator.CountGuess("entry " + provider.UserName(subject))
+	forgive, allowed := s.config.Logins.CountGuess("entry " + provider.UserName(subject))
 	if !allowed {
 		return answer, s.refuse(ctx, provider, attempt, &Refusal{Reason: "locked"})
 	}
@@ -150,18 +150,18 @@ func (s *Service) DirectoryOf(caller identity.Caller) *identityprovider.Provider
 }
 
 // ConfirmPassword is Authenticator.ConfirmPassword for a caller who has logged in through that directory.
-func (s *Service) ConfirmPassword(ctx context.Context, provider *identityprovider.Provider, caller identity.Caller, attempt authn.Attempt) (authn.Proof, error) {
-	auth, ctx := s.config.Authenticator, context.WithoutCancel(ctx)
+func (s *Service) ConfirmPassword(ctx context.Context, provider *identityprovider.Provider, caller identity.Caller, attempt login.Attempt) (login.Proof, error) {
+	auth, ctx := s.config.Logins, context.WithoutCancel(ctx)
 	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, caller.User)
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
 	entry := account.Upstream(provider.Name)
 	if entry == nil || account.User.Subject() != caller.Subject || password.TooLong(attempt.Password) {
-		return authn.Proof{}, identity.ErrRefused
+		return login.Proof{}, identity.ErrRefused
 	}
 	if _, err := s.bind(ctx, provider, entry.Subject, account, attempt); err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
-	return auth.ProveUpstream(ctx, account, attempt, authn.Vouch{Provider: provider.Name, Methods: identity.DirectoryPassword})
+	return auth.ProveUpstream(ctx, account, attempt, login.Vouch{Provider: provider.Name, Methods: identity.DirectoryPassword})
 }

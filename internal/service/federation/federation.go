@@ -20,11 +20,11 @@ import (
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
 	"keyturn.dev/keyturn/internal/service/connector/github"
 	"keyturn.dev/keyturn/internal/service/connector/ldap"
 	"keyturn.dev/keyturn/internal/service/connector/oidc"
+	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/internal/service/probe"
 )
 
@@ -41,14 +41,14 @@ type Config struct {
 	// MaxUsers is how many Users the first logins through one provider may create.
 	MaxUsers int
 
-	Site          *site.Site
-	View          *view.View
-	Store         *store.Store
-	Authenticator *authn.Authenticator
-	Audit         *audit.Log
-	Log           *slog.Logger
-	Metrics       prometheus.Registerer
-	Now           func() time.Time
+	Site    *site.Site
+	View    *view.View
+	Store   *store.Store
+	Logins  *login.Service
+	Audit   *audit.Log
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
+	Now     func() time.Time
 }
 
 // Service is safe for concurrent use.

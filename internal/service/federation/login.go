@@ -14,8 +14,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const (
@@ -46,12 +46,12 @@ type vouched struct {
 }
 
 // refuse audits a refusal that no User has a part in. The provider may be nil, and a Refusal without a text says nothing.
-func (s *Service) refuse(ctx context.Context, provider *identityprovider.Provider, attempt authn.Attempt, refusal *Refusal) error {
+func (s *Service) refuse(ctx context.Context, provider *identityprovider.Provider, attempt login.Attempt, refusal *Refusal) error {
 	var name string
 	if provider != nil {
 		name = provider.Name
 	}
-	s.config.Authenticator.ReportRefusal(ctx, attempt, name, refusal.Reason)
+	s.config.Logins.ReportRefusal(ctx, attempt, name, refusal.Reason)
 	if refusal.Text == "" {
 		return identity.ErrRefused
 	}
@@ -59,25 +59,25 @@ func (s *Service) refuse(ctx context.Context, provider *identityprovider.Provide
 }
 
 // logIn takes a person whom the provider has recognised.
-func (s *Service) logIn(ctx context.Context, provider *identityprovider.Provider, answer connector.Answer, attempt authn.Attempt) (authn.Proof, error) {
+func (s *Service) logIn(ctx context.Context, provider *identityprovider.Provider, answer connector.Answer, attempt login.Attempt) (login.Proof, error) {
 	ctx, person, secret := context.WithoutCancel(ctx), answer.Person, s.config.View.ServerSecret()
 	switch err := provider.Admit(person); {
 	case secret == nil:
-		return authn.Proof{}, authn.ErrNoServerSecret
+		return login.Proof{}, token.ErrNoServerSecret
 	case err != nil:
-		return authn.Proof{}, s.refuse(ctx, provider, attempt, &Refusal{reasonOf(err), err.Error()})
+		return login.Proof{}, s.refuse(ctx, provider, attempt, &Refusal{reasonOf(err), err.Error()})
 	case len(answer.Tokens) > maxTokenBytes:
-		return authn.Proof{}, s.refuse(ctx, provider, attempt, errTooLarge)
+		return login.Proof{}, s.refuse(ctx, provider, attempt, errTooLarge)
 	case !s.loginLimits.Of(provider.UserName(person.Subject), loginsPerMinute, time.Minute).AllowN(s.config.Now(), 1):
-		return authn.Proof{}, errors.New("one account has logged in through an IdentityProvider too often")
+		return login.Proof{}, errors.New("one account has logged in through an IdentityProvider too often")
 	}
 	account, tie, err := s.accountFor(ctx, provider, person, attempt)
 	if refusal, isRefusal := errors.AsType[*Refusal](err); isRefusal {
-		return authn.Proof{}, s.refuse(ctx, provider, attempt, refusal)
+		return login.Proof{}, s.refuse(ctx, provider, attempt, refusal)
 	} else if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
-	login := vouched{
+	begun := vouched{
 		Provider: provider.Name, ProviderUID: provider.UID, User: account.User.Name, UserUID: string(account.User.UID),
 		Subject: account.User.Subject(), SessionEpoch: account.Credentials.SessionEpoch,
 		Entry: credential.Upstream{
@@ -86,14 +86,14 @@ func (s *Service) logIn(ctx context.Context, provider *identityprovider.Provider
 		},
 		AttestedAt: person.AuthenticatedAt,
 	}
-	recordCheck(&login.Entry, provider, person, s.config.Now())
+	recordCheck(&begun.Entry, provider, person, s.config.Now())
 
-	proof, err := s.prove(ctx, provider, account, login, attempt)
+	proof, err := s.prove(ctx, provider, account, begun, attempt)
 	switch {
-	case errors.Is(err, authn.ErrCodeRequired):
-		plain, _ := json.Marshal(login) // it has only text, numbers and times
+	case errors.Is(err, login.ErrCodeRequired):
+		plain, _ := json.Marshal(begun) // it has only text, numbers and times
 		proof.Continuation = secret.Encrypt(continuationPurpose, plain)
-	case errors.Is(err, authn.ErrStaleToken), errors.Is(err, identity.ErrRefused) && !provider.IsDirectory():
+	case errors.Is(err, login.ErrStaleToken), errors.Is(err, identity.ErrRefused) && !provider.IsDirectory():
 		err = errAccountRefused
 	}
 	return proof, err
@@ -124,13 +124,13 @@ func sealTokens(secret *token.ServerSecret, provider *identityprovider.Provider,
 }
 
 // prove stores the login, and with it any link, only in the write that lets it pass the second factor.
-func (s *Service) prove(ctx context.Context, provider *identityprovider.Provider, account *view.Account, login vouched, attempt authn.Attempt) (authn.Proof, error) {
-	now, entry := s.config.Now(), login.Entry
+func (s *Service) prove(ctx context.Context, provider *identityprovider.Provider, account *view.Account, begun vouched, attempt login.Attempt) (login.Proof, error) {
+	now, entry := s.config.Now(), begun.Entry
 	through := &identity.Through{
-		SessionUpstream: v1alpha1.SessionUpstream{Provider: provider.Name, ProviderUID: provider.UID, TimeAttested: !login.AttestedAt.IsZero()},
+		SessionUpstream: v1alpha1.SessionUpstream{Provider: provider.Name, ProviderUID: provider.UID, TimeAttested: !begun.AttestedAt.IsZero()},
 		ExpiresAt:       now.Add(provider.SessionTTL),
 	}
-	vouch := authn.Vouch{Provider: provider.Name, Methods: identity.Upstream, Roles: provider.RolesFor(entry.Groups)}
+	vouch := login.Vouch{Provider: provider.Name, Methods: identity.Upstream, Roles: provider.RolesFor(entry.Groups)}
 	if provider.IsDirectory() {
 		vouch.Methods = identity.DirectoryPassword
 	}
@@ -150,12 +150,12 @@ func (s *Service) prove(ctx context.Context, provider *identityprovider.Provider
 		through.Login = record.Upstreams[provider.Name].Login
 		return nil
 	}
-	proof, err := s.config.Authenticator.ProveUpstream(ctx, account, attempt, vouch)
+	proof, err := s.config.Logins.ProveUpstream(ctx, account, attempt, vouch)
 	if err != nil {
 		return proof, err
 	}
-	if proof.Login.Through = through; through.TimeAttested && login.AttestedAt.Before(proof.Login.At) {
-		proof.Login.At = login.AttestedAt
+	if proof.Login.Through = through; through.TimeAttested && begun.AttestedAt.Before(proof.Login.At) {
+		proof.Login.At = begun.AttestedAt
 	}
 	if isNewLink {
 		s.config.Audit.Write(ctx, audit.Record{Event: audit.AccountLinked, User: account.User.Name, Provider: provider.Name, Client: attempt.Client})
@@ -163,44 +163,44 @@ func (s *Service) prove(ctx context.Context, provider *identityprovider.Provider
 	return proof, nil
 }
 
-func (s *Service) openContinuation(continuation string) (login vouched, ok bool) {
+func (s *Service) openContinuation(continuation string) (begun vouched, ok bool) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
 		return vouched{}, false
 	}
 	plain, _ := secret.Decrypt(continuationPurpose, continuation)
-	err := json.Unmarshal(plain, &login)
-	return login, err == nil && s.config.Now().Sub(login.Entry.CheckedAt) < continuationLifetime
+	err := json.Unmarshal(plain, &begun)
+	return begun, err == nil && s.config.Now().Sub(begun.Entry.CheckedAt) < continuationLifetime
 }
 
 // Waiting is the account whose second factor a continuation of any kind waits for, or nil.
 func (s *Service) Waiting(continuation string) *view.Account {
-	if login, ok := s.openContinuation(continuation); ok {
-		return s.config.View.Account(login.User)
+	if begun, ok := s.openContinuation(continuation); ok {
+		return s.config.View.Account(begun.User)
 	}
-	return s.config.Authenticator.Waiting(continuation)
+	return s.config.Logins.Waiting(continuation)
 }
 
-// Continue finishes a login of any kind that ended in authn.ErrCodeRequired.
-func (s *Service) Continue(ctx context.Context, continuation string, attempt authn.Attempt) (authn.Proof, error) {
+// Continue finishes a login of any kind that ended in login.ErrCodeRequired.
+func (s *Service) Continue(ctx context.Context, continuation string, attempt login.Attempt) (login.Proof, error) {
 	if !token.IsSealed(continuation) {
-		return s.config.Authenticator.Continue(ctx, continuation, attempt)
+		return s.config.Logins.Continue(ctx, continuation, attempt)
 	}
-	login, ok := s.openContinuation(continuation)
+	begun, ok := s.openContinuation(continuation)
 	if !ok {
-		return authn.Proof{}, authn.ErrStaleToken
+		return login.Proof{}, login.ErrStaleToken
 	}
-	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, login.User)
+	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, begun.User)
 	if err != nil {
-		return authn.Proof{}, err
+		return login.Proof{}, err
 	}
-	provider := s.config.View.Provider(login.Provider)
-	if provider == nil || provider.UID != login.ProviderUID || provider.Issuer != login.Entry.Issuer || provider.AllowDigest != login.Entry.CheckedAllow ||
-		account == nil || string(account.User.UID) != login.UserUID || account.Credentials.SessionEpoch != login.SessionEpoch {
-		return authn.Proof{}, authn.ErrStaleToken
+	provider := s.config.View.Provider(begun.Provider)
+	if provider == nil || provider.UID != begun.ProviderUID || provider.Issuer != begun.Entry.Issuer || provider.AllowDigest != begun.Entry.CheckedAllow ||
+		account == nil || string(account.User.UID) != begun.UserUID || account.Credentials.SessionEpoch != begun.SessionEpoch {
+		return login.Proof{}, login.ErrStaleToken
 	}
-	if login.Subject != "" && login.Subject != account.User.Subject() {
-		return authn.Proof{}, authn.ErrStaleToken
+	if begun.Subject != "" && begun.Subject != account.User.Subject() {
+		return login.Proof{}, login.ErrStaleToken
 	}
-	return s.prove(ctx, provider, account, login, attempt)
+	return s.prove(ctx, provider, account, begun, attempt)
 }

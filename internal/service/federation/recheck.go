@@ -16,8 +16,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identityprovider"
 	"keyturn.dev/keyturn/internal/rules/session"
+	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/connector"
 )
 
@@ -94,7 +94,7 @@ func (s *Service) recheck(ctx context.Context, provider *identityprovider.Provid
 	secret := s.config.View.ServerSecret()
 	to, err := s.lineTo(provider)
 	if secret == nil || err != nil {
-		return cmp.Or(err, authn.ErrNoServerSecret)
+		return cmp.Or(err, token.ErrNoServerSecret)
 	}
 	claimed, err := s.claim(ctx, provider, account)
 	if errors.Is(err, errNotDue) {

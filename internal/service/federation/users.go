@@ -21,7 +21,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/loginname"
 	"keyturn.dev/keyturn/internal/rules/userspec"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const (
@@ -47,7 +47,7 @@ func isLinked(entry *credential.Upstream, provider *identityprovider.Provider, s
 }
 
 // accountFor finds the User of a person, or else claims or creates one. Only the stable ID finds one.
-func (s *Service) accountFor(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt authn.Attempt) (*view.Account, credential.Tie, error) {
+func (s *Service) accountFor(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt login.Attempt) (*view.Account, credential.Tie, error) {
 	account, tie, err := s.findAccount(ctx, provider, person.Subject)
 	switch {
 	case err != nil:
@@ -135,7 +135,7 @@ func (s *Service) isTakenFrom(user string) func(folded string) bool {
 }
 
 // createUser takes it for success if another replica has created the same User meanwhile.
-func (s *Service) createUser(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt authn.Attempt) error {
+func (s *Service) createUser(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt login.Attempt) error {
 	if len(person.Subject) > maxSubjectBytes {
 		return errLongID
 	}

@@ -15,8 +15,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/policy"
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/service/assertion"
 	"keyturn.dev/keyturn/internal/service/audit"
+	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
 // Policies finds compiled policies.
@@ -41,7 +41,7 @@ type Authenticator interface {
 type Config struct {
 	Policies      Policies
 	Authenticator Authenticator
-	Assertions    *assertion.Signer
+	Assertions    *tokens.Assertions
 	Site          *site.Site
 	Audit         *audit.Log
 	Log           *slog.Logger

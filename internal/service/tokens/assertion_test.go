@@ -1,4 +1,4 @@
-package assertion
+package tokens
 
 import (
 	"encoding/json"
@@ -19,7 +19,7 @@ import (
 const issuer, shop = "https://auth.example.test", "policy:shop/shop"
 
 type scene struct {
-	*Signer
+	*Assertions
 	t    *testing.T
 	keys *keyring.Set
 	now  time.Time
@@ -27,7 +27,7 @@ type scene struct {
 
 func newScene(t *testing.T) *scene {
 	s := &scene{t: t, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
-	s.Signer = NewSigner(issuer, func() *keyring.Set { return s.keys }, func() time.Time { return s.now })
+	s.Assertions = NewAssertions(issuer, func() *keyring.Set { return s.keys }, func() time.Time { return s.now })
 	s.replaceKey(v1alpha1.ES256, time.Hour)
 	return s
 }

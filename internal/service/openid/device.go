@@ -1,4 +1,4 @@
-package issuer
+package openid
 
 import (
 	"cmp"
@@ -20,6 +20,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/sessions"
+	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
 const (
@@ -48,18 +50,18 @@ var (
 type DeviceCodes struct{ Device, User string }
 
 // StartDeviceFlow stores nothing.
-func (i *Issuer) StartDeviceFlow(ask Ask) (DeviceCodes, error) {
-	secret := i.config.View.ServerSecret()
-	audience, err := i.config.Authenticator.Audiences().ForApp(ask.App, cmp.Or(ask.Audience, ask.Resource))
+func (s *Service) StartDeviceFlow(ask sessions.Ask) (DeviceCodes, error) {
+	secret := s.config.View.ServerSecret()
+	audience, err := s.config.Audiences.ForApp(ask.App, cmp.Or(ask.Audience, ask.Resource))
 	switch {
 	case secret == nil:
-		return DeviceCodes{}, authn.ErrNoServerSecret
+		return DeviceCodes{}, token.ErrNoServerSecret
 	case !ask.App.DeviceFlow:
 		return DeviceCodes{}, ErrNoDeviceFlow
 	case err != nil:
 		return DeviceCodes{}, err
 	}
-	request := devicecode.New(devicecode.Target{Client: ask.App.ID, ClientUID: ask.App.UID, Audience: audience}, ask.Scopes, i.config.Now())
+	request := devicecode.New(devicecode.Target{Client: ask.App.ID, ClientUID: ask.App.UID, Audience: audience}, ask.Scopes, s.config.Now())
 	return DeviceCodes{Device: request.DeviceCode(secret), User: request.UserCode(secret)}, nil
 }
 
@@ -74,26 +76,26 @@ type DeviceSignIn struct {
 }
 
 // FindDevice finds the request behind a code that a user has typed.
-func (i *Issuer) FindDevice(ctx context.Context, browser authn.Browser, typed string, from Client) (DeviceSignIn, error) {
-	secret, now := i.config.View.ServerSecret(), i.config.Now()
+func (s *Service) FindDevice(ctx context.Context, browser authn.Browser, typed string, from identity.Peer) (DeviceSignIn, error) {
+	secret, now := s.config.View.ServerSecret(), s.config.Now()
 	if secret == nil {
-		return DeviceSignIn{}, authn.ErrNoServerSecret
+		return DeviceSignIn{}, token.ErrNoServerSecret
 	}
 	// The guess is counted first, so that parallel ones cannot outrun the limit.
-	guess := i.wrongUserCodes.Of(browser.Caller.User, maxWrongUserCodes, devicecode.Lifetime).ReserveN(now, 1)
+	guess := s.wrongUserCodes.Of(browser.Caller.User, maxWrongUserCodes, devicecode.Lifetime).ReserveN(now, 1)
 	if guess.DelayFrom(now) > 0 {
 		guess.CancelAt(now)
 		return DeviceSignIn{}, ErrTooManyGuesses
 	}
-	request, found := devicecode.FindUserCode(secret, typed, i.deviceTargets(), now)
-	app, _ := i.config.View.Client(request.Client)
+	request, found := devicecode.FindUserCode(secret, typed, s.deviceTargets(), now)
+	app, _ := s.config.View.Client(request.Client)
 	if !found || !app.Is(request.Client, request.ClientUID) {
-		i.config.Audit.Write(ctx, audit.Record{Event: audit.AppRefused, User: browser.Caller.User, Client: from.Address, Reason: "wrong_user_code"})
+		s.config.Audit.Write(ctx, audit.Record{Event: audit.AppRefused, User: browser.Caller.User, Client: from.Address, Reason: "wrong_user_code"})
 		return DeviceSignIn{}, ErrWrongUserCode
 	}
 	guess.CancelAt(now)
 	code := token.Opaque{Raw: request.DeviceCode(secret), Session: request.SessionName(secret)}
-	if i.config.View.Session(code.Session) != nil || i.config.View.HasEnded(code.Session) || len(i.answeredBy(code.Session)) > 0 {
+	if s.config.View.Session(code.Session) != nil || s.config.View.HasEnded(code.Session) || len(s.answeredBy(code.Session)) > 0 {
 		return DeviceSignIn{}, ErrUsedUserCode
 	}
 	return DeviceSignIn{
@@ -103,20 +105,20 @@ func (i *Issuer) FindDevice(ctx context.Context, browser authn.Browser, typed st
 }
 
 // answeredBy lists the accounts whose credentials say that they have answered a device's code.
-func (i *Issuer) answeredBy(sessionName string) []*view.Account {
-	return i.config.View.AccountsWhere(func(account *view.Account) bool { return account.Credentials.HasUsedDeviceCode(sessionName) })
+func (s *Service) answeredBy(sessionName string) []*view.Account {
+	return s.config.View.AccountsWhere(func(account *view.Account) bool { return account.Credentials.HasUsedDeviceCode(sessionName) })
 }
 
 // deviceTargets lists every app and audience that a device can have asked for and some user could grant.
-func (i *Issuer) deviceTargets() (targets []devicecode.Target) {
-	for _, app := range slices.DeleteFunc(i.config.View.Clients(), func(app *oauthclient.Client) bool { return !app.DeviceFlow }) {
+func (s *Service) deviceTargets() (targets []devicecode.Target) {
+	for _, app := range slices.DeleteFunc(s.config.View.Clients(), func(app *oauthclient.Client) bool { return !app.DeviceFlow }) {
 		audiences := app.Audiences
 		if app.TakesAnyAudience() {
-			audiences = append(i.config.View.Roles().Audiences(), i.audiences.Default, v1alpha1.AudienceKubernetes)
+			audiences = append(s.config.View.Roles().Audiences(), s.config.Audiences.Default, v1alpha1.AudienceKubernetes)
 		}
 		targets = append(targets, devicecode.Target{Client: app.ID, ClientUID: app.UID, Audience: app.ID})
 		for _, audience := range audiences {
-			targets = append(targets, devicecode.Target{Client: app.ID, ClientUID: app.UID, Audience: i.audiences.Canonical(audience)})
+			targets = append(targets, devicecode.Target{Client: app.ID, ClientUID: app.UID, Audience: s.config.Audiences.Canonical(audience)})
 		}
 	}
 	return targets
@@ -124,8 +126,8 @@ func (i *Issuer) deviceTargets() (targets []devicecode.Target) {
 
 // AnswerDevice stores the user's answer, which the device gets at its next poll. Only the first answer counts.
 // If Admit refuses the user, the device is turned down and that error is returned. A login that has ended gives ErrRefused.
-func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved bool) (refusal error) {
-	account, err := i.confirmSignIn(ctx, in.SignIn)
+func (s *Service) AnswerDevice(ctx context.Context, in DeviceSignIn, approved bool) (refusal error) {
+	account, err := s.confirmSignIn(ctx, in.SignIn)
 	if err != nil {
 		return err
 	}
@@ -134,14 +136,14 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 	}
 	in.Consented = approved
 	if approved {
-		refusal = i.admitByStoredRoles(ctx, in.SignIn)
+		refusal = s.admitByStoredRoles(ctx, in.SignIn)
 	} else {
-		i.Decline(ctx, in.SignIn)
+		s.Decline(ctx, in.SignIn)
 	}
 	if refusal != nil && !errors.Is(refusal, ErrNotAdmitted) && !errors.Is(refusal, identity.ErrAudience) {
 		return refusal // no answer could be found, so none is stored
 	}
-	stored, err := i.createPending(ctx, in.SignIn, in.code, v1alpha1.PendingCode{Denied: !approved || refusal != nil}, in.expiresAt)
+	stored, err := s.createPending(ctx, in.SignIn, in.code, v1alpha1.PendingCode{Denied: !approved || refusal != nil}, in.expiresAt)
 	if apierrors.IsAlreadyExists(err) {
 		return ErrUsedUserCode
 	}
@@ -149,7 +151,7 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 		return err
 	}
 	// With no room for the note the answer still stands, and the device waits until there is room.
-	err = i.noteAnswer(context.WithoutCancel(ctx), account.User, stored.Name, &stored.Spec)
+	err = s.noteAnswer(context.WithoutCancel(ctx), account.User, stored.Name, &stored.Spec)
 	switch {
 	case errors.Is(err, credential.ErrDeviceCodeUsed):
 		return ErrUsedUserCode
@@ -160,16 +162,16 @@ func (i *Issuer) AnswerDevice(ctx context.Context, in DeviceSignIn, approved boo
 }
 
 // admitByStoredRoles is Admit with the API server's roles and client, since a refusal of a device lasts.
-func (i *Issuer) admitByStoredRoles(ctx context.Context, in SignIn) error {
-	browser, err := i.readSession(ctx, in.Browser.Caller.Session, authn.OwnBudget)
+func (s *Service) admitByStoredRoles(ctx context.Context, in SignIn) error {
+	browser, err := s.config.Sessions.Read(ctx, in.Browser.Caller.Session, authn.OwnBudget)
 	if err != nil {
 		return err
 	}
-	caller, graph, err := i.config.Authenticator.ConfirmRoles(ctx, browser)
+	caller, graph, err := s.config.Authenticator.ConfirmRoles(ctx, browser)
 	if err != nil {
 		return err
 	}
-	app, err := i.config.Store.Client(ctx, in.App.ID)
+	app, err := s.config.Store.Client(ctx, in.App.ID)
 	if err != nil {
 		return err
 	}
@@ -177,56 +179,56 @@ func (i *Issuer) admitByStoredRoles(ctx context.Context, in SignIn) error {
 		in.App = app
 	}
 	in.Browser.Caller = caller
-	return i.admitUnder(ctx, in, graph)
+	return s.admitUnder(ctx, in, graph)
 }
 
 // noteAnswer keeps a code from being answered again once its Session has gone.
-func (i *Issuer) noteAnswer(ctx context.Context, user *v1alpha1.User, name string, pending *v1alpha1.SessionSpec) error {
+func (s *Service) noteAnswer(ctx context.Context, user *v1alpha1.User, name string, pending *v1alpha1.SessionSpec) error {
 	answer := credential.UsedDeviceCode{ApprovedAt: pending.StartedAt.UTC(), ExpiresAt: pending.ExpiresAt.UTC()}
-	_, err := i.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
-		return record.UseDeviceCode(name, answer, i.config.Now())
+	_, err := s.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
+		return record.UseDeviceCode(name, answer, s.config.Now())
 	})
 	return err
 }
 
 // RedeemDeviceCode answers a device's poll.
-func (i *Issuer) RedeemDeviceCode(ctx context.Context, raw string, ask Ask) (Tokens, error) {
-	secret, now := i.config.View.ServerSecret(), i.config.Now()
+func (s *Service) RedeemDeviceCode(ctx context.Context, raw string, ask sessions.Ask) (tokens.Issued, error) {
+	secret, now := s.config.View.ServerSecret(), s.config.Now()
 	if secret == nil {
-		return Tokens{}, authn.ErrNoServerSecret
+		return tokens.Issued{}, token.ErrNoServerSecret
 	}
 	request, ours := devicecode.OpenDeviceCode(secret, raw, ask.App.ID, ask.App.UID)
 	switch {
 	case !ask.App.DeviceFlow:
-		return Tokens{}, ErrNoDeviceFlow
+		return tokens.Issued{}, ErrNoDeviceFlow
 	case !ours:
-		return Tokens{}, identity.ErrRefused
+		return tokens.Issued{}, identity.ErrRefused
 	case !now.Before(request.ExpiresAt()):
-		return Tokens{}, ErrCodeExpired
+		return tokens.Issued{}, ErrCodeExpired
 	}
 	code := token.Opaque{Raw: raw, Session: request.SessionName(secret)}
-	if err := i.checkAnswered(ctx, code.Session, now); err != nil {
-		return Tokens{}, err
+	if err := s.checkAnswered(ctx, code.Session, now); err != nil {
+		return tokens.Issued{}, err
 	}
-	return i.redeem(ctx, code, session.RedemptionOf(raw, "", ""), ask, func(spec *v1alpha1.SessionSpec) error {
+	return s.redeem(ctx, code, session.RedemptionOf(raw, "", ""), ask, func(spec *v1alpha1.SessionSpec) error {
 		if spec.App.Pending.Denied {
 			return ErrDenied
 		}
-		return i.useDeviceCode(ctx, code.Session, spec)
+		return s.useDeviceCode(ctx, code.Session, spec)
 	})
 }
 
 // useDeviceCode makes sure that this is the code's first answer, and that it is noted before there are tokens.
-func (i *Issuer) useDeviceCode(ctx context.Context, name string, pending *v1alpha1.SessionSpec) error {
+func (s *Service) useDeviceCode(ctx context.Context, name string, pending *v1alpha1.SessionSpec) error {
 	// A lagging replica may have let a second User answer.
-	if slices.ContainsFunc(i.answeredBy(name), func(account *view.Account) bool { return account.User.Name != pending.User }) {
+	if slices.ContainsFunc(s.answeredBy(name), func(account *view.Account) bool { return account.User.Name != pending.User }) {
 		return identity.ErrRefused
 	}
-	user, err := i.config.Store.User(ctx, pending.User)
+	user, err := s.config.Store.User(ctx, pending.User)
 	if user == nil {
 		return cmp.Or(err, identity.ErrRefused)
 	}
-	err = i.noteAnswer(ctx, user, name, pending)
+	err = s.noteAnswer(ctx, user, name, pending)
 	switch {
 	case errors.Is(err, credential.ErrTooManyDevices):
 		return ErrSlowDown
@@ -237,16 +239,16 @@ func (i *Issuer) useDeviceCode(ctx context.Context, name string, pending *v1alph
 }
 
 // checkAnswered asks the API server only while the budget lasts. Past it, the device waits until the view has the answer.
-func (i *Issuer) checkAnswered(ctx context.Context, name string, now time.Time) error {
+func (s *Service) checkAnswered(ctx context.Context, name string, now time.Time) error {
 	switch {
-	case i.config.View.Session(name) != nil || i.config.View.HasEnded(name):
+	case s.config.View.Session(name) != nil || s.config.View.HasEnded(name):
 		return nil
-	case !i.pollLimits.Of(name, requestsPerPoll, devicecode.PollInterval-pollLeeway).AllowN(now, 1):
+	case !s.pollLimits.Of(name, requestsPerPoll, devicecode.PollInterval-pollLeeway).AllowN(now, 1):
 		return ErrSlowDown
-	case !i.config.Authenticator.LookupLimit(deviceLookups).AllowN(now, 1):
+	case !s.config.Authenticator.LookupLimit(deviceLookups).AllowN(now, 1):
 		return ErrPending
 	}
-	stored, err := i.config.Store.Session(ctx, name)
+	stored, err := s.config.Store.Session(ctx, name)
 	if stored == nil {
 		return cmp.Or(err, ErrPending)
 	}

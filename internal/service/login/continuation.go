@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"context"
@@ -22,12 +22,12 @@ var ErrStaleToken = errors.New("the link or the login has expired")
 
 // continuation makes the token with which a login form asks for the code on a second page, without carrying the
 // password there. It is USER:EXPIRY:TAG. The tag covers the session epoch, so a new password voids it.
-func (a *Authenticator) continuation(account *view.Account) string {
-	return a.signContinuation(account, account.Credentials, a.now().Add(continuationLifetime).Unix())
+func (s *Service) continuation(account *view.Account) string {
+	return s.signContinuation(account, account.Credentials, s.now().Add(continuationLifetime).Unix())
 }
 
-func (a *Authenticator) signContinuation(account *view.Account, record *credential.Record, expiry int64) string {
-	secret := a.view.ServerSecret()
+func (s *Service) signContinuation(account *view.Account, record *credential.Record, expiry int64) string {
+	secret := s.view.ServerSecret()
 	if secret == nil {
 		return ""
 	}
@@ -38,51 +38,51 @@ func (a *Authenticator) signContinuation(account *view.Account, record *credenti
 
 // openContinuation returns the account that a continuation names, and the check of its tag. The account is nil if
 // the continuation has expired, or the User can no longer log in with a password.
-func (a *Authenticator) openContinuation(continuation string) (*view.Account, func(*credential.Record) bool) {
+func (s *Service) openContinuation(continuation string) (*view.Account, func(*credential.Record) bool) {
 	name, rest, _ := strings.Cut(continuation, ":")
 	expiryText, _, _ := strings.Cut(rest, ":")
 	expiry, err := strconv.ParseInt(expiryText, 10, 64)
-	account := a.view.Account(name)
-	if err != nil || a.now().Unix() >= expiry || !account.CanUsePassword(a.now()) || account.Credentials == nil {
+	account := s.view.Account(name)
+	if err != nil || s.now().Unix() >= expiry || !account.CanUsePassword(s.now()) || account.Credentials == nil {
 		return nil, nil
 	}
 	return account, func(record *credential.Record) bool {
-		return hmac.Equal([]byte(a.signContinuation(account, record, expiry)), []byte(continuation))
+		return hmac.Equal([]byte(s.signContinuation(account, record, expiry)), []byte(continuation))
 	}
 }
 
 // Waiting is the account whose second factor a continuation waits for, or nil.
-func (a *Authenticator) Waiting(continuation string) *view.Account {
-	if account, matches := a.openContinuation(continuation); account != nil && matches(account.Credentials) {
+func (s *Service) Waiting(continuation string) *view.Account {
+	if account, matches := s.openContinuation(continuation); account != nil && matches(account.Credentials) {
 		return account
 	}
 	return nil
 }
 
 // Continue finishes a login that ended in ErrCodeRequired. It reads only the Attempt's Code, Passkey, Client and Channel.
-func (a *Authenticator) Continue(ctx context.Context, continuation string, attempt Attempt) (Proof, error) {
-	account, matches := a.openContinuation(continuation)
-	return a.ProveByToken(ctx, account, attempt, matches)
+func (s *Service) Continue(ctx context.Context, continuation string, attempt Attempt) (Proof, error) {
+	account, matches := s.openContinuation(continuation)
+	return s.ProveByToken(ctx, account, attempt, matches)
 }
 
 // ProveByToken checks an Attempt in which a continuation or a link's token replaces the password. The second factor
 // and the lockout apply as usual. A token that does not match is ErrStaleToken. That is not counted, since such a
 // token is too random to guess, and it is refused from memory without a request to the API server.
-func (a *Authenticator) ProveByToken(ctx context.Context, account *view.Account, attempt Attempt, matches func(*credential.Record) bool) (proof Proof, err error) {
-	if !account.CanLogIn(a.now()) || account.Credentials == nil || !matches(account.Credentials) {
+func (s *Service) ProveByToken(ctx context.Context, account *view.Account, attempt Attempt, matches func(*credential.Record) bool) (proof Proof, err error) {
+	if !account.CanLogIn(s.now()) || account.Credentials == nil || !matches(account.Credentials) {
 		return Proof{}, ErrStaleToken
 	}
 	attempt.byToken = true
-	proof, err = a.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
+	proof, err = s.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
 		if !matches(record) {
 			return false, ErrStaleToken
 		}
 		return true, nil
 	})
 	if errors.Is(err, ErrStaleToken) {
-		a.reportAttempt(ctx, account, attempt, identity.ErrRefused)
+		s.reportAttempt(ctx, account, attempt, identity.ErrRefused)
 		return Proof{}, err
 	}
-	a.reportAttempt(ctx, account, attempt, err)
+	s.reportAttempt(ctx, account, attempt, err)
 	return proof, err
 }

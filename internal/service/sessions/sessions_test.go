@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 import (
 	"errors"
@@ -11,12 +11,13 @@ import (
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
 func TestASessionRecordsItsLoginAndKeepsItThroughARefresh(t *testing.T) {
 	s := newScene(t)
 	proof := s.proof(identity.Password | identity.RecoveryCode)
-	first := must(s.StartTokenSession(t.Context(), proof, "", Client{Address: "192.0.2.1", UserAgent: "curl\x1b[2J"}))
+	first := must(s.StartTokenSession(t.Context(), proof, "", identity.Peer{Address: "192.0.2.1", UserAgent: "curl\x1b[2J"}))
 	s.pass(time.Minute)
 	caller := must(s.config.Authenticator.Token(t.Context(), must(s.refresh(first.Refresh)).Access, nil))
 	if amr := string(token.Describe(caller)["amr"]); caller.Login != proof.Login || amr != `["pwd","otp","mfa"]` {
@@ -30,7 +31,7 @@ func TestASessionRecordsItsLoginAndKeepsItThroughARefresh(t *testing.T) {
 
 func TestARefusedAudienceLeavesNoSessionAndSpendsNoRefreshToken(t *testing.T) {
 	s := newScene(t)
-	if _, err := s.StartTokenSession(t.Context(), s.proof(identity.Password), "billing", Client{}); !errors.Is(err, identity.ErrAudience) || len(s.stored()) > 0 {
+	if _, err := s.StartTokenSession(t.Context(), s.proof(identity.Password), "billing", identity.Peer{}); !errors.Is(err, identity.ErrAudience) || len(s.stored()) > 0 {
 		t.Errorf("got %v and %d Sessions", err, len(s.stored()))
 	}
 	if _, err := s.Refresh(t.Context(), s.logIn("").Refresh, Ask{Audience: "legacy"}); !errors.Is(err, identity.ErrAudience) || s.stored()[0].Spec.Refreshes > 0 {
@@ -102,7 +103,7 @@ func TestEitherTokenRevokesAndAForeignOneDoesNot(t *testing.T) {
 			t.Errorf("step %d: got %v and %d Sessions, want %d", i, err, len(s.stored()), want)
 		}
 	}
-	machine := must(s.ForMachine(t.Context(), identity.Caller{Identity: &identity.Identity{Subject: "apikey:ci"}}, "", Client{}))
+	machine := must(s.config.Signer.ForMachine(t.Context(), identity.Caller{Identity: &identity.Identity{Subject: "apikey:ci"}}, "", identity.Peer{}))
 	if err := s.Revoke(t.Context(), machine.Access, nil); !errors.Is(err, ErrNoSession) {
 		t.Errorf("a machine's token: got %v", err)
 	}
@@ -134,7 +135,7 @@ func TestMadeUpSessionsSpendOnlyTheirHMACKeysLookUps(t *testing.T) {
 
 func TestTheOldestSessionsAreEvictedAndADisabledUsersAreDeleted(t *testing.T) {
 	s := newScene(t)
-	var all []Tokens
+	var all []tokens.Issued
 	for range 3 {
 		all = append(all, s.logIn(""))
 		s.pass(time.Second)
@@ -151,7 +152,7 @@ func TestTheOldestSessionsAreEvictedAndADisabledUsersAreDeleted(t *testing.T) {
 
 func TestACookiesUseIsStoredAndItEndsWhenIdle(t *testing.T) {
 	s := newScene(t)
-	cookies, err := s.LogIn(t.Context(), nil, s.proof(identity.Password), Client{})
+	cookies, err := s.LogIn(t.Context(), nil, s.proof(identity.Password), identity.Peer{})
 	s.waitUntil("the view has the Session", func() bool { return err == nil && len(s.config.View.SessionsOf("alice")) == 1 })
 	s.pass(15 * time.Minute)
 	must(s.config.Authenticator.Cookie(t.Context(), cookies.Login, nil))

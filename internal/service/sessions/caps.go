@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 import (
 	"context"
@@ -10,24 +10,24 @@ import (
 // maxPendingPerUser bounds the codes that no app has redeemed yet.
 const maxPendingPerUser = 100
 
-func (i *Issuer) pastCaps(sessions []*session.Session) []*session.Session {
-	return session.PastCaps(sessions, session.Caps{Logins: i.config.MaxSessionsPerUser, Apps: i.config.MaxAppSessionsPerUser, Codes: maxPendingPerUser})
+func (s *Service) pastCaps(sessions []*session.Session) []*session.Session {
+	return session.PastCaps(sessions, session.Caps{Logins: s.config.MaxSessionsPerUser, Apps: s.config.MaxAppSessionsPerUser, Codes: maxPendingPerUser})
 }
 
 // enforceCaps ends a User's Sessions past the caps. The view only says whether to look, counting the Session that
 // has just started, if there is one. Which ones go is decided by what the API server has.
-func (i *Issuer) enforceCaps(ctx context.Context, user string, started *session.Session) error {
-	now := i.config.Now()
-	known := slices.DeleteFunc(i.config.View.SessionsOf(user), func(s *session.Session) bool {
-		return i.config.View.Judge(s, now).State == session.Ended || (started != nil && s.Name == started.Name)
+func (s *Service) enforceCaps(ctx context.Context, user string, started *session.Session) error {
+	now := s.config.Now()
+	known := slices.DeleteFunc(s.config.View.SessionsOf(user), func(one *session.Session) bool {
+		return s.config.View.Judge(one, now).State == session.Ended || (started != nil && one.Name == started.Name)
 	})
 	if started != nil {
 		known = append(known, started)
 	}
-	if len(i.pastCaps(known)) == 0 {
+	if len(s.pastCaps(known)) == 0 {
 		return nil
 	}
-	listed, err := i.listSessions(ctx, user)
+	listed, err := s.listSessions(ctx, user)
 	if err != nil {
 		return err
 	}
@@ -35,7 +35,7 @@ func (i *Issuer) enforceCaps(ctx context.Context, user string, started *session.
 	for _, stored := range listed {
 		byName[stored.Name] = stored
 	}
-	reader := i.config.Authenticator.FactsReader()
+	reader := s.config.Authenticator.FactsReader()
 	reader.Sessions = func(name string) *session.Session { return byName[name].Session }
 	var counted []*session.Session
 	for _, stored := range listed {
@@ -47,8 +47,8 @@ func (i *Issuer) enforceCaps(ctx context.Context, user string, started *session.
 			counted = append(counted, stored.Session)
 		}
 	}
-	for _, s := range i.pastCaps(counted) {
-		if err := i.end(ctx, byName[s.Name], session.ReasonEvicted); err != nil {
+	for _, one := range s.pastCaps(counted) {
+		if err := s.end(ctx, byName[one.Name], session.ReasonEvicted); err != nil {
 			return err
 		}
 	}

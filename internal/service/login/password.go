@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"cmp"
@@ -33,51 +33,51 @@ var (
 
 // Password checks an Attempt. A wrong password, an unknown name, and a disabled, locked or passwordless account
 // all cost the same slow hashes and get the same answer.
-func (a *Authenticator) Password(ctx context.Context, attempt Attempt) (Proof, error) {
+func (s *Service) Password(ctx context.Context, attempt Attempt) (Proof, error) {
 	attempt.LoginName = latin1.ToUTF8(attempt.LoginName)
 	folded, _ := loginname.Fold(attempt.LoginName) // a name that nobody can have is one more unknown name
-	return a.passwordByName(ctx, folded, attempt)
+	return s.passwordByName(ctx, folded, attempt)
 }
 
-func (a *Authenticator) passwordByName(ctx context.Context, folded string, attempt Attempt) (Proof, error) {
-	return a.checkPassword(ctx, a.view.AccountByLoginName(folded), loginname.RegisteredObjectName(folded), attempt)
+func (s *Service) passwordByName(ctx context.Context, folded string, attempt Attempt) (Proof, error) {
+	return s.checkPassword(ctx, s.view.AccountByLoginName(folded), loginname.RegisteredObjectName(folded), attempt)
 }
 
 // ConfirmPassword checks the password of a user who is logged in already, before a sensitive change.
 // It takes the login name from the caller.
-func (a *Authenticator) ConfirmPassword(ctx context.Context, caller identity.Caller, attempt Attempt) (Proof, error) {
+func (s *Service) ConfirmPassword(ctx context.Context, caller identity.Caller, attempt Attempt) (Proof, error) {
 	attempt.LoginName = caller.Username
-	account := a.view.Account(caller.User)
+	account := s.view.Account(caller.User)
 	if account != nil && account.User.Subject() != caller.Subject {
 		account = nil
 	}
-	return a.checkPassword(ctx, account, caller.User, attempt)
+	return s.checkPassword(ctx, account, caller.User, attempt)
 }
 
 // checkPassword hashes the password and records the attempt. If the account from the view is nil or cannot log in,
 // it reads the User called objectName from the API server. That finds someone who has just registered, and makes an
 // unknown name fail like a real one while the API server is down.
-func (a *Authenticator) checkPassword(ctx context.Context, account *view.Account, objectName string, attempt Attempt) (proof Proof, err error) {
-	defer func() { a.reportAttempt(ctx, account, attempt, err) }()
+func (s *Service) checkPassword(ctx context.Context, account *view.Account, objectName string, attempt Attempt) (proof Proof, err error) {
+	defer func() { s.reportAttempt(ctx, account, attempt, err) }()
 	if password.TooLong(attempt.Password) {
 		return Proof{}, identity.ErrRefused
 	}
 	for range maxHashes {
-		hash := hashToTry(account, a.now())
-		matched, err := a.config.Hashing.Verify(ctx, hash, attempt.Password)
+		hash := hashToTry(account, s.now())
+		matched, err := s.config.Hashing.Verify(ctx, hash, attempt.Password)
 		if err != nil {
 			return Proof{}, err
 		}
 		hashedAt := time.Now()
-		if !account.CanUsePassword(a.now()) {
-			newer, err := a.readNewerAccount(ctx, account, objectName, attempt.LoginName)
+		if !account.CanUsePassword(s.now()) {
+			newer, err := s.readNewerAccount(ctx, account, objectName, attempt.LoginName)
 			if err != nil {
 				return Proof{}, delayRefusal(err, hashedAt)
 			}
 			account = newer
 			continue
 		}
-		proof, err := a.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
+		proof, err := s.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
 			if record.Hash != hash {
 				return false, errHashChanged
 			}
@@ -88,7 +88,7 @@ func (a *Authenticator) checkPassword(ctx context.Context, account *view.Account
 			continue
 		}
 		if err == nil && password.NeedsUpgrade(hash) {
-			a.upgradeHash(ctx, account, hash, attempt.Password)
+			s.upgradeHash(ctx, account, hash, attempt.Password)
 		}
 		return proof, delayRefusal(err, hashedAt)
 	}
@@ -112,27 +112,27 @@ func hashToTry(account *view.Account, now time.Time) string {
 }
 
 // readNewerAccount returns the account from the API server if it can log in under that name, and otherwise ErrRefused.
-func (a *Authenticator) readNewerAccount(ctx context.Context, known *view.Account, objectName, loginName string) (*view.Account, error) {
+func (s *Service) readNewerAccount(ctx context.Context, known *view.Account, objectName, loginName string) (*view.Account, error) {
 	if known != nil {
 		objectName = known.User.Name
 	}
-	account, err := facts.ReadAccount(ctx, a.config.Store, a.view, objectName)
+	account, err := facts.ReadAccount(ctx, s.config.Store, s.view, objectName)
 	if err != nil {
 		return nil, err
 	}
 	folded, _ := loginname.Fold(loginName)
-	if !account.CanUsePassword(a.now()) || (known == nil && !account.User.Registered()) || !slices.Contains(userspec.LoginNames(account.User), folded) {
+	if !account.CanUsePassword(s.now()) || (known == nil && !account.User.Registered()) || !slices.Contains(userspec.LoginNames(account.User), folded) {
 		return nil, identity.ErrRefused
 	}
 	return account, nil
 }
 
 // upgradeHash replaces an imported hash with our own. It leaves the session epoch as it is, so nobody is logged out.
-func (a *Authenticator) upgradeHash(ctx context.Context, account *view.Account, old, plain string) {
+func (s *Service) upgradeHash(ctx context.Context, account *view.Account, old, plain string) {
 	var replaced bool
-	hash, err := a.config.Hashing.Hash(ctx, plain)
+	hash, err := s.config.Hashing.Hash(ctx, plain)
 	if err == nil {
-		_, err = a.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
+		_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
 			if replaced = record.Hash == old; replaced {
 				record.Hash = hash
 			}
@@ -140,8 +140,8 @@ func (a *Authenticator) upgradeHash(ctx context.Context, account *view.Account, 
 		})
 	}
 	if err != nil {
-		a.config.Log.Warn("could not upgrade a password hash; the next login tries again", "user", account.User.Name, "error", err)
+		s.config.Log.Warn("could not upgrade a password hash; the next login tries again", "user", account.User.Name, "error", err)
 	} else if replaced {
-		a.config.Audit.Write(ctx, audit.Record{Event: audit.PasswordUpgraded, User: account.User.Name})
+		s.config.Audit.Write(ctx, audit.Record{Event: audit.PasswordUpgraded, User: account.User.Name})
 	}
 }

@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 import (
 	"context"
@@ -18,44 +18,44 @@ var ErrNoSession = errors.New("a machine's token has no Session: disable its API
 
 // End ends a Session at somebody's wish, whatever has happened to it since it was read.
 // This server refuses it at once, and the others when their watch reports it.
-func (i *Issuer) End(ctx context.Context, s *session.Session, reason session.Reason) error {
-	return i.end(ctx, storedSession{s, store.AnyVersion}, reason)
+func (s *Service) End(ctx context.Context, one *session.Session, reason session.Reason) error {
+	return s.end(ctx, storedSession{one, store.AnyVersion}, reason)
 }
 
 // end ends that very version of a Session. If an app may have to hear of it, the controller deletes it.
-func (i *Issuer) end(ctx context.Context, s storedSession, reason session.Reason) error {
+func (s *Service) end(ctx context.Context, one storedSession, reason session.Reason) error {
 	isMarked := false
-	if i.mayNeedLogoutToken(s.Session, reason) {
+	if s.mayNeedLogoutToken(one.Session, reason) {
 		// After a failure the Session is deleted after all: that it ends matters more than that the app is told.
-		isMarked = i.config.Store.MarkSessionEnded(ctx, s.Name, s.version, string(reason)) == nil
+		isMarked = s.config.Store.MarkSessionEnded(ctx, one.Name, one.version, string(reason)) == nil
 	}
 	if !isMarked {
-		if err := i.config.Store.DeleteSession(ctx, s.Name, s.version); err != nil {
+		if err := s.config.Store.DeleteSession(ctx, one.Name, one.version); err != nil {
 			return err
 		}
 	}
-	i.config.View.MarkEnded(s.Name)
-	i.config.Audit.Write(ctx, audit.Record{Event: audit.SessionEnded, User: s.User, Session: s.Name, Reason: string(reason)})
+	s.config.View.MarkEnded(one.Name)
+	s.config.Audit.Write(ctx, audit.Record{Event: audit.SessionEnded, User: one.User, Session: one.Name, Reason: string(reason)})
 	return nil
 }
 
 // mayNeedLogoutToken is also true of a browser's logout, of which its apps with offline access are told.
-func (i *Issuer) mayNeedLogoutToken(s *session.Session, reason session.Reason) bool {
-	if s.App != nil {
-		return i.config.View.HasBackChannel(s.App.Client)
+func (s *Service) mayNeedLogoutToken(one *session.Session, reason session.Reason) bool {
+	if one.App != nil {
+		return s.config.View.HasBackChannel(one.App.Client)
 	}
-	return s.Cookie && reason == session.ReasonLogout && i.config.View.HasAnyBackChannel()
+	return one.Cookie && reason == session.ReasonLogout && s.config.View.HasAnyBackChannel()
 }
 
 // EndApps ends those of a User's sign-ins to apps that match. It lists them anew, since the view may lack one.
-func (i *Issuer) EndApps(ctx context.Context, user string, matches func(*session.Session) bool) error {
-	if err := i.spendRead(toEndApps, user); err != nil {
+func (s *Service) EndApps(ctx context.Context, user string, matches func(*session.Session) bool) error {
+	if err := s.SpendRead(toEndApps, user); err != nil {
 		return err
 	}
-	listed, err := i.listSessions(ctx, user)
+	listed, err := s.listSessions(ctx, user)
 	for _, stored := range listed {
 		if stored.App != nil && matches(stored.Session) {
-			err = errors.Join(err, i.End(ctx, stored.Session, session.ReasonLogout))
+			err = errors.Join(err, s.End(ctx, stored.Session, session.ReasonLogout))
 		}
 	}
 	return err
@@ -63,15 +63,15 @@ func (i *Issuer) EndApps(ctx context.Context, user string, matches func(*session
 
 // Revoke ends the Session of a refresh token or an access token, even an expired one.
 // A token that is not ours is no error, as RFC 7009 requires. An app's token must come from that app; app may be nil.
-func (i *Issuer) Revoke(ctx context.Context, raw string, app *oauthclient.Client) error {
+func (s *Service) Revoke(ctx context.Context, raw string, app *oauthclient.Client) error {
 	var name string
-	access, err := token.Verify(raw, i.config.URL, i.config.View.Keys())
+	access, err := token.Verify(raw, s.config.Issuer, s.config.View.Keys())
 	isAccessToken := err == nil
 	if isAccessToken {
 		if name = access.Session; name == "" {
 			return ErrNoSession
 		}
-	} else if refresh, err := i.config.Authenticator.VerifyOpaque(token.Refresh, raw); err == nil {
+	} else if refresh, err := s.config.Authenticator.VerifyOpaque(token.Refresh, raw); err == nil {
 		name = refresh.Session
 	} else if !errors.Is(err, identity.ErrRefused) {
 		return err
@@ -79,21 +79,21 @@ func (i *Issuer) Revoke(ctx context.Context, raw string, app *oauthclient.Client
 	if !token.IsSessionName(name) {
 		return nil
 	}
-	s, err := i.findSession(ctx, name, authn.BudgetOf(&access))
+	one, err := s.findSession(ctx, name, authn.BudgetOf(&access))
 	switch {
-	case s == nil || (isAccessToken && !s.Issued(&access)):
+	case one == nil || (isAccessToken && !one.Issued(&access)):
 		return err
-	case isOtherApps(s, app):
+	case isOtherApps(one, app):
 		return ErrOtherApp
 	}
-	return i.End(ctx, s, session.ReasonRevoked)
+	return s.End(ctx, one, session.ReasonRevoked)
 }
 
 // SessionOfHint is the Session that an ID token came from, or nil if that has ended.
-func (i *Issuer) SessionOfHint(ctx context.Context, hint token.ID) (*session.Session, error) {
-	s, err := i.findSession(ctx, hint.Session, authn.OwnBudget)
-	if s == nil || s.App == nil || s.App.Client != hint.Audience || !s.Issued(&hint.Access) {
+func (s *Service) SessionOfHint(ctx context.Context, hint token.ID) (*session.Session, error) {
+	one, err := s.findSession(ctx, hint.Session, authn.OwnBudget)
+	if one == nil || one.App == nil || one.App.Client != hint.Audience || !one.Issued(&hint.Access) {
 		return nil, err
 	}
-	return s, nil
+	return one, nil
 }

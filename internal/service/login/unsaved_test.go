@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"testing"
@@ -24,3 +24,5 @@ func TestUnsavedFailuresAreCappedTakenBackAndForgotten(t *testing.T) {
 		t.Error("a failure counts for another User, or with the lockout off")
 	}
 }
+
+var noon = time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)

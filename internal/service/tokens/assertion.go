@@ -1,6 +1,4 @@
-// Package assertion signs the JWTs that tell an app who is calling. A signature costs as much as dozens of decisions,
-// so each assertion is used again until it nears its end or would no longer be true.
-package assertion
+package tokens
 
 import (
 	"fmt"
@@ -20,8 +18,9 @@ const (
 	entryOverhead = 256
 )
 
-// Signer is safe for concurrent use.
-type Signer struct {
+// Assertions signs the JWTs that tell an app who is calling. A signature costs as much as dozens of decisions, so each
+// assertion is used again until it nears its end or would no longer be true. It is safe for concurrent use.
+type Assertions struct {
 	issuer string
 	keys   func() *keyring.Set
 	now    func() time.Time
@@ -45,9 +44,9 @@ type assertion struct {
 	signedAt, renewAt time.Time
 }
 
-// NewSigner takes a function that returns today's signing keys.
-func NewSigner(issuer string, keys func() *keyring.Set, now func() time.Time) *Signer {
-	return &Signer{issuer: issuer, keys: keys, now: now, cache: otter.Must(&otter.Options[holder, *assertion]{
+// NewAssertions takes a function that returns today's signing keys.
+func NewAssertions(issuer string, keys func() *keyring.Set, now func() time.Time) *Assertions {
+	return &Assertions{issuer: issuer, keys: keys, now: now, cache: otter.Must(&otter.Options[holder, *assertion]{
 		MaximumWeight:    maxCacheBytes,
 		Weigher:          func(_ holder, a *assertion) uint32 { return uint32(len(a.jwt) + entryOverhead) },
 		ExpiryCalculator: otter.ExpiryWriting[holder, *assertion](life),
@@ -55,7 +54,7 @@ func NewSigner(issuer string, keys func() *keyring.Set, now func() time.Time) *S
 }
 
 // For returns an assertion about a caller. It outlives neither its key nor the caller's login.
-func (s *Signer) For(audience string, caller *identity.Caller) (string, error) {
+func (s *Assertions) For(audience string, caller *identity.Caller) (string, error) {
 	key, maxLife := s.keys().Signer(audience)
 	if key == nil {
 		return "", fmt.Errorf("no SigningKey is ready to sign assertions for the audience %s", audience)

@@ -1,4 +1,4 @@
-package issuer
+package openid
 
 import "github.com/prometheus/client_golang/prometheus"
 

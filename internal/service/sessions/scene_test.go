@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 import (
 	"context"
@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/wait"
 	apiwatch "k8s.io/apimachinery/pkg/watch"
@@ -27,6 +26,8 @@ import (
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
+	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
 const (
@@ -37,9 +38,9 @@ const (
 
 var noon = time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 
-// scene is an Issuer over an API server in memory, with the User alice, a default key, and an HMAC key for "legacy".
+// scene is a Service over an API server in memory, with the User alice, a default key, and an HMAC key for "legacy".
 type scene struct {
-	*Issuer
+	*Service
 	t       *testing.T
 	cluster client.WithWatch
 	elapsed atomic.Int64
@@ -94,12 +95,12 @@ func newScene(t *testing.T) *scene {
 
 	log, direct := slog.New(slog.DiscardHandler), store.New(s.cluster, home)
 	v := view.New(view.Config{Namespace: home, Now: s.now, Log: log})
-	s.Issuer = New(Config{
-		URL: issuerURL, AccessTokenTTL: 15 * time.Minute, SessionTTL: time.Hour, CookieIdleTimeout: 20 * time.Minute, RefreshGrace: grace, MaxSessionsPerUser: 2, MaxAppSessionsPerUser: 3,
-		View: v, Store: direct, Audit: audit.New(log), Log: log, Metrics: prometheus.NewRegistry(), Now: s.now,
-		Authenticator: authn.New(authn.Config{
-			Issuer: issuerURL, Audiences: audience.Rules{Default: issuerURL}, View: v, Store: direct, Audit: audit.New(log), Log: log, Metrics: prometheus.NewRegistry(), Now: s.now,
-		}),
+	rules := audience.Rules{Issuer: issuerURL, Default: issuerURL}
+	authenticator := authn.New(authn.Config{Issuer: issuerURL, Audiences: rules, View: v, Store: direct, Now: s.now})
+	s.Service = New(Config{
+		Issuer: issuerURL, Audiences: rules, SessionTTL: time.Hour, CookieIdleTimeout: 20 * time.Minute, RefreshGrace: grace, MaxSessionsPerUser: 2, MaxAppSessionsPerUser: 3,
+		Authenticator: authenticator, View: v, Store: direct, Audit: audit.New(log), Log: log, Now: s.now,
+		Signer: tokens.New(tokens.Config{Issuer: issuerURL, Audiences: rules, AccessTokenTTL: 15 * time.Minute, Authenticator: authenticator, View: v, Now: s.now}),
 	})
 	go v.Run(t.Context(), s.cluster)
 	go s.Run(t.Context())
@@ -117,24 +118,24 @@ func (s *scene) waitUntil(what string, holds func() bool) {
 	}
 }
 
-func (s *scene) proof(methods identity.Methods) authn.Proof {
-	return authn.Proof{Account: s.config.View.Account("alice"), Login: identity.Login{Methods: methods, At: s.now()}}
+func (s *scene) proof(methods identity.Methods) login.Proof {
+	return login.Proof{Account: s.config.View.Account("alice"), Login: identity.Login{Methods: methods, At: s.now()}}
 }
 
 // logIn waits until the view has the new Session.
-func (s *scene) logIn(audience string) Tokens {
-	tokens := must(s.StartTokenSession(s.t.Context(), s.proof(identity.Password), audience, Client{}))
-	name, _ := token.Refresh.SessionOf(tokens.Refresh)
+func (s *scene) logIn(audience string) tokens.Issued {
+	issued := must(s.StartTokenSession(s.t.Context(), s.proof(identity.Password), audience, identity.Peer{}))
+	name, _ := token.Refresh.SessionOf(issued.Refresh)
 	s.waitUntil("the view has the Session", func() bool { return s.config.View.Session(name) != nil })
-	return tokens
+	return issued
 }
 
-func (s *scene) refresh(raw string) (Tokens, error) {
+func (s *scene) refresh(raw string) (tokens.Issued, error) {
 	return s.Refresh(s.t.Context(), raw, Ask{})
 }
 
-func (s *scene) passes(tokens Tokens) bool {
-	_, _, err := s.config.Authenticator.Inspect(s.t.Context(), tokens.Access)
+func (s *scene) passes(issued tokens.Issued) bool {
+	_, _, err := s.config.Authenticator.Inspect(s.t.Context(), issued.Access)
 	return err == nil
 }
 

@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 import (
 	"context"
@@ -9,44 +9,46 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/secrets"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/login"
+	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
 const maxUserAgent = 200
 
 // StartTokenSession starts a Session with a refresh token.
-func (i *Issuer) StartTokenSession(ctx context.Context, proof authn.Proof, audience string, client Client) (Tokens, error) {
-	secret := i.config.View.ServerSecret()
+func (s *Service) StartTokenSession(ctx context.Context, proof login.Proof, audience string, client identity.Peer) (tokens.Issued, error) {
+	secret := s.config.View.ServerSecret()
 	if secret == nil {
-		return Tokens{}, authn.ErrNoServerSecret
+		return tokens.Issued{}, token.ErrNoServerSecret
 	}
-	proof, err := i.config.Authenticator.ConfirmProof(ctx, proof)
+	proof, err := s.config.Authenticator.ConfirmProof(ctx, proof)
 	if err != nil {
-		return Tokens{}, err
+		return tokens.Issued{}, err
 	}
 	refresh := secret.Issue(token.Refresh, token.NewSessionName())
-	stored := i.newSession(proof, refresh, client)
-	stored.Spec.Type, stored.Spec.Audience = v1alpha1.SessionToken, i.audiences.Canonical(audience)
-	caller, err := i.config.Authenticator.FirstCaller(session.From(stored.Name, &stored.Spec), proof)
+	stored := s.NewSession(proof, refresh, client)
+	stored.Spec.Type, stored.Spec.Audience = v1alpha1.SessionToken, s.config.Audiences.Canonical(audience)
+	caller, err := s.config.Authenticator.FirstCaller(session.From(stored.Name, &stored.Spec), proof)
 	if err != nil {
-		return Tokens{}, err
+		return tokens.Issued{}, err
 	}
 	// Signing comes first, so that a refused audience leaves no Session behind.
-	tokens, err := i.sign(caller, stored.Spec.Audience)
+	issued, err := s.config.Signer.Access(caller, stored.Spec.Audience)
 	if err != nil {
-		return Tokens{}, err
+		return tokens.Issued{}, err
 	}
-	tokens.Refresh = refresh.Raw
-	return tokens, i.createSession(ctx, stored)
+	issued.Refresh = refresh.Raw
+	return issued, s.createSession(ctx, stored)
 }
 
-// newSession builds the Session of a refresh token, a cookie or a code. It is not stored yet.
-func (i *Issuer) newSession(proof authn.Proof, opaque token.Opaque, client Client) *v1alpha1.Session {
-	user, now := proof.Account.User, metav1.NewMicroTime(i.config.Now().Truncate(time.Microsecond))
+// NewSession builds the Session of a refresh token, a cookie or a code. It is not stored yet.
+func (s *Service) NewSession(proof login.Proof, opaque token.Opaque, client identity.Peer) *v1alpha1.Session {
+	user, now := proof.Account.User, metav1.NewMicroTime(s.config.Now().Truncate(time.Microsecond))
 	stored := &v1alpha1.Session{
 		ObjectMeta: metav1.ObjectMeta{
 			Name:            opaque.Session,
@@ -57,8 +59,8 @@ func (i *Issuer) newSession(proof authn.Proof, opaque token.Opaque, client Clien
 			Format: v1alpha1.SessionFormat,
 			User:   user.Name, UserUID: string(user.UID), UserGeneration: user.Generation, Subject: user.Subject(),
 			PasswordVersion: proof.Account.Credentials.SessionEpoch,
-			SecretHash:      storedHash(opaque), Refreshes: opaque.Refreshes,
-			StartedAt: now, LastUsedAt: now, ExpiresAt: metav1.NewTime(now.Add(i.config.SessionTTL).Truncate(time.Second)),
+			SecretHash:      StoredHash(opaque), Refreshes: opaque.Refreshes,
+			StartedAt: now, LastUsedAt: now, ExpiresAt: metav1.NewTime(now.Add(s.config.SessionTTL).Truncate(time.Second)),
 			ClientAddress: client.Address, UserAgent: printable(client.UserAgent),
 		},
 	}
@@ -66,7 +68,7 @@ func (i *Issuer) newSession(proof authn.Proof, opaque token.Opaque, client Clien
 	return stored
 }
 
-func storedHash(opaque token.Opaque) string {
+func StoredHash(opaque token.Opaque) string {
 	hash := token.HashOf(opaque.Raw)
 	return hex.EncodeToString(hash[:])
 }
@@ -81,17 +83,17 @@ func printable(text string) string {
 	}, text[:min(len(text), maxUserAgent)])
 }
 
-func (i *Issuer) createSession(ctx context.Context, stored *v1alpha1.Session) error {
+func (s *Service) createSession(ctx context.Context, stored *v1alpha1.Session) error {
 	started := session.From(stored.Name, &stored.Spec)
-	if err := i.config.Store.CreateSession(ctx, stored); err != nil {
+	if err := s.config.Store.CreateSession(ctx, stored); err != nil {
 		return err
 	}
-	i.config.Audit.Write(ctx, audit.Record{
+	s.config.Audit.Write(ctx, audit.Record{
 		Event: audit.SessionStarted, User: started.User, Session: started.Name, Audience: started.Audience, Client: started.ClientAddress,
 	})
 	// If this fails the new Session is still good, and its watch event queues the User for another try.
-	if err := i.enforceCaps(ctx, started.User, started); err != nil {
-		i.config.Log.Warn("could not end the Sessions past the cap yet", "user", started.User, "error", err)
+	if err := s.enforceCaps(ctx, started.User, started); err != nil {
+		s.config.Log.Warn("could not end the Sessions past the cap yet", "user", started.User, "error", err)
 	}
 	return nil
 }

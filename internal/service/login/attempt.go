@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"context"
@@ -74,68 +74,68 @@ type passwordCheck func(*credential.Record) (bool, error)
 // recordAttempt decides an attempt against the stored record, in the same compare-and-swap that counts a failure.
 // No answer is given before that, so parallel guesses on any number of replicas cannot outrun the lockout.
 // With an error from check, the Proof still has the account as it is stored.
-func (a *Authenticator) recordAttempt(ctx context.Context, account *view.Account, attempt Attempt, check passwordCheck) (Proof, error) {
+func (s *Service) recordAttempt(ctx context.Context, account *view.Account, attempt Attempt, check passwordCheck) (Proof, error) {
 	// A guesser must not escape the count by hanging up.
 	ctx, user := context.WithoutCancel(ctx), account.User
-	unlock, err := a.userLocks.lock(user.Name)
+	unlock, err := s.userLocks.lock(user.Name)
 	if err != nil {
 		return Proof{}, err
 	}
 	defer unlock()
 
-	withCode := a.view.Identity(account, identity.Password|identity.OneTimeCode)
+	withCode := s.view.Identity(account, identity.Password|identity.OneTimeCode)
 	if attempt.vouch != nil {
-		withCode = a.view.Roles().OfUser(user, identity.OneTimeCode, attempt.vouch.Roles...)
+		withCode = s.view.Roles().OfUser(user, identity.OneTimeCode, attempt.vouch.Roles...)
 	}
-	audiencePermitted := a.config.Audiences.Permits(withCode, a.config.Audiences.Canonical(attempt.Audience))
+	audiencePermitted := s.config.Audiences.Permits(withCode, s.config.Audiences.Canonical(attempt.Audience))
 	if !audiencePermitted {
 		attempt.Code = ""
 	}
 	var result attemptResult
 	var stored credential.Record
-	_, err = a.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) (err error) {
-		result, err = applyAttempt(record, check, &attempt, a.config.Lockout, a.now())
-		if result.methods.HasAny(identity.Passkey) && !a.passkeyLimits.Of(user.UID, passkeyLoginsPerMinute, time.Minute).AllowN(a.now(), 1) {
+	_, err = s.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) (err error) {
+		result, err = applyAttempt(record, check, &attempt, s.config.Lockout, s.now())
+		if result.methods.HasAny(identity.Passkey) && !s.passkeyLimits.Of(user.UID, passkeyLoginsPerMinute, time.Minute).AllowN(s.now(), 1) {
 			return errTooManyPasskeyLogins
 		}
 		if result.passed() && attempt.vouch != nil && attempt.vouch.Record != nil {
 			err = attempt.vouch.Record(record)
 		}
-		if (result.passed() || result.needsCode) && a.unsaved.count(user.UID, a.now()) > 0 {
+		if (result.passed() || result.needsCode) && s.unsaved.count(user.UID, s.now()) > 0 {
 			// Force a write. Otherwise, while writes fail, wrong guesses would get 503 uncounted and the right one would pass.
-			record.LastFailure = a.now().UTC()
+			record.LastFailure = s.now().UTC()
 		}
 		stored = *record
 		return err
 	})
-	proof := Proof{Account: a.view.AccountFrom(user, &stored)}
+	proof := Proof{Account: s.view.AccountFrom(user, &stored)}
 	switch {
 	case errors.Is(err, store.ErrNoCredentials):
 		return Proof{}, identity.ErrRefused
 	case err != nil:
 		if result.counted && !attempt.countedAsUnsaved {
-			a.unsaved.add(user.UID, a.now())
+			s.unsaved.add(user.UID, s.now())
 		}
 		return proof, err
-	case stored.LockedAt(a.now()):
-		a.remembered.hashes.Invalidate(passwordKeyOf(proof.Account)) // the view may hear of the lock late, or never
+	case stored.LockedAt(s.now()):
+		s.remembered.hashes.Invalidate(passwordKeyOf(proof.Account)) // the view may hear of the lock late, or never
 		if result.counted {
-			a.config.Audit.Write(ctx, audit.Record{Event: audit.AccountLocked, User: user.Name, Client: attempt.Client})
+			s.config.Audit.Write(ctx, audit.Record{Event: audit.AccountLocked, User: user.Name, Client: attempt.Client})
 		}
 	case result.methods.HasAny(identity.RecoveryCode):
-		a.config.Audit.Write(ctx, audit.Record{Event: audit.RecoveryCodeUsed, User: user.Name, Client: attempt.Client})
+		s.config.Audit.Write(ctx, audit.Record{Event: audit.RecoveryCodeUsed, User: user.Name, Client: attempt.Client})
 	}
 	switch {
 	case result.needsCode && !audiencePermitted:
 		return Proof{}, identity.ErrAudience
 	case result.needsCode:
-		return Proof{Account: proof.Account, Continuation: a.continuation(proof.Account)}, ErrCodeRequired
+		return Proof{Account: proof.Account, Continuation: s.continuation(proof.Account)}, ErrCodeRequired
 	case result.passkeyRefusal != nil:
 		return Proof{}, refusePasskey(result.passkeyRefusal)
 	case !result.passed():
 		return Proof{}, identity.ErrRefused
 	}
-	proof.Login = identity.Login{Methods: result.methods, At: a.now()}
+	proof.Login = identity.Login{Methods: result.methods, At: s.now()}
 	return proof, nil
 }
 

@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
+	"keyturn.dev/keyturn/internal/rules/token"
 )
 
 // passkeyLoginsPerMinute limits each User, since such a login writes to etcd and needs no slow hash.
@@ -34,61 +35,61 @@ var passkeyReasons = map[error]string{
 func refusePasskey(cause error) error { return fmt.Errorf("%w: %w", identity.ErrRefused, cause) }
 
 // RelyingParty is nil where the issuer cannot have passkeys.
-func (a *Authenticator) RelyingParty() *passkey.RelyingParty { return a.config.RelyingParty }
+func (s *Service) RelyingParty() *passkey.RelyingParty { return s.config.RelyingParty }
 
 // Ceremony is a half of a passkey's ceremony that happens now.
-func (a *Authenticator) Ceremony(purpose string) (passkey.Ceremony, error) {
-	secret := a.view.ServerSecret()
+func (s *Service) Ceremony(purpose string) (passkey.Ceremony, error) {
+	secret := s.view.ServerSecret()
 	switch {
-	case a.RelyingParty() == nil:
+	case s.RelyingParty() == nil:
 		return passkey.Ceremony{}, ErrNoPasskeys
 	case secret == nil:
-		return passkey.Ceremony{}, ErrNoServerSecret
+		return passkey.Ceremony{}, token.ErrNoServerSecret
 	}
-	return passkey.Ceremony{Secret: secret, Purpose: purpose, Now: a.now()}, nil
+	return passkey.Ceremony{Secret: secret, Purpose: purpose, Now: s.now()}, nil
 }
 
 // loginCeremony is bound to a random cookie, so that an answer which leaks is of no use in another browser.
-func (a *Authenticator) loginCeremony(browserKey string) (passkey.Ceremony, error) {
-	return a.Ceremony("login " + browserKey)
+func (s *Service) loginCeremony(browserKey string) (passkey.Ceremony, error) {
+	return s.Ceremony("login " + browserKey)
 }
 
 // RequestPasskey begins a login, and stores nothing. The account is nil unless it is known who must answer.
-func (a *Authenticator) RequestPasskey(browserKey string, account *view.Account) (passkey.RequestOptions, error) {
-	ceremony, err := a.loginCeremony(browserKey)
+func (s *Service) RequestPasskey(browserKey string, account *view.Account) (passkey.RequestOptions, error) {
+	ceremony, err := s.loginCeremony(browserKey)
 	if err != nil {
 		return passkey.RequestOptions{}, err
 	}
-	return a.RelyingParty().Request(ceremony, account.Passkeys()), nil
+	return s.RelyingParty().Request(ceremony, account.Passkeys()), nil
 }
 
 // ReadPasskey reads a browser's answer to RequestPasskey, for an Attempt.
-func (a *Authenticator) ReadPasskey(ctx context.Context, browserKey, answer, client string) (*passkey.Assertion, error) {
-	ceremony, err := a.loginCeremony(browserKey)
+func (s *Service) ReadPasskey(ctx context.Context, browserKey, answer, client string) (*passkey.Assertion, error) {
+	ceremony, err := s.loginCeremony(browserKey)
 	if err != nil {
 		return nil, err
 	}
-	assertion, err := a.RelyingParty().ReadAssertion(ceremony, answer)
+	assertion, err := s.RelyingParty().ReadAssertion(ceremony, answer)
 	if err != nil {
 		err = refusePasskey(err)
-		a.reportAttempt(ctx, nil, Attempt{Client: client, Channel: ChannelPasskey}, err)
+		s.reportAttempt(ctx, nil, Attempt{Client: client, Channel: ChannelPasskey}, err)
 	}
 	return assertion, err
 }
 
 // Passkey logs in by a passkey alone. It asks the API server only once the answer has passed against the view,
 // so only the holder of a passkey can cause a request.
-func (a *Authenticator) Passkey(ctx context.Context, assertion *passkey.Assertion, client string) (proof Proof, err error) {
+func (s *Service) Passkey(ctx context.Context, assertion *passkey.Assertion, client string) (proof Proof, err error) {
 	attempt := Attempt{Passkey: assertion, Client: client, Channel: ChannelPasskey}
-	account := a.view.AccountByUserHandle(assertion.UserHandle())
-	defer func() { a.reportAttempt(ctx, account, attempt, err) }()
+	account := s.view.AccountByUserHandle(assertion.UserHandle())
+	defer func() { s.reportAttempt(ctx, account, attempt, err) }()
 	switch err := assertion.Check(account.Passkeys()); {
 	case err != nil:
 		return Proof{}, refusePasskey(err)
-	case !account.CanLogIn(a.now()):
+	case !account.CanLogIn(s.now()):
 		return Proof{}, identity.ErrRefused
 	case account.User.Provider() != "":
 		return Proof{}, refusePasskey(ErrProviderFirst)
 	}
-	return a.recordAttempt(ctx, account, attempt, func(*credential.Record) (bool, error) { return true, nil })
+	return s.recordAttempt(ctx, account, attempt, func(*credential.Record) (bool, error) { return true, nil })
 }

@@ -1,4 +1,4 @@
-package authn
+package login
 
 import (
 	"context"
@@ -52,7 +52,7 @@ func newLoginCounter(registry prometheus.Registerer) *prometheus.CounterVec {
 	return logins
 }
 
-func (a *Authenticator) reportAttempt(ctx context.Context, account *view.Account, attempt Attempt, err error) {
+func (s *Service) reportAttempt(ctx context.Context, account *view.Account, attempt Attempt, err error) {
 	record := audit.Record{Event: audit.LoginFailed, Client: attempt.Client, Method: string(attempt.Channel)}
 	if account != nil {
 		record.User = account.User.Name
@@ -69,36 +69,36 @@ func (a *Authenticator) reportAttempt(ctx context.Context, account *view.Account
 	case errors.Is(err, identity.ErrAudience):
 		record.Reason, result = "audience_not_permitted", resultRefused
 	case errors.Is(err, identity.ErrRefused):
-		record.Reason, result = a.refusalReason(account, attempt, err), resultRefused
+		record.Reason, result = s.refusalReason(account, attempt, err), resultRefused
 	}
-	a.logins.WithLabelValues(string(attempt.Channel), result).Inc()
+	s.logins.WithLabelValues(string(attempt.Channel), result).Inc()
 	if result != resultUnavailable {
-		a.config.Audit.Write(ctx, record)
+		s.config.Audit.Write(ctx, record)
 	}
 	if errors.Is(err, passkey.ErrCounter) {
-		a.config.Audit.Write(ctx, audit.Record{Event: audit.PasskeyCloneSuspected, User: record.User, Client: attempt.Client})
+		s.config.Audit.Write(ctx, audit.Record{Event: audit.PasskeyCloneSuspected, User: record.User, Client: attempt.Client})
 	}
 }
 
 // ReportInvitedLogin counts and audits the login of somebody who has just accepted an invitation.
-func (a *Authenticator) ReportInvitedLogin(ctx context.Context, account *view.Account, client string) {
-	a.reportAttempt(ctx, account, Attempt{Client: client, Channel: ChannelInvitation}, nil)
+func (s *Service) ReportInvitedLogin(ctx context.Context, account *view.Account, client string) {
+	s.reportAttempt(ctx, account, Attempt{Client: client, Channel: ChannelInvitation}, nil)
 }
 
 // ReportRefusal counts and audits an attempt through a provider that was refused before it came to a User. The provider may be empty.
-func (a *Authenticator) ReportRefusal(ctx context.Context, attempt Attempt, provider, reason string) {
-	a.logins.WithLabelValues(string(attempt.Channel), resultRefused).Inc()
-	a.config.Audit.Write(ctx, audit.Record{Event: audit.LoginFailed, Client: attempt.Client, Method: string(attempt.Channel), Provider: provider, Reason: reason})
+func (s *Service) ReportRefusal(ctx context.Context, attempt Attempt, provider, reason string) {
+	s.logins.WithLabelValues(string(attempt.Channel), resultRefused).Inc()
+	s.config.Audit.Write(ctx, audit.Record{Event: audit.LoginFailed, Client: attempt.Client, Method: string(attempt.Channel), Provider: provider, Reason: reason})
 }
 
 // refusalReason says why an attempt was refused. It goes into the audit log, and never to the client.
-func (a *Authenticator) refusalReason(account *view.Account, attempt Attempt, refusal error) string {
+func (s *Service) refusalReason(account *view.Account, attempt Attempt, refusal error) string {
 	for cause, reason := range passkeyReasons {
 		if errors.Is(refusal, cause) {
 			return reason
 		}
 	}
-	switch now := a.now(); {
+	switch now := s.now(); {
 	case account == nil:
 		return "unknown_user"
 	case !account.User.ActiveAt(now):

@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 import (
 	"context"
@@ -32,19 +32,19 @@ func newUserQueue() userQueue {
 
 // Run cleans up Sessions until ctx ends. It ends those that are over a User's cap and those that undoing an edit
 // could revive, and stores the last use of cookies.
-func (i *Issuer) Run(ctx context.Context) {
-	if wait.PollUntilContextCancel(ctx, cleanupDelay, true, func(context.Context) (bool, error) { return i.config.View.Loaded(), nil }) != nil {
+func (s *Service) Run(ctx context.Context) {
+	if wait.PollUntilContextCancel(ctx, cleanupDelay, true, func(context.Context) (bool, error) { return s.config.View.Loaded(), nil }) != nil {
 		return
 	}
 	var workers sync.WaitGroup
 	for range cleanupWorkers {
-		workers.Go(func() { i.work(ctx, i.needsCleanup, i.cleanUp) })
-		workers.Go(func() { i.work(ctx, i.needsReview, i.review) })
+		workers.Go(func() { s.work(ctx, s.needsCleanup, s.cleanUp) })
+		workers.Go(func() { s.work(ctx, s.needsReview, s.review) })
 	}
 	workers.Wait()
 }
 
-func (i *Issuer) work(ctx context.Context, queue userQueue, handle func(ctx context.Context, user string) error) {
+func (s *Service) work(ctx context.Context, queue userQueue, handle func(ctx context.Context, user string) error) {
 	context.AfterFunc(ctx, queue.ShutDown)
 	for user, stop := queue.Get(); !stop; user, stop = queue.Get() {
 		if handle(ctx, user) == nil {
@@ -56,26 +56,26 @@ func (i *Issuer) work(ctx context.Context, queue userQueue, handle func(ctx cont
 	}
 }
 
-func (i *Issuer) cleanUp(ctx context.Context, user string) error {
-	if i.config.View.Account(user) == nil {
+func (s *Service) cleanUp(ctx context.Context, user string) error {
+	if s.config.View.Account(user) == nil {
 		return nil
 	}
-	i.queueForReview(user)
-	for _, s := range i.config.View.SessionsOf(user) {
-		if !s.UseUnsaved {
+	s.queueForReview(user)
+	for _, one := range s.config.View.SessionsOf(user) {
+		if !one.UseUnsaved {
 			continue
 		}
-		if err := i.saveUse(ctx, s); err != nil {
+		if err := s.saveUse(ctx, one); err != nil {
 			return err
 		}
 	}
-	return i.enforceCaps(ctx, user, nil)
+	return s.enforceCaps(ctx, user, nil)
 }
 
-func (i *Issuer) saveUse(ctx context.Context, s *session.Session) error {
-	err := i.config.Store.UpdateSession(ctx, s.Name, func(spec *v1alpha1.SessionSpec) error {
-		if spec.LastUsedAt.Time.Before(s.LastUsedAt) {
-			spec.LastUsedAt = metav1.NewMicroTime(s.LastUsedAt)
+func (s *Service) saveUse(ctx context.Context, one *session.Session) error {
+	err := s.config.Store.UpdateSession(ctx, one.Name, func(spec *v1alpha1.SessionSpec) error {
+		if spec.LastUsedAt.Time.Before(one.LastUsedAt) {
+			spec.LastUsedAt = metav1.NewMicroTime(one.LastUsedAt)
 		}
 		return nil
 	})
@@ -86,41 +86,41 @@ func (i *Issuer) saveUse(ctx context.Context, s *session.Session) error {
 }
 
 // revivable lists a User's Sessions that have ended as far as the view knows, and that undoing an edit could bring back.
-func (i *Issuer) revivable(user string) []*session.Session {
-	now := i.config.Now()
-	return slices.DeleteFunc(i.config.View.SessionsOf(user), func(s *session.Session) bool {
-		return !i.config.View.Judge(s, now).IsReversibleEnd()
+func (s *Service) revivable(user string) []*session.Session {
+	now := s.config.Now()
+	return slices.DeleteFunc(s.config.View.SessionsOf(user), func(one *session.Session) bool {
+		return !s.config.View.Judge(one, now).IsReversibleEnd()
 	})
 }
 
-func (i *Issuer) queueForReview(user string) {
-	if len(i.revivable(user)) > 0 {
-		i.needsReview.Add(user)
+func (s *Service) queueForReview(user string) {
+	if len(s.revivable(user)) > 0 {
+		s.needsReview.Add(user)
 	}
 }
 
 // review ends a User's revivable Sessions, if the API server confirms that they have ended.
 // The controller does the same, but it may be down, or miss a User that is disabled and enabled again.
-func (i *Issuer) review(ctx context.Context, user string) error {
+func (s *Service) review(ctx context.Context, user string) error {
 	if user == everybody {
-		for _, user := range i.config.View.UsersWithSessions() {
-			i.queueForReview(user)
+		for _, user := range s.config.View.UsersWithSessions() {
+			s.queueForReview(user)
 		}
 		return nil
 	}
 	var suspects []storedSession
-	for _, known := range i.revivable(user) {
-		stored, err := i.config.Store.Session(ctx, known.Name)
+	for _, known := range s.revivable(user) {
+		stored, err := s.config.Store.Session(ctx, known.Name)
 		if err != nil {
 			return err
 		}
 		suspects = appendReadable(suspects, stored)
 	}
-	reader := i.config.Authenticator.FactsReader()
+	reader := s.config.Authenticator.FactsReader()
 	for _, suspect := range suspects {
 		verdict, _, err := reader.Judge(ctx, suspect.Session)
 		if err == nil && verdict.State == session.Ended {
-			err = i.end(ctx, suspect, verdict.Reason)
+			err = s.end(ctx, suspect, verdict.Reason)
 		}
 		if err != nil {
 			return err

@@ -1,4 +1,4 @@
-package issuer
+package sessions
 
 // This file reads Sessions from the API server.
 
@@ -20,7 +20,7 @@ const readsPerMinute = 300
 const (
 	toFindSession    = "find "
 	toEndApps        = "end "
-	toConfirmConsent = "consent "
+	ToConfirmConsent = "consent "
 )
 
 var errTooManyReads = errors.New("one User's Sessions are being read too often")
@@ -36,14 +36,14 @@ func appendReadable(list []storedSession, stored *v1alpha1.Session) []storedSess
 	if stored == nil || stored.Unreadable.SpecError() != nil {
 		return list
 	}
-	if s := session.From(stored.Name, &stored.Spec); s != nil {
-		return append(list, storedSession{s, stored.ResourceVersion})
+	if one := session.From(stored.Name, &stored.Spec); one != nil {
+		return append(list, storedSession{one, stored.ResourceVersion})
 	}
 	return list
 }
 
-func (i *Issuer) listSessions(ctx context.Context, user string) (list []storedSession, err error) {
-	listed, err := i.config.Store.SessionsOf(ctx, user)
+func (s *Service) listSessions(ctx context.Context, user string) (list []storedSession, err error) {
+	listed, err := s.config.Store.SessionsOf(ctx, user)
 	if err != nil {
 		return nil, err
 	}
@@ -55,57 +55,57 @@ func (i *Issuer) listSessions(ctx context.Context, user string) (list []storedSe
 	return list, nil
 }
 
-func (i *Issuer) spendRead(purpose, user string) error {
-	if !i.readLimits.Of(purpose+user, readsPerMinute, time.Minute).AllowN(i.config.Now(), 1) {
+func (s *Service) SpendRead(purpose, user string) error {
+	if !s.readLimits.Of(purpose+user, readsPerMinute, time.Minute).AllowN(s.config.Now(), 1) {
 		return errTooManyReads
 	}
 	return nil
 }
 
 // findSession is for a Session that has tokens. It asks the API server only if the view is behind.
-func (i *Issuer) findSession(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
-	if s := i.config.View.Session(name); s != nil && !s.IsPending() {
-		return s, nil
+func (s *Service) findSession(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
+	if one := s.config.View.Session(name); one != nil && !one.IsPending() {
+		return one, nil
 	}
-	return i.readSession(ctx, name, budget)
+	return s.Read(ctx, name, budget)
 }
 
-// readSession is nil for a Session that has ended.
-func (i *Issuer) readSession(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
-	if i.config.View.HasEnded(name) {
+// Read is nil for a Session that has ended.
+func (s *Service) Read(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
+	if s.config.View.HasEnded(name) {
 		return nil, nil
 	}
-	if i.config.View.Session(name) == nil {
-		if err := i.config.Authenticator.AwaitLookup(ctx, budget); err != nil {
+	if s.config.View.Session(name) == nil {
+		if err := s.config.Authenticator.AwaitLookup(ctx, budget); err != nil {
 			return nil, err
 		}
 	}
-	stored, err := i.config.Store.Session(ctx, name)
+	stored, err := s.config.Store.Session(ctx, name)
 	if err != nil {
 		return nil, err
 	}
 	if stored == nil {
-		i.config.View.MarkEnded(name)
+		s.config.View.MarkEnded(name)
 		return nil, nil
 	}
 	return session.From(name, &stored.Spec), nil
 }
 
 // OwnSession finds a Session of that User by a name that the user gave. It is nil if there is none.
-func (i *Issuer) OwnSession(ctx context.Context, user, name string) (*session.Session, error) {
-	s := i.config.View.Session(name)
-	if s == nil && token.IsSessionName(name) {
-		if err := i.spendRead(toFindSession, user); err != nil {
+func (s *Service) OwnSession(ctx context.Context, user, name string) (*session.Session, error) {
+	one := s.config.View.Session(name)
+	if one == nil && token.IsSessionName(name) {
+		if err := s.SpendRead(toFindSession, user); err != nil {
 			return nil, err
 		}
-		stored, err := i.config.Store.Session(ctx, name)
+		stored, err := s.config.Store.Session(ctx, name)
 		if stored == nil {
 			return nil, err
 		}
-		s = session.From(name, &stored.Spec)
+		one = session.From(name, &stored.Spec)
 	}
-	if s == nil || s.User != user {
+	if one == nil || one.User != user {
 		return nil, nil
 	}
-	return s, nil
+	return one, nil
 }

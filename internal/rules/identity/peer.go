@@ -1,0 +1,4 @@
+package identity
+
+// Peer says where a request came from.
+type Peer struct{ Address, UserAgent string }
