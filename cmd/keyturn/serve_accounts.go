@@ -4,14 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/spf13/pflag"
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"keyturn.dev/keyturn/internal/service/account"
-	"keyturn.dev/keyturn/internal/service/mail"
 )
 
 type accountFlags struct {
@@ -21,13 +19,20 @@ type accountFlags struct {
 }
 
 func (f *accountFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.title, "title", "Keyturn", "name of this service as users see it on the pages, in email and in authenticator apps")
-	flags.BoolVar(&f.registration.Open, "registration", false, "let anyone create an account for themselves")
-	flags.StringSliceVar(&f.registration.Roles, "registration-roles", nil, "AuthRoles to give each self-registered account")
-	flags.IntVar(&f.registration.MaxUsers, "max-registered-users", 10_000, "maximum number of self-registered accounts; registration closes when it is reached")
-	flags.StringVar(&f.smtpURL, "smtp-url", "", "URL of the SMTP server for outgoing email: smtp://user@host:587 (STARTTLS, except on loopback) or smtps://user@host:465")
-	flags.StringVar(&f.smtpFrom, "smtp-from", "", "From address of the email that Keyturn sends")
-	flags.StringVar(&f.smtpPasswordFile, "smtp-password-file", "", "path to a file with the password of the user in --smtp-url")
+	flags.StringVar(&f.title, "title", "Keyturn",
+		"name of this service as users see it on the pages, in email and in authenticator apps")
+	flags.BoolVar(&f.registration.Open, "registration", false,
+		"let anyone create an account for themselves")
+	flags.StringSliceVar(&f.registration.Roles, "registration-roles", nil,
+		"AuthRoles to give each self-registered account")
+	flags.IntVar(&f.registration.MaxUsers, "max-registered-users", 10_000,
+		"maximum number of self-registered accounts; registration closes when it is reached")
+	flags.StringVar(&f.smtpURL, "smtp-url", "",
+		"URL of the SMTP server for outgoing email: smtp://user@host:587 (STARTTLS, except on loopback) or smtps://user@host:465")
+	flags.StringVar(&f.smtpFrom, "smtp-from", "",
+		"From address of the email that Keyturn sends")
+	flags.StringVar(&f.smtpPasswordFile, "smtp-password-file", "",
+		"path to a file with the password of the user in --smtp-url")
 }
 
 func (f *accountFlags) check() error {
@@ -45,15 +50,4 @@ func (f *accountFlags) check() error {
 		return errors.New("--smtp-from and --smtp-password-file need --smtp-url")
 	}
 	return nil
-}
-
-func (p *parts) newAccounts(flags *accountFlags) (service *account.Service, err error) {
-	config := account.Config{
-		Title: flags.title, Registration: flags.registration, Site: p.site, View: p.view, Store: p.store,
-		Authenticator: p.authenticator, Logins: p.logins, Federation: p.federation, OpenID: p.openID, SessionService: p.sessions, Hashing: p.hashing, Audit: p.audit, Now: time.Now,
-	}
-	if flags.smtpURL != "" {
-		config.Outbox, err = mail.New(flags.smtpURL, flags.smtpFrom, flags.smtpPasswordFile, p.site.Host(), p.log)
-	}
-	return account.New(config), err
 }

@@ -25,13 +25,14 @@ var mayImport = map[string][]string{
 	"internal/cli":     {"api", "internal/rules", "internal/cluster"},
 	"controllers":      {"api", "internal/rules", "internal/cluster"},
 	"webhook":          {"api", "internal/rules", "internal/cluster", "internal/service"},
-	"cmd":              {"api", "internal/rules", "internal/cluster", "internal/service", "internal/cli", "controllers", "webhook"},
+	"internal/app":     {"api", "internal/rules", "internal/cluster", "internal/service", "webhook"},
+	"cmd":              {"api", "internal/rules", "internal/cluster", "internal/service", "internal/cli", "internal/app", "controllers", "webhook"},
 }
 
 // folderOf is the top folder of a package of ours, or for internal the one below it.
 func folderOf(importPath string) string {
 	parts := strings.Split(strings.TrimPrefix(importPath, module), "/")
-	if parts[0] == "internal" && len(parts) > 2 {
+	if parts[0] == "internal" && len(parts) > 1 {
 		return "internal/" + parts[1]
 	}
 	return parts[0]
@@ -65,6 +66,22 @@ func TestImportsPointOneWayAndRulesKnowNoCluster(t *testing.T) {
 	}
 	if len(seen) != len(mayImport) {
 		t.Errorf("only these folders have packages: %v", seen)
+	}
+}
+
+// A handler that could read the view or the store could decide by itself. Admission has nothing to decide, and only reads.
+func TestHandlersReachTheClusterOnlyThroughServices(t *testing.T) {
+	out, err := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "../../webhook/...").Output()
+	if err != nil || len(out) == 0 {
+		t.Fatalf("no packages were listed: %v", err)
+	}
+	for line := range strings.Lines(string(out)) {
+		fields := strings.Fields(line)
+		for _, imported := range fields[1:] {
+			if folderOf(imported) == "internal/cluster" && fields[0] != module+"webhook/admission" {
+				t.Errorf("%s imports %s; ask a service instead", fields[0], imported)
+			}
+		}
 	}
 }
 

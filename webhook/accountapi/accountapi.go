@@ -15,27 +15,38 @@ import (
 
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/latin1"
+	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/account"
+	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/webhook/clients"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
 // Handlers holds what the routes work with.
 type Handlers struct {
-	Accounts *account.Service
-	Clients  *clients.Clients
-	Outage   *reply.Outage
+	// Title names the install.
+	Title string
+	Site  *site.Site
+	// Ready is false while no decision may be made.
+	Ready func() bool
+
+	Authenticator *authn.Authenticator
+	Accounts      *account.Service
+	Clients       *clients.Clients
+	Outage        *reply.Outage
 }
 
 // Register adds /account, /openapi.json and /docs.
 func (h *Handlers) Register(mux *http.ServeMux) {
-	config := huma.DefaultConfig(h.Accounts.Title, "1")
+	config := huma.DefaultConfig(h.Title, "1")
 	config.Info.Description = "Log in, and look after your own account."
 	// The built-in documentation loads from a CDN, and the schema links are built from the request's Host.
-	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
+	config.DocsPath = ""
+	config.SchemasPath = ""
+	config.CreateHooks = nil
 	config.Transformers = []huma.Transformer{dropValues}
-	prefix := h.Accounts.Site.Path("")
+	prefix := h.Site.Path("")
 	if prefix != "" {
 		config.Servers = []*huma.Server{{URL: prefix}}
 	}
@@ -79,7 +90,8 @@ type call struct {
 type callKey struct{}
 
 func route[In, Out any](h *Handlers, api huma.API, needs access, op huma.Operation, serve func(context.Context, call, *In) (*Out, error)) {
-	op.Tags, op.MaxBodyBytes = []string{"account"}, reply.MaxBodyBytes+1 // huma refuses a body that reaches its limit
+	op.Tags = []string{"account"}
+	op.MaxBodyBytes = reply.MaxBodyBytes + 1 // huma refuses a body that reaches its limit
 	if needs.login {
 		op.Security = loginSecurity
 	}
@@ -121,7 +133,7 @@ const (
 func (h *Handlers) admit(w http.ResponseWriter, r *http.Request, needs access) (admitted call, ok bool) {
 	admitted.client = h.Clients.Of(r).Address
 	var err error
-	if !h.Accounts.View.Usable() {
+	if !h.Ready() {
 		err = reply.ErrNotLoaded
 	} else if needs.login {
 		admitted.caller, err = h.authenticate(r)
@@ -148,11 +160,7 @@ func (h *Handlers) authenticate(r *http.Request) (identity.Caller, error) {
 	if !isBearer {
 		return identity.Caller{}, identity.ErrRefused
 	}
-	caller, err := h.Accounts.Authenticator.Token(r.Context(), raw, nil)
-	if err == nil && (caller.User == "" || caller.App != "") {
-		return identity.Caller{}, identity.ErrRefused
-	}
-	return caller, err
+	return h.Authenticator.AccountToken(r.Context(), raw)
 }
 
 func (h *Handlers) translate(err error) error {

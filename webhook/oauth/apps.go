@@ -40,13 +40,14 @@ func (h *Handlers) authenticateApp(r *http.Request, given params) (*oauthclient.
 		if (id != "" && id != headerID) || (secret != "" && secret != decoded && secret != plain) {
 			return nil, invalidRequest("the header and the body name different clients or secrets; give them in one place")
 		}
-		id, spellings = headerID, []string{decoded, plain}
+		id = headerID
+		spellings = []string{decoded, plain}
 	}
 	app, err := h.Authenticator.App(id, spellings...)
 	if err != nil {
 		refused := invalidClient("client_id must name an OAuthClient that is Ready, with its client_secret, or with none if it is public")
-		if known, _ := h.View.Client(id); known != nil {
-			refused.app = known.ID
+		if h.OpenID.HasApp(id) {
+			refused.app = id
 		}
 		return nil, refused
 	}
@@ -56,32 +57,38 @@ func (h *Handlers) authenticateApp(r *http.Request, given params) (*oauthclient.
 // auditClient returns err, and audits it if it says that a client failed to authenticate.
 func (h *Handlers) auditClient(r *http.Request, err error) error {
 	if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusUnauthorized {
-		h.Audit.Write(r.Context(), audit.Record{Event: audit.ClientRefused, App: refused.app, Client: h.Clients.Of(r).Address, Path: r.URL.Path})
+		record := audit.Record{Event: audit.ClientRefused, App: refused.app, Client: h.Clients.Of(r).Address, Path: r.URL.Path}
+		h.Audit.Write(r.Context(), record)
 	}
 	return err
 }
 
 // ask reads what all of an app's requests for tokens share.
-func (h *Handlers) ask(r *http.Request, given params) (sessions.Ask, error) {
+func (h *Handlers) ask(r *http.Request, given params) (sessions.TokenRequest, error) {
 	app, err := h.authenticateApp(r, given)
 	if err = cmp.Or(err, given.appError); err != nil {
-		return sessions.Ask{}, err
+		return sessions.TokenRequest{}, err
 	}
 	audience, refused := authrequest.OneAudience([]string{given.get("resource"), given.get("audience")})
 	if refused != nil {
-		return sessions.Ask{}, badRequest(refused.Code, refused.Description)
+		return sessions.TokenRequest{}, badRequest(refused.Code, refused.Description)
 	}
 	if len(audience) > maxAudienceBytes {
-		return sessions.Ask{}, identity.ErrAudience
+		return sessions.TokenRequest{}, identity.ErrAudience
 	}
-	return sessions.Ask{
-		App: app, Audience: given.get("audience"), Resource: given.get("resource"), Scopes: identity.ParseScopes(given.get("scope")), From: h.Clients.Of(r),
+	return sessions.TokenRequest{
+		App:      app,
+		Audience: given.get("audience"),
+		Resource: given.get("resource"),
+		Scopes:   identity.ParseScopes(given.get("scope")),
+		From:     h.Clients.Of(r),
 	}, nil
 }
 
 // askWith is ask for a grant that needs one more parameter.
-func (h *Handlers) askWith(name string, r *http.Request, given params) (ask sessions.Ask, value string, err error) {
-	if ask, err = h.ask(r, given); err != nil {
+func (h *Handlers) askWith(name string, r *http.Request, given params) (ask sessions.TokenRequest, value string, err error) {
+	ask, err = h.ask(r, given)
+	if err != nil {
 		return ask, "", h.auditClient(r, err)
 	}
 	value, err = given.require(name)
@@ -129,8 +136,12 @@ func (h *Handlers) deviceCode(w http.ResponseWriter, r *http.Request, given para
 	}
 	page := h.Site.URL(site.DevicePath)
 	reply.JSON(w, http.StatusOK, deviceResponse{
-		DeviceCode: codes.Device, UserCode: codes.User, Page: page, PageForCode: page + "?user_code=" + codes.User,
-		ExpiresIn: int(devicecode.Lifetime.Seconds()), Interval: int(devicecode.PollInterval.Seconds()),
+		DeviceCode:  codes.Device,
+		UserCode:    codes.User,
+		Page:        page,
+		PageForCode: page + "?user_code=" + codes.User,
+		ExpiresIn:   int(devicecode.Lifetime.Seconds()),
+		Interval:    int(devicecode.PollInterval.Seconds()),
 	})
 	return nil
 }

@@ -71,7 +71,7 @@ func (h *Handlers) discovery(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (h *Handlers) jwks(w http.ResponseWriter, _ *http.Request) error {
-	body, maxAge := h.View.Keys().JWKS()
+	body, maxAge := h.Signer.JWKS()
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", fmt.Sprintf("public, max-age=%d", int(maxAge.Seconds())))
 	_, _ = w.Write(body) // a client that has left needs no answer

@@ -6,7 +6,7 @@ import (
 
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/openid"
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
@@ -36,52 +36,45 @@ func (h *Handlers) userinfo(w http.ResponseWriter, r *http.Request) error {
 
 // introspectAny is for services inside the cluster.
 func (h *Handlers) introspectAny(w http.ResponseWriter, r *http.Request, given params) error {
-	return h.introspect(w, r, given, func(identity.Caller) bool { return true })
+	found, err := h.OpenID.Introspect(r.Context(), given.get("token"))
+	return h.describe(w, given, found, err)
 }
 
-// introspectOwn tells a confidential client about its own tokens. To it, all others are inactive.
+// introspectOwn is for an app.
 func (h *Handlers) introspectOwn(w http.ResponseWriter, r *http.Request, given params) error {
 	app, err := h.authenticateApp(r, given)
-	if err == nil && app.Public {
-		err = invalidClient("only a client with a secret may introspect")
-	}
 	if err != nil {
 		return h.auditClient(r, err)
 	}
-	// Only the API server knows whether a refresh token is the current one.
-	if _, isRefresh := token.Refresh.SessionOf(given.get("token")); isRefresh {
-		if err := h.Authenticator.AwaitLookup(r.Context(), authn.LookupBudget("client "+app.ID)); err != nil {
-			return err
-		}
+	found, err := h.OpenID.IntrospectOwn(r.Context(), app, given.get("token"))
+	if errors.Is(err, openid.ErrPublicApp) {
+		return h.auditClient(r, invalidClient(err.Error()))
 	}
-	return h.introspect(w, r, given, func(caller identity.Caller) bool { return caller.App == app.ID })
+	return h.describe(w, given, found, err)
 }
 
-// introspect answers as RFC 7662 has it, with today's roles and claims.
-func (h *Handlers) introspect(w http.ResponseWriter, r *http.Request, given params, mayKnow func(identity.Caller) bool) error {
-	raw, err := given.require("token")
-	if err != nil {
+// describe answers an introspection as RFC 7662 has it.
+func (h *Handlers) describe(w http.ResponseWriter, given params, found openid.Introspection, failure error) error {
+	if _, err := given.require("token"); err != nil {
 		return err
 	}
-	tokenType, inspect := "Bearer", h.Authenticator.Inspect
-	if _, isRefresh := token.Refresh.SessionOf(raw); isRefresh {
-		tokenType, inspect = "refresh_token", h.Sessions.InspectRefresh
-	}
-	caller, access, err := inspect(r.Context(), raw)
-	if errors.Is(err, identity.ErrRefused) || (err == nil && !mayKnow(caller)) {
+	if errors.Is(failure, identity.ErrRefused) {
 		reply.JSON(w, http.StatusOK, map[string]bool{"active": false})
 		return nil
 	}
-	if err != nil {
-		return err
+	if failure != nil {
+		return failure
 	}
-	claims := token.Disclose(caller)
-	claims.AddApp(caller)
-	access.AddTo(claims, h.Site.Issuer())
+	claims := token.Disclose(found.Caller)
+	claims.AddApp(found.Caller)
+	found.Access.AddTo(claims, h.Site.Issuer())
 	token.Set(claims, "active", true)
-	token.Set(claims, "token_type", tokenType)
+	token.Set(claims, "token_type", "Bearer")
+	if found.IsRefresh {
+		token.Set(claims, "token_type", "refresh_token")
+	}
 	if _, disclosed := claims["preferred_username"]; disclosed {
-		token.Set(claims, "username", caller.Username)
+		token.Set(claims, "username", found.Caller.Username)
 	}
 	reply.JSON(w, http.StatusOK, claims)
 	return nil

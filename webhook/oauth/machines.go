@@ -2,13 +2,10 @@ package oauth
 
 import (
 	"cmp"
-	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 
-	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/tokens"
 )
 
@@ -28,14 +25,10 @@ func (h *Handlers) clientCredentialsGrant(r *http.Request, given params) (tokens
 		id, _ = url.QueryUnescape(user)
 		secret, _ = url.QueryUnescape(plain)
 	}
-	caller, err := h.Authenticator.APIKey(r.Context(), secret, nil)
-	if err == nil && caller.Subject != identity.APIKeyPrefix+id {
-		err = identity.ErrRefused
-	}
-	return h.forMachine(r, given, caller, err, invalidClient("client_id and client_secret are not those of an active APIKey"))
+	issued, err := h.Signer.ForAPIKey(r.Context(), id, secret, given.get("audience"), h.Clients.Of(r))
+	return issued, ifRefused(err, invalidClient("client_id and client_secret are not those of an active APIKey"))
 }
 
-// exchangeGrant takes only the tokens of ServiceAccounts and TrustedIssuers: an app that is shown one of ours must not trade it for more.
 func (h *Handlers) exchangeGrant(r *http.Request, given params) (issued tokens.Issued, issuedType string, err error) {
 	raw, err := given.require("subject_token")
 	issuedType = cmp.Or(given.get("requested_token_type"), typeAccessToken)
@@ -51,24 +44,7 @@ func (h *Handlers) exchangeGrant(r *http.Request, given params) (issued tokens.I
 	if err != nil {
 		return tokens.Issued{}, "", err
 	}
-	caller, err := h.Authenticator.ExternalToken(raw, nil)
-	if err != nil {
-		externalErr := err
-		if caller, err = h.Authenticator.ServiceAccount(r.Context(), raw, nil); errors.Is(err, identity.ErrRefused) {
-			err = externalErr
-		}
-	}
-	issued, err = h.forMachine(r, given, caller, err, invalidRequest(
-		"subject_token must be a token, with the issuer URL as its audience, of a ServiceAccount that an AuthRole lists, or one that matches a binding of a TrustedIssuer"))
-	return issued, issuedType, err
-}
-
-func (h *Handlers) forMachine(r *http.Request, given params, caller identity.Caller, err error, refused *refusal) (tokens.Issued, error) {
-	if errors.Is(err, identity.ErrRefused) {
-		h.Audit.Write(r.Context(), audit.Record{Event: audit.MachineTokenRefused, Client: h.Clients.Of(r).Address, Method: given.get("grant_type")})
-	}
-	if err != nil {
-		return tokens.Issued{}, ifRefused(err, refused)
-	}
-	return h.Signer.ForMachine(r.Context(), caller, given.get("audience"), h.Clients.Of(r))
+	issued, err = h.Signer.Exchange(r.Context(), raw, given.get("audience"), h.Clients.Of(r))
+	return issued, issuedType, ifRefused(err, invalidRequest("subject_token must be a token, with the issuer URL as its audience, "+
+		"of a ServiceAccount that an AuthRole lists, or one that matches a binding of a TrustedIssuer"))
 }

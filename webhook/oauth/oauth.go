@@ -3,15 +3,12 @@ package oauth
 
 import (
 	"net/http"
-	"slices"
 	"strings"
 
-	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/federation"
+	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/internal/service/openid"
 	"keyturn.dev/keyturn/internal/service/sessions"
 	"keyturn.dev/keyturn/internal/service/tokens"
@@ -21,13 +18,15 @@ import (
 
 // Handlers holds what the routes work with.
 type Handlers struct {
-	Site          *site.Site
+	Site *site.Site
+	// Ready is false while no decision may be made.
+	Ready func() bool
+
 	Authenticator *authn.Authenticator
-	Federation    *federation.Service
+	Logins        *login.Service
 	OpenID        *openid.Service
 	Sessions      *sessions.Service
 	Signer        *tokens.Signer
-	View          *view.View
 	Clients       *clients.Clients
 	Audit         *audit.Log
 	Outage        *reply.Outage
@@ -71,10 +70,12 @@ func (h *Handlers) WithMetadataAtRoot(others http.Handler) http.Handler {
 func (h *Handlers) forAppOrigins(methods []string, route http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Vary", "Origin")
-		origin := r.Header.Get("Origin")
-		isAppOrigin := origin != "" && slices.ContainsFunc(h.View.Clients(), func(app *oauthclient.Client) bool { return app.RunsAt(origin) })
+		var isAnswered bool
+		if h.OpenID.IsAppOrigin(r.Header.Get("Origin")) {
+			isAnswered = reply.AllowOrigin(w, r)
+		}
 		switch {
-		case isAppOrigin && reply.AllowOrigin(w, r):
+		case isAnswered:
 		case r.Method == http.MethodOptions:
 			w.Header().Set("Allow", strings.Join(methods, ", "))
 			w.WriteHeader(http.StatusMethodNotAllowed)
@@ -93,7 +94,7 @@ func (h *Handlers) RegisterInternal(mux *http.ServeMux) {
 func (h *Handlers) route(serve func(http.ResponseWriter, *http.Request) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := reply.ErrNotLoaded
-		if h.View.Usable() {
+		if h.Ready() {
 			err = serve(w, r)
 		}
 		if err != nil {

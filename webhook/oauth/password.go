@@ -35,11 +35,11 @@ func (h *Handlers) passwordGrant(w http.ResponseWriter, r *http.Request, given p
 		refused.Description = "the password is past the limit of 1024 bytes"
 	}
 	attempt.Audience = given.get("audience")
-	proof, err := h.Federation.Password(r.Context(), attempt)
+	proof, err := h.Logins.Password(r.Context(), attempt)
 	if err != nil {
 		return tokens.Issued{}, ifRefused(err, refused)
 	}
-	issued, err := h.Sessions.StartTokenSession(r.Context(), proof, attempt.Audience, h.Clients.Of(r))
+	issued, err := h.Sessions.StartWithTokens(r.Context(), proof, attempt.Audience, h.Clients.Of(r))
 	return issued, ifRefused(err, refused)
 }
 
@@ -50,7 +50,7 @@ func (h *Handlers) verify(w http.ResponseWriter, r *http.Request, given params) 
 	if err != nil {
 		return err
 	}
-	_, err = h.Federation.Password(r.Context(), attempt)
+	_, err = h.Logins.Password(r.Context(), attempt)
 	if err != nil && !errors.Is(err, identity.ErrRefused) && !errors.Is(err, login.ErrCodeRequired) {
 		return err
 	}

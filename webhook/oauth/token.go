@@ -13,10 +13,10 @@ import (
 const (
 	grantPassword          = "password"
 	grantRefresh           = "refresh_token"
-	grantClientCredentials = "client_credentials"
+	grantClientCredentials = tokens.GrantClientCredentials
 	grantCode              = "authorization_code"
 	grantDevice            = "urn:ietf:params:oauth:grant-type:device_code"
-	grantExchange          = "urn:ietf:params:oauth:grant-type:token-exchange"
+	grantExchange          = tokens.GrantExchange
 )
 
 var grants = []string{grantCode, grantRefresh, grantDevice, grantPassword, grantClientCredentials, grantExchange}
@@ -61,8 +61,13 @@ func (h *Handlers) token(w http.ResponseWriter, r *http.Request, given params) e
 		return err
 	}
 	reply.JSON(w, http.StatusOK, tokenResponse{
-		AccessToken: issued.Access, TokenType: "Bearer", ExpiresIn: issued.ExpiresIn, RefreshToken: issued.Refresh,
-		IDToken: issued.ID, Scope: issued.Scope, IssuedTokenType: issuedType,
+		AccessToken:     issued.Access,
+		TokenType:       "Bearer",
+		ExpiresIn:       issued.ExpiresIn,
+		RefreshToken:    issued.Refresh,
+		IDToken:         issued.ID,
+		Scope:           issued.Scope,
+		IssuedTokenType: issuedType,
 	})
 	return nil
 }
@@ -75,7 +80,7 @@ func (h *Handlers) refreshGrant(r *http.Request, given params) (tokens.Issued, e
 	// Only the Session says whether the token is an app's. If it is not, the client's credentials and parameters are ignored.
 	ask, appErr := h.ask(r, given)
 	if appErr != nil {
-		ask = sessions.Ask{Audience: given.get("audience"), From: h.Clients.Of(r)}
+		ask = sessions.TokenRequest{Audience: given.get("audience"), From: h.Clients.Of(r)}
 	}
 	issued, err := h.Sessions.Refresh(r.Context(), raw, ask)
 	if errors.Is(err, sessions.ErrOtherApp) && appErr != nil {

@@ -15,7 +15,7 @@ const renewChallengeAfter = passkey.ChallengeLifetime - time.Minute
 
 const needsPasskeys = "This needs a browser that supports passkeys, with scripts turned on."
 
-func (h *Handlers) offersPasskeys() bool { return h.Accounts.Logins.RelyingParty() != nil }
+func (h *Handlers) offersPasskeys() bool { return h.Logins.RelyingParty() != nil }
 
 // passkeyOptions answers the script with a ceremony's options, or with an error for it to show.
 func passkeyOptions[Options passkey.RequestOptions | passkey.CreationOptions](h *Handlers, begin func(*visit) (Options, error)) handler {
@@ -37,5 +37,5 @@ func (h *Handlers) postedPasskey(v *visit) (*passkey.Assertion, error) {
 	if answer == "" {
 		return nil, nil
 	}
-	return h.Accounts.Logins.ReadPasskey(v.r.Context(), h.browserKey(v), answer, v.client)
+	return h.Logins.ReadPasskey(v.r.Context(), h.browserKey(v), answer, v.client)
 }

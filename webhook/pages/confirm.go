@@ -25,8 +25,8 @@ type confirmer struct {
 // confirmers returns one for any proof, and one for the changes that take only what Keyturn itself checks.
 func (h *Handlers) confirmers(v *visit, profile account.Profile) (anyProof, local confirmer) {
 	isFresh := h.Accounts.IsFresh(v.browser)
-	return confirmer{profile, isFresh, h.Accounts.HasPassword(v.caller, profile)},
-		confirmer{profile, isFresh && v.caller.Login.Methods.HasAny(identity.Passkey), profile.HasPassword}
+	return confirmer{profile, isFresh, h.Accounts.HasPassword(v.browser.Caller, profile)},
+		confirmer{profile, isFresh && v.browser.Caller.Login.Methods.HasAny(identity.Passkey), profile.HasPassword}
 }
 
 func (c confirmer) isPossible() bool { return c.isFresh || c.hasPassword }
@@ -64,13 +64,14 @@ func (h *Handlers) confirmSections(v *visit, c confirmer) []section {
 	s := section{Text: "To change how you log in, first confirm that it is you. That counts for five minutes."}
 	// A login through a provider is repeated there, since one by passkey alone would lose the provider's roles.
 	var provider *identityprovider.Provider
-	if through := v.caller.Login.Through; through != nil {
-		provider = h.Accounts.View.Provider(through.Provider)
+	if through := v.browser.Caller.Login.Through; through != nil {
+		provider = h.Federation.Provider(through.Provider)
 	}
 	switch {
 	case provider == nil && hasPasskey:
 		byPasskey := &ceremony{Button: "Confirm with a passkey", OptionsRoute: confirmOptionsPath}
-		if s.NeedsPasskeys = c.hasPassword; !c.hasPassword {
+		s.NeedsPasskeys = c.hasPassword
+		if !c.hasPassword {
 			byPasskey.Otherwise = needsPasskeys
 		}
 		s.Forms = []form{{Action: loginPath, Quiet: true, Passkey: byPasskey}}
@@ -81,11 +82,12 @@ func (h *Handlers) confirmSections(v *visit, c confirmer) []section {
 	case provider.Spec.OIDC != nil || hasPasskey:
 		s.Choices = []link{freshLoginLink(provider)}
 	default:
-		s.Text = "How you log in cannot be changed here, because your provider cannot confirm that it is you. Use the second factor that it offers."
+		s.Text = "How you log in cannot be changed here, because your provider cannot confirm that it is you. " +
+			"Use the second factor that it offers."
 	}
 	return []section{s}
 }
 
 func (h *Handlers) confirmOptions(v *visit) (passkey.RequestOptions, error) {
-	return h.Accounts.Logins.RequestPasskey(h.browserKey(v), h.Accounts.View.Account(v.caller.User))
+	return h.Logins.RequestPasskeyAgain(h.browserKey(v), v.browser.Caller)
 }

@@ -1,11 +1,9 @@
 package pages
 
 import (
-	"errors"
 	"net/http"
 
 	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/sessions"
@@ -14,12 +12,16 @@ import (
 // setCookies gives the browser its two cookies, or with empty ones takes them away. They are Lax, since a link from
 // another site must arrive logged in.
 func (h *Handlers) setCookies(v *visit, values sessions.Cookies) {
-	s := h.Accounts.Site
+	s := h.Site
 	for _, cookie := range []*http.Cookie{
 		{Name: s.Cookie().Name, Value: values.Login, Domain: s.Cookie().Domain},
 		{Name: s.HostCookieName(), Value: values.Host},
 	} {
-		cookie.Expires, cookie.Path, cookie.HttpOnly, cookie.Secure, cookie.SameSite = values.Expires, "/", true, s.Secure(), http.SameSiteLaxMode
+		cookie.Expires = values.Expires
+		cookie.Path = "/"
+		cookie.HttpOnly = true
+		cookie.Secure = s.Secure()
+		cookie.SameSite = http.SameSiteLaxMode
 		if cookie.Value == "" {
 			cookie.MaxAge = -1
 		}
@@ -36,44 +38,26 @@ func (v *visit) cookies(name string) (values []string) {
 	return values
 }
 
-// browser is the login that came with both of its cookies, or nil. An app under the cookie domain has only one of them.
-func (h *Handlers) browser(v *visit) (*authn.Browser, error) {
-	for _, cookie := range v.cookies(h.Accounts.Site.Cookie().Name) {
-		browser, err := h.Accounts.Authenticator.Browser(v.r.Context(), cookie, v.cookies(h.Accounts.Site.HostCookieName()))
-		if err == nil {
-			return &browser, nil
-		} else if !errors.Is(err, identity.ErrRefused) {
-			return nil, err
-		}
-	}
-	return nil, nil
+// loginCookies are those that the services judge.
+func (h *Handlers) loginCookies(v *visit) authn.Cookies {
+	return authn.Cookies{Login: v.cookies(h.Site.Cookie().Name), Host: v.cookies(h.Site.HostCookieName())}
 }
 
-// renewCookie follows a change that has been made, so a failure here must not be shown as the change's.
+// browser is the login that came with both of its cookies, or nil.
+func (h *Handlers) browser(v *visit) (*authn.Browser, error) {
+	return h.Authenticator.Browser(v.r.Context(), h.loginCookies(v))
+}
+
+// renewCookies follows a change that has been made, so a failure here must not be shown as the change's.
 // The old cookies have stopped working either way.
-func (h *Handlers) renewCookie(v *visit, proved identity.Methods) (staysLoggedIn bool) {
-	cookies, err := h.Accounts.RenewCookie(v.r.Context(), v.caller, proved, h.Clients.Of(v.r))
+func (h *Handlers) renewCookies(v *visit, proved identity.Methods) (staysLoggedIn bool) {
+	cookies, err := h.Sessions.RenewAfterChange(v.r.Context(), v.browser.Caller, proved, h.Clients.Of(v.r))
 	if err != nil {
 		h.Outage.Log(err)
 		return false
 	}
 	h.setCookies(v, cookies)
 	return true
-}
-
-// heldSessions are those of the browser's login cookies, live or not. They are enough to log out, and for nothing else.
-// Each cookie of our name counts: a stale one must not hide a good one.
-func (h *Handlers) heldSessions(v *visit) (held []*session.Session, err error) {
-	for _, cookie := range v.cookies(h.Accounts.Site.Cookie().Name) {
-		s, err := h.Accounts.SessionService.SessionOfCookie(v.r.Context(), cookie)
-		if err != nil {
-			return held, err
-		}
-		if s != nil {
-			held = append(held, s)
-		}
-	}
-	return held, nil
 }
 
 // signedIn is for a page that acts for a login. It needs both cookies.
@@ -86,7 +70,7 @@ func (h *Handlers) signedIn(show handler) handler {
 		if browser == nil {
 			return h.redirect(v, loginPath)
 		}
-		v.browser, v.caller = browser, browser.Caller
+		v.browser = browser
 		return show(v)
 	}
 }

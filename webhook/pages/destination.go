@@ -16,7 +16,7 @@ var obstacles = map[site.Obstacle]string{
 }
 
 func (h *Handlers) destination(v *visit) site.Destination {
-	return h.Accounts.Site.Destination(v.values.Get("rd"))
+	return h.Site.Destination(v.values.Get("rd"))
 }
 
 // finishLogin leads to where the login began, or else to the settings, which then say why not.

@@ -13,19 +13,19 @@ import (
 // This file carries an app's request through the pages that come before the answer. Nothing of it is stored.
 
 func (h *Handlers) ownURL(route string, query url.Values) string {
-	return authrequest.WithQuery(h.Accounts.Site.URL(route), query)
+	return authrequest.WithQuery(h.Site.URL(route), query)
 }
 
 // toLogin leads to the login page, and from there back to one of our own routes.
 func (h *Handlers) toLogin(v *visit, route string, query url.Values) (*page, error) {
-	return v.leave(h.Accounts.Site.LoginURL(h.ownURL(route, query)))
+	return v.leave(h.Site.LoginURL(h.ownURL(route, query)))
 }
 
 // waitingAt returns the query of the login's destination, if that is one of the routes.
 func (h *Handlers) waitingAt(v *visit, routes ...string) (url.Values, bool) {
 	address, rawQuery, _ := strings.Cut(h.destination(v).URL, "?")
 	for _, route := range routes {
-		if address == h.Accounts.Site.URL(route) {
+		if address == h.Site.URL(route) {
 			query, _ := url.ParseQuery(rawQuery) // the route itself would skip the same parts
 			return query, true
 		}
@@ -36,7 +36,7 @@ func (h *Handlers) waitingAt(v *visit, routes ...string) (url.Values, bool) {
 // waitingApp is the app that the login will lead to, with its request. It is nil if there is none.
 func (h *Handlers) waitingApp(v *visit) (*oauthclient.Client, url.Values) {
 	query, _ := h.waitingAt(v, site.AuthorizePath)
-	app, _ := h.findApp(query)
+	app, _ := h.OpenID.FindApp(query)
 	return app, query
 }
 

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"net/url"
 
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/openid"
 )
@@ -20,7 +19,7 @@ func userCodeForm(v *visit) page {
 	return p
 }
 
-// devicePage takes a code, typed or from a link, and then the user's answer. A link alone never approves.
+// devicePage takes a code, typed or from a link, and then the user's answer.
 func (h *Handlers) devicePage(v *visit) (*page, error) {
 	typed := v.values.Get("user_code")
 	browser, err := h.browser(v)
@@ -34,31 +33,30 @@ func (h *Handlers) devicePage(v *visit) (*page, error) {
 	case typed == "":
 		return new(userCodeForm(v)), nil
 	}
-	var in openid.DeviceSignIn
+	var outcome openid.DeviceOutcome
 	err = h.limited(v, func() (err error) {
-		in, err = h.Accounts.OpenID.FindDevice(v.r.Context(), *browser, typed, h.Clients.Of(v.r))
+		outcome, err = h.OpenID.AnswerDevice(v.r.Context(), *browser, typed, v.answer(), h.Clients.Of(v.r))
 		return err
 	})
 	if err != nil {
 		return h.userCodeFormWithError(v, err), nil
 	}
-	decision := v.decisionBy(browser, v.typed("decision"))
-	if decision != allow && decision != deny {
-		p := h.askAbout(in.SignIn, site.DevicePath, map[string]string{"user_code": in.UserCode})
-		p.Warning, p.Sections[0].Facts = phishingWarning, append(p.Sections[0].Facts, fact{"Code", in.UserCode})
+	appName := outcome.Consent.AppName
+	switch outcome.Step {
+	case openid.DeviceNeedsAnswer:
+		p := askAbout(outcome.Consent, site.DevicePath, map[string]string{"user_code": outcome.UserCode})
+		p.Warning = phishingWarning
+		p.Sections[0].Facts = append(p.Sections[0].Facts, fact{"Code", outcome.UserCode})
 		return &p, nil
-	}
-	switch err := h.Accounts.OpenID.AnswerDevice(v.r.Context(), in, decision == allow); {
-	case errors.Is(err, openid.ErrNotAdmitted) || errors.Is(err, identity.ErrAudience):
-		return new(message(http.StatusForbidden, "You may not use "+in.App.DisplayName, "Your account lacks a role that this needs. Ask an administrator.", nil)), nil
-	case errors.Is(err, identity.ErrRefused):
-		return h.toLogin(v, site.DevicePath, url.Values{"user_code": {typed}})
-	case err != nil:
-		return h.userCodeFormWithError(v, err), nil
-	case decision == deny:
+	case openid.DeviceNotAdmitted:
+		const text = "Your account lacks a role that this needs. Ask an administrator."
+		return new(message(http.StatusForbidden, "You may not use "+appName, text, nil)), nil
+	case openid.DeviceDeclined:
 		return new(message(0, "The device was turned down", "It has not been logged in. You can close this tab.", nil)), nil
+	case openid.DeviceApproved:
+		return new(message(0, "Your device is logged in", "You can close this tab and go back to "+appName+".", nil)), nil
 	}
-	return new(message(0, "Your device is logged in", "You can close this tab and go back to "+in.App.DisplayName+".", nil)), nil
+	return h.toLogin(v, site.DevicePath, url.Values{"user_code": {typed}})
 }
 
 func (h *Handlers) userCodeFormWithError(v *visit, err error) *page {

@@ -56,7 +56,7 @@ func enrolmentForm(enrolment account.Enrolment) (page, error) {
 func (h *Handlers) startEnrolment(v *visit) (*page, error) {
 	var enrolment account.Enrolment
 	err := h.limited(v, func() (err error) {
-		enrolment, err = h.Accounts.StartEnrolment(v.r.Context(), v.caller, v.confirmation())
+		enrolment, err = h.Accounts.StartEnrolment(v.r.Context(), v.browser.Caller, v.confirmation())
 		return err
 	})
 	if err != nil {
@@ -70,15 +70,15 @@ func (h *Handlers) finishEnrolment(v *visit) (*page, error) {
 	secret := v.values.Get("secret")
 	var recovery []string
 	err := h.limited(v, func() (err error) {
-		recovery, err = h.Accounts.FinishEnrolment(v.r.Context(), v.caller, secret, v.values.Get("otp"), v.client)
+		recovery, err = h.Accounts.FinishEnrolment(v.r.Context(), v.browser.Caller, secret, v.values.Get("otp"), v.client)
 		return err
 	})
 	if problem, ok := errors.AsType[*account.Problem](err); ok && problem.Field == "otp" {
-		again, err := enrolmentForm(h.Accounts.EnrolmentOf(v.caller, secret))
+		again, err := enrolmentForm(h.Accounts.EnrolmentOf(v.browser.Caller, secret))
 		return h.retry(v, again, problem), err
 	} else if err != nil {
 		return h.settingsWithError(v, err)
 	}
-	h.renewCookie(v, identity.OneTimeCode)
+	h.renewCookies(v, identity.OneTimeCode)
 	return recoveryCodesPage("Your second factor is on, and your other logins have ended.", recovery), nil
 }

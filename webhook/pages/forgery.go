@@ -17,7 +17,7 @@ func (h *Handlers) fromOurPage(v *visit) bool {
 	}
 	if origin := v.r.Header.Get("Origin"); origin != "" {
 		// A proxy may have rewritten the Host, so the issuer's own origin counts too.
-		return origin == h.Accounts.Site.Origin() || (!h.Accounts.Site.Secure() && origin == "http://"+v.r.Host) || origin == "https://"+v.r.Host
+		return origin == h.Site.Origin() || (!h.Site.Secure() && origin == "http://"+v.r.Host) || origin == "https://"+v.r.Host
 	}
 	nonce, err := v.r.Cookie(site.FormCookieName)
 	if err != nil {
@@ -32,7 +32,7 @@ func (h *Handlers) browserKey(v *visit) string {
 	if held, err := v.r.Cookie(site.FormCookieName); err == nil {
 		return held.Value
 	}
-	if s := h.Accounts.Site; v.nonce == "" {
+	if s := h.Site; v.nonce == "" {
 		v.nonce = rand.Text()
 		http.SetCookie(v.w, &http.Cookie{Name: site.FormCookieName, Value: v.nonce, Path: s.Path("/"), HttpOnly: true, Secure: s.Secure(), SameSite: http.SameSiteLaxMode})
 	}
@@ -43,11 +43,11 @@ func (h *Handlers) formToken(v *visit) string { return h.tokenFor(v, h.browserKe
 
 // tokenFor covers the login too, so that a token got with a planted nonce does not fit the victim's.
 func (h *Handlers) tokenFor(v *visit, nonce string) string {
-	secret := h.Accounts.View.ServerSecret()
+	secret := h.ServerSecret()
 	if secret == nil {
 		return ""
 	}
-	for _, cookie := range v.r.CookiesNamed(h.Accounts.Site.Cookie().Name) {
+	for _, cookie := range v.r.CookiesNamed(h.Site.Cookie().Name) {
 		nonce += ";" + cookie.Value
 	}
 	return base64.RawURLEncoding.EncodeToString(secret.Sum("form", nonce))

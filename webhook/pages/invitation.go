@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
@@ -17,26 +16,27 @@ func (v *visit) invitation() account.Invitation {
 	return account.Invitation{Token: v.values.Get("token"), Code: v.values.Get("otp"), Client: v.client}
 }
 
-func (h *Handlers) invitationForm(v *visit, invited *view.Account) page {
-	hidden, user := map[string]string{"token": v.values.Get("token")}, invited.User
-	p := page{Heading: invitationHeading, Sections: []section{{Facts: []fact{{"Login name", user.Username()}}}}}
+func (h *Handlers) invitationForm(v *visit, invited account.Invited) page {
+	hidden := map[string]string{"token": v.values.Get("token")}
+	p := page{Heading: invitationHeading, Sections: []section{{Facts: []fact{{"Login name", invited.Username}}}}}
 	var code []field
-	if invited.Credentials.HasSecondFactor() {
-		code, p.Notice = []field{codeFieldFor(invited)}, "This account has a second factor, so you need a code as well as this link."
+	if invited.Factors.Any() {
+		code = []field{codeFieldFor(invited.Factors)}
+		p.Notice = "This account has a second factor, so you need a code as well as this link."
 	}
 	if h.offersPasskeys() {
 		byPasskey := &ceremony{Button: addPasskey, OptionsRoute: invitationOptionsPath}
-		if !user.HasLocalPassword() {
+		if !invited.MayHavePassword {
 			byPasskey.Otherwise = needsPasskeys
 		}
 		p.Sections = append(p.Sections, section{
-			Heading: "With a passkey", Text: aboutPasskeys, NeedsPasskeys: user.HasLocalPassword(),
+			Heading: "With a passkey", Text: aboutPasskeys, NeedsPasskeys: invited.MayHavePassword,
 			Forms: []form{{Action: site.InvitationPath, Hidden: hidden, Fields: code, Passkey: byPasskey}},
 		})
 	}
-	if user.HasLocalPassword() {
+	if invited.MayHavePassword {
 		p.Sections = append(p.Sections, section{Heading: "With a password", Forms: []form{{
-			Action: site.InvitationPath, Button: "Set password", Quiet: h.offersPasskeys(), Hidden: hidden, Account: user.Username(),
+			Action: site.InvitationPath, Button: "Set password", Quiet: h.offersPasskeys(), Hidden: hidden, Account: invited.Username,
 			Fields: append([]field{newPasswordField}, code...),
 		}}})
 	} else if !h.offersPasskeys() {
@@ -47,7 +47,7 @@ func (h *Handlers) invitationForm(v *visit, invited *view.Account) page {
 
 // readInvitation returns the form for the link's account. With an error it returns an empty page, on which to show that.
 func (h *Handlers) readInvitation(v *visit) (page, error) {
-	invited, err := h.Accounts.InvitedAccount(v.r.Context(), v.values.Get("token"))
+	invited, err := h.Accounts.Invited(v.r.Context(), v.values.Get("token"))
 	if err != nil {
 		return noInvitation(), err
 	}

@@ -5,12 +5,10 @@ import (
 	"errors"
 	"net/http"
 
-	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/authrequest"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
-	"keyturn.dev/keyturn/internal/service/federation"
 	"keyturn.dev/keyturn/internal/service/login"
 )
 
@@ -45,9 +43,11 @@ func (h *Handlers) loginForm(v *visit) page {
 		username.Autocomplete += " webauthn"
 	}
 	fields := []field{username.focused(), passwordField}
-	name, text := v.typed("username"), ""
+	name := v.typed("username")
+	var text string
 	if app, query := h.waitingApp(v); app != nil {
-		name, text = cmp.Or(name, query.Get("login_hint")), "Log in to continue to "+app.DisplayName+"."
+		name = cmp.Or(name, query.Get("login_hint"))
+		text = "Log in to continue to " + app.DisplayName + "."
 	}
 	if name != "" {
 		fields = []field{username.with(name), passwordField.focused()}
@@ -56,16 +56,18 @@ func (h *Handlers) loginForm(v *visit) page {
 	others := section{Choices: h.providerChoices(v)}
 	if h.offersPasskeys() {
 		byPasskey := h.passkeyStep(v, map[string]string{})
-		byPasskey.Quiet, byPasskey.Passkey.Autofill = true, true
-		others.Forms, others.NeedsPasskeys = []form{byPasskey}, others.Choices == nil
+		byPasskey.Quiet = true
+		byPasskey.Passkey.Autofill = true
+		others.Forms = []form{byPasskey}
+		others.NeedsPasskeys = others.Choices == nil
 	}
 	if others.Choices != nil || others.Forms != nil {
 		p.Sections = append(p.Sections, others)
 	}
-	if h.Accounts.Outbox != nil {
+	if h.Accounts.SendsMail() {
 		p.Links = append(p.Links, link{"Forgot your password?", "/account/forgot"})
 	}
-	if h.Accounts.Registration.Open {
+	if h.Accounts.TakesRegistrations() {
 		p.Links = append(p.Links, link{"Create an account", site.WithDestination("/account/signup", h.destination(v).Param())})
 	}
 	return p
@@ -77,22 +79,25 @@ func (h *Handlers) passkeyStep(v *visit, hidden map[string]string) form {
 	return step
 }
 
-// secondStep asks for the second factor that the account has. If that is nil, it asks for a code.
-func (h *Handlers) secondStep(v *visit, waiting *view.Account, continuation string) page {
+// secondStep asks for the second factor that the account has. If that is not known, it asks for a code.
+func (h *Handlers) secondStep(v *visit, step *login.SecondStep) page {
+	const text = "Your account has a second factor."
 	restart := h.loginStep(v, "Start again", map[string]string{"step": "restart"})
 	restart.Quiet = true
-	byCode := h.loginStep(v, "Continue", map[string]string{"continuation": continuation}, codeFieldFor(waiting).focused())
-	if waiting.Passkeys() == nil || !h.offersPasskeys() {
-		return h.loginStepPage(v, "Enter your code", "Your account has a second factor.", byCode, restart)
+	byCode := h.loginStep(v, "Continue", map[string]string{"continuation": step.Continuation}, codeFieldFor(step.Factors))
+	if !step.Factors.Passkey || !h.offersPasskeys() {
+		byCode.Fields[0].Focus = true
+		return h.loginStepPage(v, "Enter your code", text, byCode, restart)
 	}
-	byCode.Summary, byCode.Quiet, byCode.Fields[0].Focus = "Use a code instead", true, false
-	return h.loginStepPage(v, "Use your passkey", "Your account has a second factor.",
-		h.passkeyStep(v, map[string]string{"continuation": continuation}), byCode, restart)
+	byCode.Summary = "Use a code instead"
+	byCode.Quiet = true
+	byPasskey := h.passkeyStep(v, map[string]string{"continuation": step.Continuation})
+	return h.loginStepPage(v, "Use your passkey", text, byPasskey, byCode, restart)
 }
 
 // codeFieldFor names only the recovery codes to a user who has no authenticator app.
-func codeFieldFor(account *view.Account) field {
-	if account.Passkeys() != nil && account.Credentials.SecondFactor == nil {
+func codeFieldFor(factors login.Factors) field {
+	if factors.Passkey && !factors.AuthenticatorApp {
 		return recoveryCodeField
 	}
 	return codeField
@@ -100,7 +105,7 @@ func codeFieldFor(account *view.Account) field {
 
 // loginOptions has no limit per address: it stores nothing, and an open login page asks for it by itself.
 func (h *Handlers) loginOptions(v *visit) (passkey.RequestOptions, error) {
-	return h.Accounts.Logins.RequestPasskey(h.browserKey(v), h.Accounts.Federation.Waiting(v.values.Get("continuation")))
+	return h.Logins.RequestPasskey(h.browserKey(v), v.values.Get("continuation"))
 }
 
 // loginPage never redirects by itself. A browser that is logged in and was still sent here would loop.
@@ -110,7 +115,8 @@ func (h *Handlers) loginPage(v *visit) (*page, error) {
 	if _, forApp := h.waitingAt(v, site.AuthorizePath, site.DevicePath); browser == nil || forApp || v.values.Has(freshParam) {
 		return new(h.loginForm(v)), err
 	}
-	p := h.loginStepPage(v, "You are logged in", "You are logged in as "+browser.Caller.Username+".", h.loginStep(v, "Continue", map[string]string{"step": "continue"}))
+	goOn := h.loginStep(v, "Continue", map[string]string{"step": "continue"})
+	p := h.loginStepPage(v, "You are logged in", "You are logged in as "+browser.Caller.Username+".", goOn)
 	p.Links = []link{{"Log out", site.WithDestination(logoutPath, h.destination(v).URL)}}
 	return &p, nil
 }
@@ -126,30 +132,44 @@ func (h *Handlers) postLogin(v *visit) (*page, error) {
 }
 
 func (h *Handlers) logIn(v *visit) (*page, error) {
-	ctx, continuation := v.r.Context(), v.values.Get("continuation")
-	attempt := login.Attempt{LoginName: v.values.Get("username"), Password: v.values.Get("password"), Code: v.values.Get("otp"), Client: v.client, Channel: login.ChannelPage}
-	again, wrong := h.loginForm(v), "the name or password is wrong, or the account cannot log in just now"
-	if continuation != "" {
-		again, wrong = h.secondStep(v, h.Accounts.Federation.Waiting(continuation), continuation), "the code is wrong or used, or the account cannot log in just now"
+	again := h.loginForm(v)
+	wrong := "the name or password is wrong, or the account cannot log in just now"
+	if continuation := v.values.Get("continuation"); continuation != "" {
+		again = h.secondStep(v, h.Logins.Waiting(continuation))
+		wrong = "the code is wrong or used, or the account cannot log in just now"
 	}
 	if v.values.Get("passkey") != "" {
 		wrong = "that passkey is not accepted here, or the account cannot log in just now"
 	}
 	var proof login.Proof
 	err := h.limited(v, func() (err error) {
-		switch attempt.Passkey, err = h.postedPasskey(v); {
-		case err != nil:
-		case continuation != "":
-			proof, err = h.Accounts.Federation.Continue(ctx, continuation, attempt)
-		case attempt.Passkey != nil:
-			proof, err = h.Accounts.Logins.Passkey(ctx, attempt.Passkey, v.client)
-		default:
-			proof, err = h.Accounts.Federation.Password(ctx, attempt)
-		}
+		proof, err = h.attempt(v)
 		return err
 	})
-	proof.Continuation = cmp.Or(continuation, proof.Continuation)
 	return h.afterAttempt(v, proof, err, again, wrong)
+}
+
+// attempt hands what the form holds to package login.
+func (h *Handlers) attempt(v *visit) (login.Proof, error) {
+	assertion, err := h.postedPasskey(v)
+	if err != nil {
+		return login.Proof{}, err
+	}
+	attempt := login.Attempt{
+		LoginName: v.values.Get("username"),
+		Password:  v.values.Get("password"),
+		Code:      v.values.Get("otp"),
+		Passkey:   assertion,
+		Client:    v.client,
+		Channel:   login.ChannelPage,
+	}
+	switch continuation := v.values.Get("continuation"); {
+	case continuation != "":
+		return h.Logins.Continue(v.r.Context(), continuation, attempt)
+	case assertion != nil:
+		return h.Logins.Passkey(v.r.Context(), assertion, v.client)
+	}
+	return h.Logins.Password(v.r.Context(), attempt)
 }
 
 // afterAttempt starts the Session, asks for the second factor, or shows a page again with what was wrong.
@@ -157,16 +177,18 @@ func (h *Handlers) afterAttempt(v *visit, proof login.Proof, err error, again pa
 	if err == nil {
 		err = h.startSession(v, proof)
 	}
-	refusal, hasReason := errors.AsType[*federation.Refusal](err)
+	refusal, hasReason := errors.AsType[*login.Refusal](err)
+	step, needsSecondFactor := errors.AsType[*login.SecondStep](err)
 	switch {
-	case errors.Is(err, login.ErrCodeRequired):
-		return new(h.secondStep(v, proof.Account, proof.Continuation)), nil
+	case needsSecondFactor:
+		return new(h.secondStep(v, step)), nil
 	case errors.Is(err, login.ErrStaleToken):
 		return new(h.loginForm(v).withError(http.StatusBadRequest, loginPath, "", "that took too long; log in again")), nil
 	case errors.Is(err, passkey.ErrStaleChallenge):
 		return new(again.withError(http.StatusBadRequest, loginPath, "", "that took too long; try again")), nil
 	case errors.Is(err, login.ErrProviderFirst):
-		return new(again.withError(http.StatusForbidden, loginPath, "", "log in through your provider first; your passkey is the step after that")), nil
+		const text = "log in through your provider first; your passkey is the step after that"
+		return new(again.withError(http.StatusForbidden, loginPath, "", text)), nil
 	case hasReason:
 		return new(h.loginForm(v).withError(http.StatusForbidden, loginPath, "", refusal.Text)), nil
 	case errors.Is(err, identity.ErrRefused):
@@ -181,11 +203,7 @@ func (h *Handlers) afterAttempt(v *visit, proof login.Proof, err error, again pa
 }
 
 func (h *Handlers) startSession(v *visit, proof login.Proof) error {
-	held, err := h.heldSessions(v)
-	if err != nil {
-		return err
-	}
-	cookies, err := h.Accounts.SessionService.LogIn(v.r.Context(), held, proof, h.Clients.Of(v.r))
+	cookies, err := h.Sessions.LogIn(v.r.Context(), h.loginCookies(v), proof, h.Clients.Of(v.r))
 	if err == nil {
 		h.setCookies(v, cookies)
 	}

@@ -6,12 +6,14 @@ import (
 	"net/http"
 	"net/url"
 
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
+	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/account"
 	"keyturn.dev/keyturn/internal/service/authn"
+	"keyturn.dev/keyturn/internal/service/federation"
 	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/internal/service/openid"
+	"keyturn.dev/keyturn/internal/service/sessions"
 	"keyturn.dev/keyturn/webhook/clients"
 	"keyturn.dev/keyturn/webhook/reply"
 )
@@ -22,13 +24,28 @@ const (
 	settingsPath = "/account/settings"
 )
 
+var startAgain = link{"Start again", loginPath}
+
 var errTooMany = errors.New("too many tries from this address; wait a minute")
 
 // Handlers holds what the pages work with.
 type Handlers struct {
-	Accounts *account.Service
-	Clients  *clients.Clients
-	Outage   *reply.Outage
+	// Title names the install.
+	Title string
+	Site  *site.Site
+	// Ready is false while no decision may be made.
+	Ready func() bool
+	// ServerSecret keys the forms' tokens. It returns nil until the controller has made it.
+	ServerSecret func() *token.ServerSecret
+
+	Authenticator *authn.Authenticator
+	Logins        *login.Service
+	Federation    *federation.Service
+	Sessions      *sessions.Service
+	OpenID        *openid.Service
+	Accounts      *account.Service
+	Clients       *clients.Clients
+	Outage        *reply.Outage
 }
 
 // visit is one request, with its query or its posted form.
@@ -37,9 +54,8 @@ type visit struct {
 	r      *http.Request
 	values url.Values
 	client string
-	// browser and its caller are set on a page that needs a login.
+	// browser is set on a page that needs a login.
 	browser *authn.Browser
-	caller  identity.Caller
 	// nonce is the value of a form cookie that this answer sets.
 	nonce string
 }
@@ -114,7 +130,7 @@ func (h *Handlers) toSettings(v *visit) (*page, error) { return h.redirect(v, se
 func (h *Handlers) serve(w http.ResponseWriter, r *http.Request, show handler) {
 	h.serveAnySite(w, r, func(v *visit) (*page, error) {
 		if r.Method == http.MethodPost && !h.fromOurPage(v) {
-			return new(message(http.StatusForbidden, "The form came from another site", "Nothing was changed.", &link{"Start again", loginPath})), nil
+			return new(message(http.StatusForbidden, "The form came from another site", "Nothing was changed.", &startAgain)), nil
 		}
 		return show(v)
 	})
@@ -127,16 +143,17 @@ func (h *Handlers) serveAnySite(w http.ResponseWriter, r *http.Request, show han
 	if r.Method == http.MethodPost {
 		shown = v.readForm()
 	}
-	if shown == nil && !h.Accounts.View.Usable() {
+	if shown == nil && !h.Ready() {
 		err = reply.ErrNotLoaded
 	} else if shown == nil {
 		shown, err = show(v)
 	}
 	if err != nil {
-		shown = h.retry(v, message(0, "That did not work", "", &link{"Start again", loginPath}), err)
+		shown = h.retry(v, message(0, "That did not work", "", &startAgain), err)
 	}
 	if shown != nil {
-		status, body := shown.render(w.Header(), frame{Title: h.Accounts.Title, Base: h.Accounts.Site.Path(""), Origin: h.Accounts.Site.Origin(), FormToken: h.formToken(v)})
+		around := frame{Title: h.Title, Base: h.Site.Path(""), Origin: h.Site.Origin(), FormToken: h.formToken(v)}
+		status, body := shown.render(w.Header(), around)
 		w.WriteHeader(status)
 		_, _ = w.Write(body) // a browser that has left needs no answer
 	}
@@ -182,7 +199,7 @@ func (h *Handlers) limited(v *visit, action func() error) error {
 
 // redirect leads to one of our own pages.
 func (h *Handlers) redirect(v *visit, route string) (*page, error) {
-	return v.seeOther(h.Accounts.Site.Path(route))
+	return v.seeOther(h.Site.Path(route))
 }
 
 func (v *visit) seeOther(location string) (*page, error) {

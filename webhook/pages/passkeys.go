@@ -73,7 +73,7 @@ func (v *visit) newPasskey() account.NewPasskey {
 
 func (h *Handlers) addOptions(v *visit) (options passkey.CreationOptions, err error) {
 	err = h.limited(v, func() (err error) {
-		options, err = h.Accounts.BeginPasskey(v.r.Context(), v.caller, v.newPasskey().Name, v.confirmation())
+		options, err = h.Accounts.BeginPasskey(v.r.Context(), v.browser.Caller, v.newPasskey().Name, v.confirmation())
 		return err
 	})
 	return options, err
@@ -82,7 +82,7 @@ func (h *Handlers) addOptions(v *visit) (options passkey.CreationOptions, err er
 func (h *Handlers) addPasskey(v *visit) (*page, error) {
 	var recovery []string
 	err := h.limited(v, func() (err error) {
-		recovery, err = h.Accounts.AddPasskey(v.r.Context(), v.caller, v.newPasskey())
+		recovery, err = h.Accounts.AddPasskey(v.r.Context(), v.browser.Caller, v.newPasskey())
 		return err
 	})
 	switch {
@@ -91,25 +91,25 @@ func (h *Handlers) addPasskey(v *visit) (*page, error) {
 	case recovery == nil:
 		return h.redirect(v, settingsPath+"?done=passkey-added")
 	}
-	h.renewCookie(v, identity.Passkey)
+	h.renewCookies(v, identity.Passkey)
 	return recoveryCodesPage("Your passkey is added, and your other logins have ended.", recovery), nil
 }
 
 func (h *Handlers) renamePasskey(v *visit) error {
-	return h.Accounts.RenamePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), strings.TrimSpace(v.values.Get("name")), v.confirmation())
+	return h.Accounts.RenamePasskey(v.r.Context(), v.browser.Caller, v.r.PathValue("id"), strings.TrimSpace(v.values.Get("name")), v.confirmation())
 }
 
 func (h *Handlers) removePasskey(v *visit) (*page, error) {
 	var staysLoggedIn bool
 	err := h.limited(v, func() (err error) {
-		staysLoggedIn, err = h.Accounts.RemovePasskey(v.r.Context(), v.caller, v.r.PathValue("id"), v.confirmation())
+		staysLoggedIn, err = h.Accounts.RemovePasskey(v.r.Context(), v.browser.Caller, v.r.PathValue("id"), v.confirmation())
 		return err
 	})
 	if err != nil {
 		return h.settingsWithError(v, err)
 	}
 	if staysLoggedIn {
-		staysLoggedIn = h.renewCookie(v, identity.NoMethods)
+		staysLoggedIn = h.renewCookies(v, identity.NoMethods)
 	}
 	if !staysLoggedIn {
 		return new(message(0, "The passkey is removed", "You are logged out everywhere. Delete the passkey on its device too.", &toLogin)), nil

@@ -7,6 +7,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
+	"keyturn.dev/keyturn/internal/service/login"
 )
 
 const (
@@ -27,7 +28,7 @@ func forgotForm(v *visit) page {
 }
 
 func (h *Handlers) forgotPage(v *visit) (*page, error) {
-	if h.Accounts.Outbox == nil {
+	if !h.Accounts.SendsMail() {
 		return new(message(0, "Reset your password", "This server sends no mail. Ask an administrator for a reset link.", &toLogin)), nil
 	}
 	return new(forgotForm(v)), nil
@@ -43,29 +44,33 @@ func (h *Handlers) forgot(v *visit) (*page, error) {
 // resetForm asks for the second factor if the token's account is known to have one, or if needsCode says so.
 func (h *Handlers) resetForm(v *visit, needsCode bool) page {
 	token := v.values.Get("token")
-	known := h.Accounts.ResetAccount(token)
+	factors := h.Logins.FactorsFor(login.Reset(token))
 	f := form{Action: site.ResetPath, Button: "Set password", Hidden: map[string]string{"token": token}, Fields: []field{newPasswordField.focused()}}
-	code := codeFieldFor(known)
-	if known.Passkeys() != nil && h.offersPasskeys() {
-		f.Button, f.Passkey = "Confirm with the code", &ceremony{Button: "Confirm with a passkey", OptionsRoute: resetOptionsPath}
-		code.Optional, code.Hint = true, "Leave this empty if you confirm with a passkey."
+	code := codeFieldFor(factors)
+	if factors.Passkey && h.offersPasskeys() {
+		f.Button = "Confirm with the code"
+		f.Passkey = &ceremony{Button: "Confirm with a passkey", OptionsRoute: resetOptionsPath}
+		code.Optional = true
+		code.Hint = "Leave this empty if you confirm with a passkey."
 	}
-	if needsCode || (known != nil && known.Credentials.HasSecondFactor()) {
+	if needsCode || factors.Any() {
 		f.Fields = append(f.Fields, code)
 	}
 	return oneForm("Choose a new password", "This logs you out everywhere.", f, link{"Ask for a new link", "/account/forgot"}, backToLogin)
 }
 
 func (h *Handlers) resetOptions(v *visit) (passkey.RequestOptions, error) {
-	return h.Accounts.Logins.RequestPasskey(h.browserKey(v), h.Accounts.ResetAccount(v.values.Get("token")))
+	return h.Logins.RequestPasskeyForLink(h.browserKey(v), login.Reset(v.values.Get("token")))
 }
 
 func (h *Handlers) reset(v *visit) (*page, error) {
 	given := account.Reset{Token: v.values.Get("token"), NewPassword: v.values.Get("newPassword"), Code: v.values.Get("otp"), Client: v.client}
 	err := h.limited(v, func() (err error) {
-		if given.Passkey, err = h.postedPasskey(v); errors.Is(err, identity.ErrRefused) {
+		given.Passkey, err = h.postedPasskey(v)
+		if errors.Is(err, identity.ErrRefused) {
 			return account.ErrPasskeyRefused
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		return h.Accounts.ResetPassword(v.r.Context(), given)

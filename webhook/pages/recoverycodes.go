@@ -23,7 +23,7 @@ func recoveryCodesPage(notice string, codes []string) *page {
 func (h *Handlers) replaceRecoveryCodes(v *visit) (*page, error) {
 	var codes []string
 	err := h.limited(v, func() (err error) {
-		codes, err = h.Accounts.ReplaceRecoveryCodes(v.r.Context(), v.caller, v.confirmation())
+		codes, err = h.Accounts.ReplaceRecoveryCodes(v.r.Context(), v.browser.Caller, v.confirmation())
 		return err
 	})
 	if err != nil {

@@ -19,7 +19,7 @@ func refusalPage(refusal gate.Explanation) page {
 
 // Refusal words a proxy's refusal of a page load in the style of the other pages. It is shown on the app's host.
 func (h *Handlers) Refusal(header http.Header, refusal gate.Explanation) string {
-	_, body := refusalPage(refusal).render(header, frame{Title: h.Accounts.Title, Base: h.Accounts.Site.URL("")})
+	_, body := refusalPage(refusal).render(header, frame{Title: h.Title, Base: h.Site.URL("")})
 	return string(body)
 }
 

@@ -51,9 +51,9 @@ func appsSections(logins []account.Session) []section {
 }
 
 func (h *Handlers) endSession(v *visit) error {
-	return h.Accounts.EndSession(v.r.Context(), v.caller, v.values.Get("id"))
+	return h.Accounts.EndSession(v.r.Context(), v.browser.Caller, v.values.Get("id"))
 }
 
 func (h *Handlers) endApp(v *visit) error {
-	return h.Accounts.EndApp(v.r.Context(), v.caller, v.values.Get("app"))
+	return h.Accounts.EndApp(v.r.Context(), v.browser.Caller, v.values.Get("app"))
 }

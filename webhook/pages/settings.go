@@ -28,12 +28,12 @@ var notices = map[string]string{
 }
 
 func (h *Handlers) settingsPage(v *visit) (*page, error) {
-	profile, err := h.Accounts.Profile(v.r.Context(), v.caller)
+	profile, err := h.Accounts.Profile(v.r.Context(), v.browser.Caller)
 	if err != nil {
 		return nil, err
 	}
 	anyProof, local := h.confirmers(v, profile)
-	logins := h.Accounts.Sessions(v.caller)
+	logins := h.Accounts.Sessions(v.browser.Caller)
 	return &page{
 		Heading: "Your account", Notice: notices[v.values.Get("done")], Wide: true, Links: []link{{"Log out", logoutPath}},
 		Sections: slices.Concat(
@@ -65,7 +65,7 @@ func (h *Handlers) profileSection(v *visit, c confirmer) section {
 	}}
 	if !profile.Editable {
 		s.Text = "An administrator looks after these details."
-		if provider := h.Accounts.View.Provider(profile.Provider); provider != nil {
+		if provider := h.Federation.Provider(profile.Provider); provider != nil {
 			s.Text = "These details come from " + provider.DisplayName + "."
 		}
 		return s
@@ -78,7 +78,7 @@ func (h *Handlers) profileSection(v *visit, c confirmer) section {
 		}},
 	}
 	s.Forms = append(s.Forms, c.folded("/email", "Change your email address", "Save", email)...)
-	if profile.Email != "" && !profile.EmailVerified && h.Accounts.Outbox != nil {
+	if profile.Email != "" && !profile.EmailVerified && h.Accounts.SendsMail() {
 		s.Forms = append(s.Forms, form{Action: settingsPath + "/email-check", Button: "Send the verification link again", Quiet: true})
 	}
 	return s
@@ -106,32 +106,32 @@ func (h *Handlers) settingsWithError(v *visit, cause error) (*page, error) {
 }
 
 func (h *Handlers) saveName(v *visit) error {
-	_, err := h.Accounts.EditProfile(v.r.Context(), v.caller, account.Edit{DisplayName: new(v.values.Get("displayName"))}, v.confirmation())
+	_, err := h.Accounts.EditProfile(v.r.Context(), v.browser.Caller, account.Edit{DisplayName: new(v.values.Get("displayName"))}, v.confirmation())
 	return err
 }
 
 func (h *Handlers) saveEmail(v *visit) error {
-	_, err := h.Accounts.EditProfile(v.r.Context(), v.caller, account.Edit{Email: new(v.values.Get("email"))}, v.confirmation())
+	_, err := h.Accounts.EditProfile(v.r.Context(), v.browser.Caller, account.Edit{Email: new(v.values.Get("email"))}, v.confirmation())
 	return err
 }
 
 func (h *Handlers) mailAgain(v *visit) error {
-	return h.Accounts.RequestEmailCheck(v.r.Context(), v.caller)
+	return h.Accounts.RequestEmailCheck(v.r.Context(), v.browser.Caller)
 }
 
 func (h *Handlers) changePassword(v *visit) (*page, error) {
 	err := h.limited(v, func() error {
-		return h.Accounts.ChangePassword(v.r.Context(), v.caller, v.confirmation(), v.values.Get("newPassword"))
+		return h.Accounts.ChangePassword(v.r.Context(), v.browser.Caller, v.confirmation(), v.values.Get("newPassword"))
 	})
 	if err != nil {
 		return h.settingsWithError(v, err)
 	}
-	if staysLoggedIn := h.renewCookie(v, identity.NoMethods); !staysLoggedIn {
+	if staysLoggedIn := h.renewCookies(v, identity.NoMethods); !staysLoggedIn {
 		return new(message(0, "Your password is changed", "You are logged out everywhere. Log in with the new one.", &toLogin)), nil
 	}
 	return h.redirect(v, settingsPath+"?done=password")
 }
 
 func (h *Handlers) removeSecondFactor(v *visit) error {
-	return h.Accounts.RemoveSecondFactor(v.r.Context(), v.caller, v.confirmation())
+	return h.Accounts.RemoveSecondFactor(v.r.Context(), v.browser.Caller, v.confirmation())
 }

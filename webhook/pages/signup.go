@@ -18,7 +18,7 @@ func (h *Handlers) signupForm(v *visit) page {
 }
 
 func (h *Handlers) signupPage(v *visit) (*page, error) {
-	if !h.Accounts.Registration.Open {
+	if !h.Accounts.TakesRegistrations() {
 		return new(message(http.StatusNotFound, "Registration is off", "Ask an administrator for an account.", &toLogin)), nil
 	}
 	return new(h.signupForm(v)), nil
@@ -34,7 +34,7 @@ func (h *Handlers) signUp(v *visit) (*page, error) {
 		return h.retry(v, h.signupForm(v), err), nil
 	}
 	p := h.loginForm(v)
-	if p.Notice = "Your account is ready."; given.Email != "" && h.Accounts.Outbox != nil {
+	if p.Notice = "Your account is ready."; given.Email != "" && h.Accounts.SendsMail() {
 		p.Notice += " We have mailed you a link to verify your email address."
 	}
 	return &p, nil

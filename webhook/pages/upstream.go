@@ -21,7 +21,7 @@ var errProviderDown = errors.New("the provider cannot be reached just now; try a
 
 // providerChoices has a button for each provider with a login page of its own.
 func (h *Handlers) providerChoices(v *visit) (choices []link) {
-	for _, provider := range h.Accounts.Federation.Providers() {
+	for _, provider := range h.Federation.Providers() {
 		if !provider.IsDirectory() {
 			choices = append(choices, link{"Log in with " + provider.DisplayName, site.WithDestination(site.UpstreamPath(provider.Name), h.destination(v).Param())})
 		}
@@ -36,7 +36,7 @@ func freshLoginLink(provider *identityprovider.Provider) link {
 // withProvider finds the provider in the path.
 func (h *Handlers) withProvider(show func(*visit, *identityprovider.Provider) (*page, error)) handler {
 	return func(v *visit) (*page, error) {
-		provider := h.Accounts.View.Provider(v.r.PathValue("provider"))
+		provider := h.Federation.Provider(v.r.PathValue("provider"))
 		if provider == nil || provider.IsDirectory() {
 			return new(message(http.StatusNotFound, "There is no such way to log in", "No valid IdentityProvider with a login page has that name.", &toLogin)), nil
 		}
@@ -46,11 +46,11 @@ func (h *Handlers) withProvider(show func(*visit, *identityprovider.Provider) (*
 
 // startUpstream keeps a key that the browser has already, so that logins in several tabs do not spoil each other.
 func (h *Handlers) startUpstream(v *visit, provider *identityprovider.Provider) (*page, error) {
-	s, key := h.Accounts.Site, rand.Text()
+	s, key := h.Site, rand.Text()
 	if held := v.cookies(s.UpstreamCookieName()); len(held) > 0 && len(held[0]) == len(key) {
 		key = held[0]
 	}
-	address, err := h.Accounts.Federation.Start(v.r.Context(), provider, key, h.destination(v).Param(), h.maxLoginAge(v))
+	address, err := h.Federation.Start(v.r.Context(), provider, key, h.destination(v).Param(), h.maxLoginAge(v))
 	if err != nil {
 		return h.providerDown(v, err), nil
 	}
@@ -75,17 +75,18 @@ func (h *Handlers) maxLoginAge(v *visit) time.Duration {
 
 func (h *Handlers) finishUpstream(v *visit, provider *identityprovider.Provider) (*page, error) {
 	answer := v.values
-	trip, err := h.Accounts.Federation.OpenTrip(provider, v.cookies(h.Accounts.Site.UpstreamCookieName()), answer.Get("state"))
+	trip, err := h.Federation.OpenTrip(provider, v.cookies(h.Site.UpstreamCookieName()), answer.Get("state"))
 	// From here on, only what we sealed ourselves says where the login leads.
 	v.values = url.Values{"rd": {trip.Destination}}
 	if errors.Is(err, federation.ErrStaleTrip) {
 		return new(h.loginForm(v).withError(http.StatusBadRequest, "", "", err.Error())), nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	var proof login.Proof
 	err = h.limited(v, func() (err error) {
-		proof, err = h.Accounts.Federation.Finish(v.r.Context(), provider, trip, answer, login.Attempt{Client: v.client, Channel: login.ChannelUpstream})
+		proof, err = h.Logins.Provider(v.r.Context(), provider, trip.Trip, answer, v.client)
 		return err
 	})
 	return h.afterAttempt(v, proof, err, h.loginForm(v), "that login did not work; try again")

@@ -173,12 +173,12 @@ func (r *Reader) readBrowser(ctx context.Context, name string) (*session.Session
 	case r.Sessions != nil:
 		return r.Sessions(name), nil
 	}
-	stored, err := r.Store.Session(ctx, name)
-	if stored == nil {
+	browser, err := ReadSession(ctx, r.Store, name)
+	if browser == nil {
 		return nil, err
 	}
 	// A new login in that browser may be later than what has been read so far.
 	clear(r.accounts)
 	clear(r.providers)
-	return session.From(name, &stored.Spec), nil
+	return browser, nil
 }

@@ -46,7 +46,8 @@ func (r Rules) Accepts(accepted []string, audience string) bool {
 // Require is for a credential that has no audience of its own, such as a cookie. It passes the caller only
 // if they could have asked for a token of one of the accepted audiences.
 func (r Rules) Require(caller identity.Caller, accepted []string) (identity.Caller, error) {
-	if len(accepted) == 0 || slices.ContainsFunc(accepted, func(one string) bool { return r.Permits(caller.Identity, r.Canonical(one)) }) {
+	isPermitted := func(one string) bool { return r.Permits(caller.Identity, r.Canonical(one)) }
+	if len(accepted) == 0 || slices.ContainsFunc(accepted, isPermitted) {
 		return caller, nil
 	}
 	return identity.Caller{}, identity.AudienceError{User: caller.User, Subject: caller.Subject, Session: caller.Session}

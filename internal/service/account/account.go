@@ -21,14 +21,23 @@ import (
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
-	"keyturn.dev/keyturn/internal/service/federation"
 	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/internal/service/mail"
-	"keyturn.dev/keyturn/internal/service/openid"
 	"keyturn.dev/keyturn/internal/service/sessions"
 )
 
 const directReadsPerSecond = 50
+
+// Outbox sends mail in the background.
+type Outbox interface {
+	Add(mail.Draft)
+	AddNotice(mail.Draft)
+}
+
+// Directories knows which login names are taken outside Keyturn.
+type Directories interface {
+	IsDirectoryName(ctx context.Context, folded string) (bool, error)
+}
 
 // Config is what a Service works with.
 type Config struct {
@@ -36,107 +45,68 @@ type Config struct {
 	Title        string
 	Registration Registration
 	// Outbox is nil where no mail server is configured.
-	Outbox *mail.Outbox
+	Outbox Outbox
 
-	Site           *site.Site
-	View           *view.View
-	Store          *store.Store
-	Authenticator  *authn.Authenticator
-	Logins         *login.Service
-	Federation     *federation.Service
-	OpenID         *openid.Service
-	SessionService *sessions.Service
-	Hashing        *password.Budget
-	Audit          *audit.Log
-	Now            func() time.Time
+	Site          *site.Site
+	View          *view.View
+	Store         *store.Store
+	Authenticator *authn.Authenticator
+	Logins        *login.Service
+	Directories   Directories
+	Sessions      *sessions.Service
+	Hashing       *password.Budget
+	Audit         *audit.Log
+	Now           func() time.Time
 }
 
 // Service is safe for concurrent use. A refusal is a *Problem, and any other error means "try again later".
 type Service struct {
-	Config
-	ticketLookups, directReads *rate.Limiter
-	emailChecks                *ratelimit.Table[string]
-	notices                    *ratelimit.Table[noticeKind]
+	config      Config
+	directReads *rate.Limiter
+	emailChecks *ratelimit.Table[string]
+	notices     *ratelimit.Table[noticeKind]
 }
 
 // New returns a Service. Call it before the view runs.
 func New(config Config) *Service {
 	s := &Service{
-		Config:        config,
-		ticketLookups: rate.NewLimiter(ticketLookupsPerSecond, ticketLookupsPerSecond),
-		directReads:   rate.NewLimiter(directReadsPerSecond, directReadsPerSecond),
-		emailChecks:   ratelimit.NewTable[string](),
-		notices:       ratelimit.NewTable[noticeKind](),
+		config:      config,
+		directReads: rate.NewLimiter(directReadsPerSecond, directReadsPerSecond),
+		emailChecks: ratelimit.NewTable[string](),
+		notices:     ratelimit.NewTable[noticeKind](),
 	}
-	if s.Outbox != nil {
-		s.View.OnAccountChanged(s.noticeChange)
+	if s.config.Outbox != nil {
+		s.config.View.OnAccountChanged(s.noticeChange)
 	}
 	return s
 }
 
-// Kind says what sort of Problem it is, and so which HTTP status it gets.
-type Kind int
+// SendsMail reports whether a mail server is configured.
+func (s *Service) SendsMail() bool { return s.config.Outbox != nil }
 
-// The kinds.
-const (
-	Invalid Kind = iota
-	Conflict
-	Refused
-	NotFound
-	LoggedOut
-)
-
-// Problem is a refusal that the user can read. It quotes nothing that the user sent.
-type Problem struct {
-	Kind Kind
-	// Field is the input at fault, as the JSON API spells it. It may be empty.
-	Field   string
-	Message string
-}
-
-func (p *Problem) Error() string { return p.Message }
-
-var errChanged = &Problem{Conflict, "", "the account changed meanwhile; try again"}
-
-// ErrLoggedOut means that the caller's login has ended, which this replica had not heard yet.
-var ErrLoggedOut = &Problem{LoggedOut, "", "this login has ended; log in again"}
-
-// problemOf turns a refusal from the authenticator into a Problem, and leaves any other error as it is.
-func problemOf(err error, field, message string) error {
-	switch {
-	case errors.Is(err, login.ErrCodeRequired):
-		return &Problem{Refused, "otp", "give a code from your authenticator app, or a recovery code"}
-	case errors.Is(err, identity.ErrRefused):
-		return &Problem{Refused, field, message}
-	}
-	return err
-}
+// TakesRegistrations reports whether people may create accounts.
+func (s *Service) TakesRegistrations() bool { return s.config.Registration.Open }
 
 // confirmLogin asks the API server whether the caller's login is still live. Each change of an account does so first.
 func (s *Service) confirmLogin(ctx context.Context, caller identity.Caller) (*view.Account, error) {
-	account, err := s.Authenticator.ConfirmLogin(ctx, caller)
+	account, err := s.config.Authenticator.ConfirmLogin(ctx, caller)
 	if errors.Is(err, identity.ErrRefused) {
 		return nil, ErrLoggedOut
 	}
 	return account, err
 }
 
-// updateOwnCredentials is updateCredentials for a change that a login makes.
-func (s *Service) updateOwnCredentials(ctx context.Context, caller identity.Caller, account *view.Account, change func(*credential.Record) error) error {
-	return s.updateCredentials(ctx, account, func(record *credential.Record) error {
-		if _, err := s.confirmLogin(ctx, caller); err != nil {
-			return err
-		}
-		return change(record)
-	})
-}
-
-// updateCredentials changes the stored credentials. It returns errChanged if the password or the second factor
-// has changed since the account was read.
-func (s *Service) updateCredentials(ctx context.Context, account *view.Account, change func(*credential.Record) error) error {
-	_, err := s.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
+// updateOwnCredentials changes the caller's stored credentials while their login is live. It returns errChanged if the
+// password or the second factor has changed since the account was read.
+func (s *Service) updateOwnCredentials(
+	ctx context.Context, caller identity.Caller, account *view.Account, change func(*credential.Record) error,
+) error {
+	_, err := s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
 		if record.SessionEpoch != account.Credentials.SessionEpoch {
 			return errChanged
+		}
+		if _, err := s.confirmLogin(ctx, caller); err != nil {
+			return err
 		}
 		return change(record)
 	})
@@ -149,8 +119,9 @@ func (s *Service) updateCredentials(ctx context.Context, account *view.Account, 
 // readAccount reads the caller's account from the API server, so that a user sees a change at once on any replica.
 // Past directReadsPerSecond it takes the account from the view instead.
 func (s *Service) readAccount(ctx context.Context, caller identity.Caller) (account *view.Account, err error) {
-	if account = s.View.Account(caller.User); account == nil || s.directReads.Allow() {
-		account, err = facts.ReadAccount(ctx, s.Store, s.View, caller.User)
+	account = s.config.View.Account(caller.User)
+	if account == nil || s.directReads.AllowN(s.config.Now(), 1) {
+		account, err = facts.ReadAccount(ctx, s.config.Store, s.config.View, caller.User)
 	}
 	if err == nil && (account == nil || account.Credentials == nil || account.User.Subject() != caller.Subject) {
 		return nil, errChanged
@@ -159,5 +130,5 @@ func (s *Service) readAccount(ctx context.Context, caller identity.Caller) (acco
 }
 
 func (s *Service) audit(ctx context.Context, event audit.Event, user, client string) {
-	s.Audit.Write(ctx, audit.Record{Event: event, User: user, Client: client})
+	s.config.Audit.Write(ctx, audit.Record{Event: event, User: user, Client: client})
 }

@@ -24,18 +24,18 @@ type Confirmation struct {
 
 // HasPassword reports whether the caller has a password to confirm with: Keyturn's own, or that of their directory.
 func (s *Service) HasPassword(caller identity.Caller, profile Profile) bool {
-	return profile.HasPassword || s.Federation.DirectoryOf(caller) != nil
+	return profile.HasPassword || s.config.Logins.DirectoryOf(caller) != nil
 }
 
 // IsFresh reports whether a browser, which may be nil, has just logged in with a passkey. A login at a provider that
 // says when it happened counts too, if it included the user's own second factor, or there is none.
 func (s *Service) IsFresh(browser *authn.Browser) bool {
-	if browser == nil || s.Now().Sub(browser.Caller.Login.At) > freshFor {
+	if browser == nil || s.config.Now().Sub(browser.Caller.Login.At) > freshFor {
 		return false
 	}
-	login := browser.Caller.Login
-	return login.Methods.HasAny(identity.Passkey) || (login.Through != nil && login.Through.TimeAttested &&
-		(!browser.Proof.Account.Credentials.HasSecondFactor() || login.Methods.HasAny(identity.OwnSecondFactors)))
+	methods, through := browser.Caller.Login.Methods, browser.Caller.Login.Through
+	lacksSecondFactor := browser.Account.Credentials.HasSecondFactor() && !methods.HasAny(identity.OwnSecondFactors)
+	return methods.HasAny(identity.Passkey) || (through != nil && through.TimeAttested && !lacksSecondFactor)
 }
 
 func (s *Service) isConfirmedByLogin(caller identity.Caller, given Confirmation) bool {
@@ -45,11 +45,11 @@ func (s *Service) isConfirmedByLogin(caller identity.Caller, given Confirmation)
 // confirm takes any proof that the caller can give.
 func (s *Service) confirm(ctx context.Context, caller identity.Caller, given Confirmation) (*view.Account, error) {
 	if s.isConfirmedByLogin(caller, given) {
-		return given.Browser.Proof.Account, nil
+		return given.Browser.Account, nil
 	}
-	if directory := s.Federation.DirectoryOf(caller); directory != nil && given.Password != "" {
-		if account := s.View.Account(caller.User); account != nil && !account.User.HasLocalPassword() {
-			return confirmed(s.Federation.ConfirmPassword(ctx, directory, caller, given.attempt()))
+	if s.config.Logins.DirectoryOf(caller) != nil && given.Password != "" {
+		if account := s.config.View.Account(caller.User); account != nil && !account.User.HasLocalPassword() {
+			return confirmed(s.config.Logins.ConfirmDirectoryPassword(ctx, caller, given.attempt()))
 		}
 	}
 	if given.Password == "" && caller.Login.Methods.HasAny(identity.Upstream) {
@@ -64,12 +64,12 @@ func (s *Service) confirmLocally(ctx context.Context, caller identity.Caller, gi
 		if !s.isConfirmedByLogin(caller, given) {
 			return nil, errNotFresh
 		}
-		return given.Browser.Proof.Account, nil
+		return given.Browser.Account, nil
 	}
 	if given.Password == "" {
 		return nil, &Problem{Invalid, "currentPassword", "give your current password"}
 	}
-	return confirmed(s.Logins.ConfirmPassword(ctx, caller, given.attempt()))
+	return confirmed(s.config.Logins.ConfirmPassword(ctx, caller, given.attempt()))
 }
 
 func (c Confirmation) attempt() login.Attempt {
@@ -77,5 +77,5 @@ func (c Confirmation) attempt() login.Attempt {
 }
 
 func confirmed(proof login.Proof, err error) (*view.Account, error) {
-	return proof.Account, problemOf(err, "currentPassword", "the password or code is wrong, or the account is locked for now")
+	return proof.Account(), problemOf(err, "currentPassword", "the password or code is wrong, or the account is locked for now")
 }

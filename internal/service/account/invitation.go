@@ -3,10 +3,7 @@ package account
 import (
 	"context"
 
-	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/login"
@@ -15,29 +12,32 @@ import (
 // Invitation is what someone gives on an invitation's page. Code is needed where the User has a second factor.
 type Invitation struct{ Token, Code, Client string }
 
-func (s *Service) matchesInvitation(token string) ticketCheck {
-	return func(user *v1alpha1.User, record *credential.Record) bool {
-		return user.Provider() == "" && record.Invitation.Matches(token, user, s.Now())
+func (i Invitation) attempt() login.Attempt { return login.Attempt{Code: i.Code, Client: i.Client} }
+
+// Invited is what an invitation's page must know of its account.
+type Invited struct {
+	Username        string
+	MayHavePassword bool
+	Factors         login.Factors
+}
+
+// Invited describes the account that an invitation is for, and changes nothing.
+func (s *Service) Invited(ctx context.Context, token string) (Invited, error) {
+	account, err := s.openLink(ctx, login.Invitation(token))
+	if err != nil {
+		return Invited{}, err
 	}
-}
-
-// InvitedAccount finds the account that an invitation is for, and changes nothing.
-func (s *Service) InvitedAccount(ctx context.Context, token string) (*view.Account, error) {
-	return s.accountOfTicket(ctx, token, s.matchesInvitation(token))
-}
-
-func (s *Service) proveInvited(ctx context.Context, account *view.Account, given Invitation) (identity.Methods, error) {
-	return s.proveSecondFactor(ctx, account, login.Attempt{Code: given.Code, Client: given.Client}, s.matchesInvitation(given.Token))
+	return Invited{Username: account.User.Username(), MayHavePassword: account.User.HasLocalPassword(), Factors: login.FactorsOf(account)}, nil
 }
 
 // BeginInvitedPasskey is BeginPasskey for the holder of an invitation.
 func (s *Service) BeginInvitedPasskey(ctx context.Context, given Invitation) (passkey.CreationOptions, error) {
-	account, err := s.InvitedAccount(ctx, given.Token)
+	account, err := s.openLink(ctx, login.Invitation(given.Token))
 	if err == nil {
 		err = checkRoomForPasskey(account)
 	}
 	if err == nil {
-		_, err = s.proveInvited(ctx, account, given)
+		err = linkProblem(s.config.Logins.CheckInvited(ctx, account, given.Token, given.attempt()))
 	}
 	if err != nil {
 		return passkey.CreationOptions{}, err
@@ -46,21 +46,22 @@ func (s *Service) BeginInvitedPasskey(ctx context.Context, given Invitation) (pa
 }
 
 // AcceptWithPasskey finishes what BeginInvitedPasskey began. The Proof lets the person log in at once.
-func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given NewPasskey) (proof login.Proof, recovery []string, err error) {
-	account, err := s.InvitedAccount(ctx, token)
+func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given NewPasskey) (login.Proof, []string, error) {
+	account, err := s.openLink(ctx, login.Invitation(token))
 	if err != nil {
-		return proof, nil, err
+		return login.Proof{}, nil, err
 	}
 	registration, err := s.readCreation(account, "invitation "+token, given)
 	if err != nil {
-		return proof, nil, err
+		return login.Proof{}, nil, err
 	}
-	proof, err = s.accept(ctx, account, Invitation{Token: token, Client: given.Client}, identity.Passkey, func(record *credential.Record) (err error) {
-		recovery, err = registration.AddTo(record, given.Name, "", s.Now())
+	var recovery []string
+	proof, err := s.config.Logins.AcceptWithPasskey(ctx, account, token, given.Client, func(record *credential.Record) (err error) {
+		recovery, err = registration.AddTo(record, given.Name, "", s.config.Now())
 		return passkeyProblem(err)
 	})
 	if err != nil {
-		return proof, nil, err
+		return login.Proof{}, nil, linkProblem(err)
 	}
 	s.audit(ctx, audit.PasskeyAdded, account.User.Name, given.Client)
 	return proof, recovery, nil
@@ -68,7 +69,7 @@ func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given New
 
 // AcceptWithPassword spends an invitation on a password.
 func (s *Service) AcceptWithPassword(ctx context.Context, given Invitation, newPassword string) (login.Proof, error) {
-	account, err := s.InvitedAccount(ctx, given.Token)
+	account, err := s.openLink(ctx, login.Invitation(given.Token))
 	if err != nil {
 		return login.Proof{}, err
 	}
@@ -79,31 +80,6 @@ func (s *Service) AcceptWithPassword(ctx context.Context, given Invitation, newP
 	if err != nil {
 		return login.Proof{}, err
 	}
-	second, err := s.proveInvited(ctx, account, given)
-	if err != nil {
-		return login.Proof{}, err
-	}
-	return s.accept(ctx, account, given, identity.Password|second, func(record *credential.Record) error {
-		record.ChoosePassword(hash, "", s.Now())
-		return nil
-	})
-}
-
-// accept spends the invitation in the same write that sets up the way in.
-func (s *Service) accept(ctx context.Context, account *view.Account, given Invitation, methods identity.Methods, setUp func(*credential.Record) error) (login.Proof, error) {
-	var stored *credential.Record
-	err := s.updateCredentials(ctx, account, func(record *credential.Record) error {
-		if !s.matchesInvitation(given.Token)(account.User, record) {
-			return errBadTicket
-		}
-		record.AcceptInvitation(s.Now())
-		stored = record
-		return setUp(record)
-	})
-	if err != nil {
-		return login.Proof{}, err
-	}
-	s.audit(ctx, audit.InvitationUsed, account.User.Name, given.Client)
-	s.Logins.ReportInvitedLogin(ctx, account, given.Client)
-	return login.Proof{Account: s.View.AccountFrom(account.Stored(), stored), Login: identity.Login{Methods: methods, At: s.Now()}}, nil
+	proof, err := s.config.Logins.AcceptWithPassword(ctx, account, given.Token, given.attempt(), hash)
+	return proof, linkProblem(err)
 }

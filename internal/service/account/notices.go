@@ -38,7 +38,7 @@ var changeTexts = map[credential.Change]string{
 // It goes by what the watch delivers, so it also covers what an administrator does with kubectl or the command line.
 func (s *Service) noticeChange(before, after *view.Account) {
 	address, user := before.User.VerifiedEmail(), after.User
-	if address == "" || !user.ActiveAt(s.Now()) {
+	if address == "" || !user.ActiveAt(s.config.Now()) {
 		return
 	}
 	if !strings.EqualFold(address, user.Spec.Email) && s.mayNotify(noticeKind{user.UID, true}) {
@@ -61,27 +61,27 @@ func (s *Service) noticeChange(before, after *view.Account) {
 }
 
 func (s *Service) mayNotify(kind noticeKind) bool {
-	return ratelimit.Spend(s.notices.Of(kind, noticesPerHour, time.Hour), s.Now()) == 0
+	return ratelimit.Spend(s.notices.Of(kind, noticesPerHour, time.Hour), s.config.Now()) == 0
 }
 
 // queueNotice sends the mail unless another replica has claimed it. It has no link, so that people learn to
 // distrust one that has, and none of the user's text, which whoever made the change may have written.
 func (s *Service) queueNotice(account *view.Account, address, what string, claim func(*credential.Notified) bool) {
-	at := s.Now()
-	s.Outbox.AddNotice(func(ctx context.Context) (*mail.Message, error) {
+	at := s.config.Now()
+	s.config.Outbox.AddNotice(func(ctx context.Context) (*mail.Message, error) {
 		var claimed bool
-		_, err := s.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
+		_, err := s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
 			claimed = claim(&record.Notified)
 			return nil
 		})
 		if err != nil || !claimed {
 			return nil, err
 		}
-		return &mail.Message{To: address, Subject: s.Title + ": " + what, Body: fmt.Sprintf(
+		return &mail.Message{To: address, Subject: s.config.Title + ": " + what, Body: fmt.Sprintf(
 			"In your account at %s (%s), %s on %s.\r\n\r\n"+
 				"If you did that, or asked an administrator to, there is nothing to do.\r\n"+
 				"Otherwise somebody else may have your account. Tell an administrator at once.\r\n",
-			s.Title, s.Site.Host(), what, at.UTC().Format("2 January 2006 at 15:04 MST"),
+			s.config.Title, s.config.Site.Host(), what, at.UTC().Format("2 January 2006 at 15:04 MST"),
 		)}, nil
 	})
 }

@@ -76,12 +76,16 @@ func passkeyProblem(err error) error {
 // So the challenge is the permission to add one. It lapses when the password or a second factor changes.
 func (s *Service) creationCeremony(account *view.Account, holder string) (passkey.Ceremony, passkey.Person, error) {
 	user := account.User
-	ceremony, err := s.Logins.Ceremony(fmt.Sprintf("create %s %d %s", user.UID, account.Credentials.SessionEpoch, holder))
+	ceremony, err := s.config.Logins.Ceremony(fmt.Sprintf("create %s %d %s", user.UID, account.Credentials.SessionEpoch, holder))
 	if err != nil {
 		return ceremony, passkey.Person{}, err
 	}
 	// The handle is derived, so that a new try replaces a passkey that the authenticator has and Keyturn does not.
-	person := passkey.Person{Handle: ceremony.Secret.Sum("passkey user handle", string(user.UID)), Name: user.Username(), DisplayName: cmp.Or(user.Spec.DisplayName, user.Username())}
+	person := passkey.Person{
+		Handle:      ceremony.Secret.Sum("passkey user handle", string(user.UID)),
+		Name:        user.Username(),
+		DisplayName: cmp.Or(user.Spec.DisplayName, user.Username()),
+	}
 	if existing := account.Passkeys(); existing != nil {
 		person.Handle = existing.UserHandle
 	}
@@ -93,7 +97,7 @@ func (s *Service) beginCreation(account *view.Account, holder string) (passkey.C
 	if err != nil {
 		return passkey.CreationOptions{}, err
 	}
-	return s.Logins.RelyingParty().Creation(ceremony, person, account.Passkeys())
+	return s.config.Logins.RelyingParty().Creation(ceremony, person, account.Passkeys())
 }
 
 func (s *Service) readCreation(account *view.Account, holder string, given NewPasskey) (*passkey.Registration, error) {
@@ -104,13 +108,13 @@ func (s *Service) readCreation(account *view.Account, holder string, given NewPa
 	if err != nil {
 		return nil, err
 	}
-	registration, err := s.Logins.RelyingParty().ReadRegistration(ceremony, person, given.Answer)
+	registration, err := s.config.Logins.RelyingParty().ReadRegistration(ceremony, person, given.Answer)
 	return registration, passkeyProblem(err)
 }
 
 // BeginPasskey returns the options with which a browser makes a passkey. It stores nothing but a spent code.
 func (s *Service) BeginPasskey(ctx context.Context, caller identity.Caller, name string, given Confirmation) (passkey.CreationOptions, error) {
-	if err := cmp.Or(checkPasskeyName(name), checkRoomForPasskey(s.View.Account(caller.User))); err != nil {
+	if err := cmp.Or(checkPasskeyName(name), checkRoomForPasskey(s.config.View.Account(caller.User))); err != nil {
 		return passkey.CreationOptions{}, err
 	}
 	account, err := s.confirm(ctx, caller, given)
@@ -131,7 +135,7 @@ func (s *Service) AddPasskey(ctx context.Context, caller identity.Caller, given 
 		return nil, err
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) (err error) {
-		recovery, err = registration.AddTo(record, given.Name, caller.Session, s.Now())
+		recovery, err = registration.AddTo(record, given.Name, caller.Session, s.config.Now())
 		return passkeyProblem(err)
 	})
 	if err != nil {
@@ -158,7 +162,7 @@ func (s *Service) RemovePasskey(ctx context.Context, caller identity.Caller, id 
 		if len(record.Passkeys.Keys) == 1 && !record.HasWayInBesidePasskeys(account.User, s.issuerOf) {
 			return errLastWayIn
 		}
-		record.RemovePasskey(id, caller.Session, s.Now())
+		record.RemovePasskey(id, caller.Session, s.config.Now())
 		staysLoggedIn = record.KeptSession == caller.Session
 		return nil
 	})
@@ -166,14 +170,15 @@ func (s *Service) RemovePasskey(ctx context.Context, caller identity.Caller, id 
 }
 
 func (s *Service) issuerOf(name string) string {
-	if provider := s.View.Provider(name); provider != nil {
+	if provider := s.config.View.Provider(name); provider != nil {
 		return provider.Issuer
 	}
 	return ""
 }
 
 func (s *Service) changePasskey(
-	ctx context.Context, caller identity.Caller, id string, given Confirmation, event audit.Event, change func(*view.Account, *credential.Record) error,
+	ctx context.Context, caller identity.Caller, id string, given Confirmation,
+	event audit.Event, change func(*view.Account, *credential.Record) error,
 ) error {
 	account, err := s.confirm(ctx, caller, given)
 	if err != nil {

@@ -2,10 +2,9 @@ package account
 
 import (
 	"context"
+	"errors"
 	"time"
 
-	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/loginname"
@@ -25,7 +24,7 @@ func (s *Service) hashNewPassword(ctx context.Context, plain string, loginNames 
 	if err := checkNewPassword("newPassword", plain, loginNames...); err != nil {
 		return "", err
 	}
-	return s.Hashing.Hash(ctx, plain)
+	return s.config.Hashing.Hash(ctx, plain)
 }
 
 // ChangePassword ends every Session but the caller's.
@@ -42,7 +41,7 @@ func (s *Service) ChangePassword(ctx context.Context, caller identity.Caller, gi
 		return errPasswordless
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
-		record.ChoosePassword(hash, caller.Session, s.Now())
+		record.ChoosePassword(hash, caller.Session, s.config.Now())
 		return nil
 	})
 	if err == nil {
@@ -54,12 +53,12 @@ func (s *Service) ChangePassword(ctx context.Context, caller identity.Caller, gi
 // RequestReset mails a link if the address is a user's verified one. It returns at once and gives the same answer
 // either way, so that nobody learns who has an account.
 func (s *Service) RequestReset(ctx context.Context, address, client string) error {
-	if s.Outbox == nil {
+	if s.config.Outbox == nil {
 		return errNoMail
 	}
 	folded, _ := loginname.Fold(address)
-	account := s.View.AccountByLoginName(folded)
-	if !account.CanUsePassword(s.Now()) || account.Credentials == nil {
+	account := s.config.View.AccountByLoginName(folded)
+	if !account.CanUsePassword(s.config.Now()) || account.Credentials == nil {
 		return nil
 	}
 	user := account.User
@@ -67,23 +66,27 @@ func (s *Service) RequestReset(ctx context.Context, address, client string) erro
 		return nil
 	}
 	s.audit(ctx, audit.PasswordResetRequested, user.Name, client)
-	s.queueMail(user, ticketMail{"reset your password", "To choose a new password, open this link within 30 minutes:", site.ResetPath,
-		func(record *credential.Record) (string, error) {
+	s.queueMail(user, ticketMail{
+		subject: "reset your password",
+		text:    "To choose a new password, open this link within 30 minutes:",
+		path:    site.ResetPath,
+		start: func(record *credential.Record) (string, error) {
 			if s.hasRecentReset(record) {
 				return "", errTooSoon
 			}
-			token := record.StartReset(user, s.Now(), resetTTL)
+			token := record.StartReset(user, s.config.Now(), resetTTL)
 			record.Reset.Address = user.Spec.Email
 			return token, nil
-		}})
+		},
+	})
 	return nil
 }
 
 // hasRecentReset reports whether a link was mailed a moment ago, or one from an administrator is still good.
 // A stranger's request must not replace that one.
 func (s *Service) hasRecentReset(record *credential.Record) bool {
-	last := record.Reset
-	return last != nil && (s.Now().Sub(last.IssuedAt) < mailInterval || (last.Address == "" && s.Now().Before(last.ExpiresAt)))
+	last, now := record.Reset, s.config.Now()
+	return last != nil && (now.Sub(last.IssuedAt) < mailInterval || (last.Address == "" && now.Before(last.ExpiresAt)))
 }
 
 // Reset is what someone gives to reset a password. Where there is a second factor, it needs the Code or the Passkey.
@@ -92,22 +95,9 @@ type Reset struct {
 	Passkey                          *passkey.Assertion
 }
 
-func (s *Service) matchesReset(token string) ticketCheck {
-	return func(user *v1alpha1.User, record *credential.Record) bool {
-		// A mailed token is good only while its address is still the user's.
-		return user.HasLocalPassword() && record.Reset.Matches(token, user, s.Now()) && (record.Reset.Address == "" || record.Reset.Address == user.VerifiedEmail())
-	}
-}
-
-// ResetAccount is the account that a reset token is for, as far as this replica knows, or nil.
-func (s *Service) ResetAccount(token string) *view.Account {
-	return s.knownAccountOfTicket(token, s.matchesReset(token))
-}
-
 // ResetPassword ends every Session, and any lock.
 func (s *Service) ResetPassword(ctx context.Context, given Reset) error {
-	matches := s.matchesReset(given.Token)
-	account, err := s.accountOfTicket(ctx, given.Token, matches)
+	account, err := s.openLink(ctx, login.Reset(given.Token))
 	if err != nil {
 		return err
 	}
@@ -115,18 +105,17 @@ func (s *Service) ResetPassword(ctx context.Context, given Reset) error {
 	if err != nil {
 		return err
 	}
-	if _, err := s.proveSecondFactor(ctx, account, login.Attempt{Code: given.Code, Passkey: given.Passkey, Client: given.Client}, matches); err != nil {
-		return err
+	attempt := login.Attempt{Code: given.Code, Client: given.Client}
+	if login.FactorsOf(account).Any() {
+		attempt.Passkey = given.Passkey
 	}
-	err = s.updateCredentials(ctx, account, func(record *credential.Record) error {
-		if !matches(account.User, record) {
-			return errBadTicket
-		}
-		record.ChoosePassword(hash, "", s.Now())
-		return nil
-	})
-	if err == nil {
-		s.audit(ctx, audit.PasswordReset, account.User.Name, given.Client)
+	err = s.config.Logins.ResetPassword(ctx, account, given.Token, attempt, hash)
+	if attempt.Passkey != nil && errors.Is(err, identity.ErrRefused) {
+		return ErrPasskeyRefused
 	}
-	return err
+	if err != nil {
+		return linkProblem(err)
+	}
+	s.audit(ctx, audit.PasswordReset, account.User.Name, given.Client)
+	return nil
 }

@@ -33,17 +33,29 @@ type Profile struct {
 // HasSecondFactor reports whether the user has an authenticator app or a passkey.
 func (p Profile) HasSecondFactor() bool { return p.SecondFactor || len(p.Passkeys) > 0 }
 
-var errDeclared = &Problem{Conflict, "", "this account is declared in manifests, which would undo the change; ask an administrator to change it there"}
+var errDeclared = &Problem{
+	Kind:    Conflict,
+	Message: "this account is declared in manifests, which would undo the change; ask an administrator to change it there",
+}
 
 func (s *Service) profileOf(account *view.Account, login identity.Login) Profile {
 	user, record := account.User, account.Credentials
 	p := Profile{
-		Subject: user.Subject(), Username: user.Username(), DisplayName: user.Spec.DisplayName,
-		Email: user.Spec.Email, EmailVerified: user.VerifiedEmail() != "", Editable: user.Registered(),
-		HasPassword: user.HasLocalPassword() && record.HasPassword(), Passwordless: !user.HasLocalPassword(), Provider: user.Provider(), Roles: []string{},
-		SecondFactor: record.SecondFactor != nil, Passkeys: passkeysOf(record), RecoveryCodes: record.RecoveryCodesLeft(),
+		Subject:       user.Subject(),
+		Username:      user.Username(),
+		DisplayName:   user.Spec.DisplayName,
+		Email:         user.Spec.Email,
+		EmailVerified: user.VerifiedEmail() != "",
+		Roles:         []string{},
+		SecondFactor:  record.SecondFactor != nil,
+		Passkeys:      passkeysOf(record),
+		RecoveryCodes: record.RecoveryCodesLeft(),
+		Editable:      user.Registered(),
+		HasPassword:   user.HasLocalPassword() && record.HasPassword(),
+		Passwordless:  !user.HasLocalPassword(),
+		Provider:      user.Provider(),
 	}
-	if id, _ := s.View.LoginIdentity(account, login); id != nil {
+	if id, _ := s.config.View.LoginIdentity(account, login); id != nil {
 		p.Roles = append(p.Roles, id.Roles...)
 	}
 	return p
@@ -108,12 +120,12 @@ func (s *Service) EditProfile(ctx context.Context, caller identity.Caller, edit 
 	if newAddress {
 		s.mailEmailCheck(user)
 	}
-	return s.profileOf(s.View.AccountFrom(user, account.Credentials), caller.Login), nil
+	return s.profileOf(s.config.View.AccountFrom(user, account.Credentials), caller.Login), nil
 }
 
 // editUser is the one place where a server changes a User, and it changes only those that registered.
 func (s *Service) editUser(ctx context.Context, user *v1alpha1.User, change func(*v1alpha1.UserSpec) error) (*v1alpha1.User, error) {
-	user, err := s.Store.UpdateUser(ctx, user, func(latest *v1alpha1.User) error {
+	user, err := s.config.Store.UpdateUser(ctx, user, func(latest *v1alpha1.User) error {
 		if !latest.Registered() {
 			return errDeclared
 		}

@@ -22,9 +22,11 @@ var errNoEnrolment = &Problem{Conflict, "", "no enrolment is under way in this l
 func (s *Service) EnrolmentOf(caller identity.Caller, secret string) Enrolment {
 	// A colon separates the two names, and apps do not all read "+" as a space.
 	escape := func(name string) string {
-		return strings.ReplaceAll(url.QueryEscape(strings.ToValidUTF8(strings.ReplaceAll(name[:min(len(name), 100)], ":", " "), "")), "+", "%20")
+		short := strings.ToValidUTF8(name[:min(len(name), 100)], "")
+		return strings.ReplaceAll(url.QueryEscape(strings.ReplaceAll(short, ":", " ")), "+", "%20")
 	}
-	return Enrolment{Secret: secret, URI: "otpauth://totp/" + escape(s.Title) + ":" + escape(caller.Username) + "?secret=" + secret + "&issuer=" + escape(s.Title)}
+	title := escape(s.config.Title)
+	return Enrolment{Secret: secret, URI: "otpauth://totp/" + title + ":" + escape(caller.Username) + "?secret=" + secret + "&issuer=" + title}
 }
 
 // StartEnrolment makes a secret. A second factor that exists already stands until the new one is confirmed.
@@ -35,7 +37,7 @@ func (s *Service) StartEnrolment(ctx context.Context, caller identity.Caller, gi
 	}
 	var secret string
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
-		secret = record.StartEnrolment(caller.Session, s.Now())
+		secret = record.StartEnrolment(caller.Session, s.config.Now())
 		return nil
 	})
 	return s.EnrolmentOf(caller, secret), err
@@ -52,11 +54,12 @@ func (s *Service) FinishEnrolment(ctx context.Context, caller identity.Caller, s
 		return nil, err
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
-		if !record.Enrolment.OpenTo(caller.Session, s.Now()) || !record.Enrolment.Has(secret) {
+		if !record.Enrolment.OpenTo(caller.Session, s.config.Now()) || !record.Enrolment.Has(secret) {
 			return errNoEnrolment
 		}
 		var right bool
-		if recovery, right = record.FinishEnrolment(caller.Session, code, s.Now()); !right {
+		recovery, right = record.FinishEnrolment(caller.Session, code, s.config.Now())
+		if !right {
 			return &Problem{Invalid, "otp", "the code is wrong; check that the device's clock is right"}
 		}
 		return nil
@@ -78,7 +81,7 @@ func (s *Service) RemoveSecondFactor(ctx context.Context, caller identity.Caller
 		return &Problem{Conflict, "", "no authenticator app is enrolled"}
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
-		record.RemoveAuthenticatorApp(s.Now())
+		record.RemoveAuthenticatorApp(s.config.Now())
 		return nil
 	})
 	if err == nil {
@@ -97,7 +100,7 @@ func (s *Service) ReplaceRecoveryCodes(ctx context.Context, caller identity.Call
 		return nil, &Problem{Conflict, "", "recovery codes come with a passkey or an authenticator app"}
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
-		codes = record.ReplaceRecoveryCodes(s.Now())
+		codes = record.ReplaceRecoveryCodes(s.config.Now())
 		return nil
 	})
 	if err != nil {

@@ -5,11 +5,8 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/service/login"
-	"keyturn.dev/keyturn/internal/service/sessions"
 )
 
 // Session is a Session as its owner sees it.
@@ -28,32 +25,31 @@ type Session struct {
 	AuthenticatedAt time.Time              `json:"authenticatedAt" doc:"When the user gave it."`
 	StartedAt       time.Time              `json:"startedAt"`
 	ExpiresAt       time.Time              `json:"expiresAt"`
-	// OutlastsThisBrowser is true of an app with offline access that was signed in to from the caller's Session.
-	OutlastsThisBrowser bool `json:"-"`
 }
 
-// Sessions lists the caller's Sessions that have not ended, oldest first. A suspended one is listed, so that it can be ended.
+// Sessions lists the caller's Sessions that have not ended, oldest first.
 func (s *Service) Sessions(caller identity.Caller) []Session {
-	list, account, now := []Session{}, s.View.Account(caller.User), s.Now()
-	for _, one := range s.View.SessionsOf(caller.User) {
-		facts := s.View.Facts(one, account, now)
-		if one.Subject != caller.Subject || one.IsPending() || session.Judge(&facts).State == session.Ended {
-			continue
-		}
+	list := []Session{}
+	for _, one := range s.config.Sessions.List(caller) {
 		shown := Session{
-			ID: one.Name, Current: one.Name == caller.Session, Browser: one.Cookie, Audience: one.Audience,
-			ClientAddress: one.ClientAddress, UserAgent: one.UserAgent, StartedAt: one.StartedAt.UTC(), ExpiresAt: one.ExpiresAt.UTC(),
-			Methods: one.Login.Methods.Names(), AuthenticatedAt: one.Login.At,
+			ID:              one.Name,
+			Current:         one.Name == caller.Session,
+			Browser:         one.Cookie,
+			AppName:         one.AppName,
+			Audience:        one.Audience,
+			ClientAddress:   one.ClientAddress,
+			UserAgent:       one.UserAgent,
+			Methods:         one.Login.Methods.Names(),
+			AuthenticatedAt: one.Login.At,
+			StartedAt:       one.StartedAt.UTC(),
+			ExpiresAt:       one.ExpiresAt.UTC(),
 		}
 		if through := one.Login.Through; through != nil {
 			shown.Provider = through.Provider
 		}
 		if one.App != nil {
-			shown.App, shown.AppName, shown.Scopes = one.App.Client, one.App.Client, one.App.Scopes.Names()
-			shown.OutlastsThisBrowser = one.IsOffline() && one.App.Browser == caller.Session
-		}
-		if facts.Client != nil {
-			shown.AppName = facts.Client.DisplayName
+			shown.App = one.App.Client
+			shown.Scopes = one.App.Scopes.Names()
 		}
 		list = append(list, shown)
 	}
@@ -65,40 +61,22 @@ func (s *Service) EndApp(ctx context.Context, caller identity.Caller, app string
 	if _, err := s.confirmLogin(ctx, caller); err != nil {
 		return err
 	}
-	return s.SessionService.EndApps(ctx, caller.User, func(one *session.Session) bool {
+	return s.config.Sessions.EndApps(ctx, caller.User, func(one *session.Session) bool {
 		return one.Subject == caller.Subject && one.App.Client == app
 	})
 }
 
 // EndSession ends one of the caller's Sessions. Anybody else's is not found.
 func (s *Service) EndSession(ctx context.Context, caller identity.Caller, id string) error {
-	target, err := s.SessionService.OwnSession(ctx, caller.User, id)
+	target, err := s.config.Sessions.FindOwn(ctx, caller, id)
 	if err != nil {
 		return err
 	}
-	if target == nil || target.Subject != caller.Subject {
+	if target == nil {
 		return &Problem{NotFound, "id", "you have no such login"}
 	}
 	if _, err := s.confirmLogin(ctx, caller); err != nil {
 		return err
 	}
-	return s.SessionService.End(ctx, target, session.ReasonLogout)
-}
-
-// RenewCookie replaces the cookies of the Session that has just changed the password or a second factor. The login gains
-// the method that the change has proved, if any.
-// Apps have seen the old cookie, and a copy must not outlive the change or gain by it.
-func (s *Service) RenewCookie(ctx context.Context, caller identity.Caller, proved identity.Methods, client identity.Peer) (sessions.Cookies, error) {
-	account, err := facts.ReadAccount(ctx, s.Store, s.View, caller.User)
-	if err != nil {
-		return sessions.Cookies{}, err
-	}
-	if account == nil || account.Credentials.KeptSession != caller.Session {
-		return sessions.Cookies{}, errChanged
-	}
-	renewed := caller.Login
-	if !renewed.Methods.HasAny(identity.OwnSecondFactors) {
-		renewed.Methods |= proved
-	}
-	return s.SessionService.RenewAfterChange(ctx, caller.Session, login.Proof{Account: account, Login: renewed}, client)
+	return s.config.Sessions.End(ctx, target, session.ReasonLogout)
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
@@ -24,8 +23,7 @@ const (
 	// mailInterval bounds the mail, and the writes, that requests for one account can cause.
 	mailInterval = 5 * time.Minute
 	// addressCorrections is how many other addresses get mail within that interval, after a typo.
-	addressCorrections     = 2
-	ticketLookupsPerSecond = 20
+	addressCorrections = 2
 )
 
 var (
@@ -34,50 +32,21 @@ var (
 	errTooSoon   = errors.New("a mail went out a moment ago")
 )
 
-// A ticketCheck reports whether one token is good for a User.
-type ticketCheck func(*v1alpha1.User, *credential.Record) bool
-
-// knownAccountOfTicket is accountOfTicket by the view alone. It is nil if that does not know the token.
-func (s *Service) knownAccountOfTicket(token string, matches ticketCheck) *view.Account {
-	name, _ := credential.TicketUser(token)
-	if known := s.View.Account(name); known != nil && known.Credentials != nil && matches(known.User, known.Credentials) {
-		return known
-	}
-	return nil
+// openLink finds the account that a link is for.
+func (s *Service) openLink(ctx context.Context, link login.Link) (*view.Account, error) {
+	account, err := s.config.Logins.OpenLink(ctx, link)
+	return account, linkProblem(err)
 }
 
-// accountOfTicket finds the account that the token in a link belongs to.
-func (s *Service) accountOfTicket(ctx context.Context, token string, matches ticketCheck) (*view.Account, error) {
-	name, wellFormed := credential.TicketUser(token)
-	if !wellFormed {
-		return nil, errBadTicket
-	}
-	// A token that the view does not know is looked up under a rate limit: it may be new, but anyone can make one up.
-	if s.knownAccountOfTicket(token, matches) == nil && !s.ticketLookups.Allow() {
-		return nil, errors.New("too many tokens are being looked up")
-	}
-	account, err := facts.ReadAccount(ctx, s.Store, s.View, name)
-	if err == nil && (!account.CanLogIn(s.Now()) || !matches(account.User, account.Credentials)) {
-		return nil, errBadTicket
-	}
-	return account, err
-}
-
-// proveSecondFactor keeps a link from bypassing a second factor, and says which one was given, if there is one.
-// A first factor raises the session epoch, so updateCredentials notices one that appears after this check.
-func (s *Service) proveSecondFactor(ctx context.Context, account *view.Account, attempt login.Attempt, matches ticketCheck) (identity.Methods, error) {
-	if !account.Credentials.HasSecondFactor() {
-		return identity.NoMethods, nil
-	}
-	attempt.Channel = login.ChannelAccount
-	proof, err := s.Logins.ProveByToken(ctx, account, attempt, func(record *credential.Record) bool { return matches(account.User, record) })
+// linkProblem words the refusal of a link or of its code, and leaves any other error as it is.
+func linkProblem(err error) error {
 	switch {
 	case errors.Is(err, login.ErrStaleToken):
-		return identity.NoMethods, errBadTicket
-	case attempt.Passkey != nil && errors.Is(err, identity.ErrRefused):
-		return identity.NoMethods, ErrPasskeyRefused
+		return errBadTicket
+	case errors.Is(err, login.ErrChanged):
+		return errChanged
 	}
-	return proof.Login.Methods & identity.OwnSecondFactors, problemOf(err, "otp", "the code is wrong, or the account is locked for now")
+	return problemOf(err, "otp", "the code is wrong, or the account is locked for now")
 }
 
 // ticketMail is a mail that carries a new ticket.
@@ -90,21 +59,23 @@ type ticketMail struct {
 // queueMail stores a new ticket and mails its link, in the background. The mail has none of the user's own text,
 // because anyone can register with a stranger's address.
 func (s *Service) queueMail(user *v1alpha1.User, m ticketMail) {
-	s.Outbox.Add(func(ctx context.Context) (*mail.Message, error) {
+	s.config.Outbox.Add(func(ctx context.Context) (*mail.Message, error) {
 		var token string
-		_, err := s.Store.UpdateCredentials(ctx, user, func(record *credential.Record) (err error) {
+		_, err := s.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) (err error) {
 			token, err = m.start(record)
 			return err
 		})
 		if errors.Is(err, errTooSoon) {
 			return nil, nil
 		}
+		address := s.config.Site.TicketURL(m.path, token)
 		return &mail.Message{
-			To: user.Spec.Email, Subject: s.Title + ": " + m.subject,
-			Body: fmt.Sprintf("%s\r\n\r\n%s\r\n\r\nIf you did not ask for this, ignore this mail.\r\n", m.text, s.Site.TicketURL(m.path, token)),
+			To:      user.Spec.Email,
+			Subject: s.config.Title + ": " + m.subject,
+			Body:    fmt.Sprintf("%s\r\n\r\n%s\r\n\r\nIf you did not ask for this, ignore this mail.\r\n", m.text, address),
 			// If the mail fails, forget the ticket, so that the user can ask again at once.
 			Withdraw: func(ctx context.Context) error {
-				_, err := s.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
+				_, err := s.config.Store.UpdateCredentials(ctx, user, func(record *credential.Record) error {
 					record.Withdraw(token)
 					return nil
 				})
@@ -115,24 +86,31 @@ func (s *Service) queueMail(user *v1alpha1.User, m ticketMail) {
 }
 
 func (s *Service) mailEmailCheck(user *v1alpha1.User) {
-	if s.Outbox == nil || !user.Spec.EmailUnverified || user.Spec.Email == "" {
+	if s.config.Outbox == nil || !user.Spec.EmailUnverified || user.Spec.Email == "" {
 		return
 	}
-	s.queueMail(user, ticketMail{"verify your email address", "To confirm that this email address is yours, open this link within a day:", site.VerifyPath,
-		func(record *credential.Record) (string, error) {
-			last := record.EmailCheck
-			if (last != nil && last.Address == user.Spec.Email && s.Now().Sub(last.IssuedAt) < mailInterval) || !s.spendEmailCheck(user) {
+	s.queueMail(user, ticketMail{
+		subject: "verify your email address",
+		text:    "To confirm that this email address is yours, open this link within a day:",
+		path:    site.VerifyPath,
+		start: func(record *credential.Record) (string, error) {
+			last, now := record.EmailCheck, s.config.Now()
+			if last != nil && last.Address == user.Spec.Email && now.Sub(last.IssuedAt) < mailInterval {
 				return "", errTooSoon
 			}
-			return record.StartEmailCheck(user, s.Now(), emailCheckTTL), nil
-		}})
+			if !s.spendEmailCheck(user) {
+				return "", errTooSoon
+			}
+			return record.StartEmailCheck(user, now, emailCheckTTL), nil
+		},
+	})
 }
 
 // spendEmailCheck takes one mail from the allowances of the account and of its unverified address, which may be a stranger's.
 func (s *Service) spendEmailCheck(user *v1alpha1.User) bool {
 	address, _ := loginname.Fold(user.Spec.Email)
 	for _, key := range []string{user.Name, address} {
-		if ratelimit.Spend(s.emailChecks.Of(key, 1+addressCorrections, mailInterval), s.Now()) > 0 {
+		if ratelimit.Spend(s.emailChecks.Of(key, 1+addressCorrections, mailInterval), s.config.Now()) > 0 {
 			return false
 		}
 	}
@@ -145,7 +123,7 @@ func (s *Service) RequestEmailCheck(ctx context.Context, caller identity.Caller)
 	switch {
 	case err != nil:
 		return err
-	case s.Outbox == nil:
+	case s.config.Outbox == nil:
 		return errNoMail
 	case !account.User.Registered():
 		return errDeclared
@@ -158,9 +136,7 @@ func (s *Service) RequestEmailCheck(ctx context.Context, caller identity.Caller)
 
 // VerifyEmail marks the address that the token was mailed to as the user's own.
 func (s *Service) VerifyEmail(ctx context.Context, token, client string) error {
-	account, err := s.accountOfTicket(ctx, token, func(user *v1alpha1.User, record *credential.Record) bool {
-		return record.EmailCheck.Matches(token, user, s.Now()) && user.Spec.EmailUnverified && user.Spec.Email == record.EmailCheck.Address
-	})
+	account, err := s.openLink(ctx, login.EmailCheck(token))
 	if err != nil {
 		return err
 	}

@@ -28,7 +28,10 @@ func (a *Authenticator) apiKeyCaller(key *view.APIKey, now time.Time) (identity.
 		return identity.Caller{}, identity.ErrRefused
 	}
 	caller := identity.Caller{
-		Identity: a.view.APIKeyIdentity(key), Scheme: v1alpha1.SchemeAPIKey, KeyID: key.ID, RateLimit: key.Object.Spec.RateLimit,
+		Identity:  a.view.APIKeyIdentity(key),
+		Scheme:    v1alpha1.SchemeAPIKey,
+		KeyID:     key.ID,
+		RateLimit: key.Object.Spec.RateLimit,
 	}
 	if expiry := key.Object.Spec.ExpiresAt; expiry != nil {
 		caller.NotAfter = expiry.Time

@@ -1,7 +1,6 @@
 package authn
 
 import (
-	"context"
 	"slices"
 	"strings"
 
@@ -17,11 +16,15 @@ func (a *Authenticator) App(id string, spellings ...string) (*oauthclient.Client
 	if err != nil {
 		return nil, identity.ErrRefused
 	}
-	digest, stored := a.view.ClientDigest(app)
-	if gaveNone := strings.Join(spellings, "") == ""; app.Public != gaveNone || (!app.Public && (!stored || !slices.ContainsFunc(spellings, digest.Matches))) {
-		return nil, identity.ErrRefused
+	gaveSecret := strings.Join(spellings, "") != ""
+	if app.Public && !gaveSecret {
+		return app, nil
 	}
-	return app, nil
+	digest, isStored := a.view.ClientDigest(app)
+	if !app.Public && gaveSecret && isStored && slices.ContainsFunc(spellings, digest.Matches) {
+		return app, nil
+	}
+	return nil, identity.ErrRefused
 }
 
 // MayHold reports whether a caller may have an access token for a canonical audience today.
@@ -37,20 +40,4 @@ func (a *Authenticator) MayHold(caller identity.Caller, audience string) bool {
 func (a *Authenticator) IDTokenHint(raw string) (token.ID, bool) {
 	id, err := token.VerifyID(raw, a.config.Issuer, a.view.Keys())
 	return id, err == nil
-}
-
-// ClusterIDToken authenticates an ID token as a credential for the cluster, which is how kubelogin and Headlamp use it.
-func (a *Authenticator) ClusterIDToken(ctx context.Context, raw string) (identity.Caller, error) {
-	id, ours := a.IDTokenHint(raw)
-	if !ours || !id.WithinLife(a.now(), a.config.ClockSkew) {
-		return identity.Caller{}, identity.ErrRefused
-	}
-	caller, err := a.sessionTokenCaller(ctx, &id.Access, a.now())
-	if err != nil {
-		return identity.Caller{}, err
-	}
-	if app, err := a.view.Client(caller.App); err != nil || app.ID != id.Audience || !a.config.Audiences.IDTokenOpensCluster(app, caller.Identity) {
-		return identity.Caller{}, identity.ErrRefused
-	}
-	return caller, nil
 }

@@ -3,8 +3,8 @@
 // Its caches skip only work whose result cannot change: a signature check, a slow hash. The expiry, the key,
 // the Session, the User and the roles are checked against the view on every call.
 //
-// A refusal is identity.ErrRefused, identity.ErrAudience, ErrCodeRequired or ErrStaleToken. Any other error means
-// that the credential could not be checked, and the caller answers 503.
+// A refusal is identity.ErrRefused or identity.ErrAudience. Any other error means that the credential could not be
+// checked, and the caller answers 503.
 package authn
 
 import (
@@ -47,12 +47,11 @@ type Authenticator struct {
 // New returns an Authenticator.
 func New(config Config) *Authenticator {
 	return &Authenticator{
-		config: config, view: config.View, now: config.Now,
+		config:         config,
+		view:           config.View,
+		now:            config.Now,
 		lookups:        newSessionLookups(),
 		reviews:        newReviews(),
 		externalTokens: newExternalTokens(),
 	}
 }
-
-// Audiences returns the install's audience rules.
-func (a *Authenticator) Audiences() audience.Rules { return a.config.Audiences }

@@ -5,14 +5,11 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/identity"
-	"keyturn.dev/keyturn/internal/rules/latin1"
-	"keyturn.dev/keyturn/internal/service/login"
 )
 
-// Basic authenticates a login name and a password that come with every request. It has no place for a one-time
-// code, so it refuses a user who has a second factor.
+// Basic authenticates a login name and a password that come with every request.
 func (a *Authenticator) Basic(ctx context.Context, loginName, plain string, audiences []string) (identity.Caller, error) {
-	account, err := a.config.Logins.Basic(ctx, login.Attempt{LoginName: latin1.ToUTF8(loginName), Password: plain, Channel: login.ChannelBasic})
+	account, err := a.config.Logins.Basic(ctx, loginName, plain)
 	if err != nil {
 		return identity.Caller{}, err
 	}

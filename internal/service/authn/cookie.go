@@ -2,15 +2,12 @@ package authn
 
 import (
 	"context"
-	"crypto/hmac"
-	"slices"
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
-	"keyturn.dev/keyturn/internal/service/login"
 )
 
 // A cookie's use is stored at most this many times in one idle period.
@@ -25,33 +22,6 @@ func (a *Authenticator) Cookie(ctx context.Context, raw string, audiences []stri
 	caller := found.caller()
 	caller.Scheme = v1alpha1.SchemeCookie
 	return a.config.Audiences.Require(caller, audiences)
-}
-
-// Browser is a login that the browser itself has shown, as opposed to an app that has seen its login cookie.
-type Browser struct {
-	Caller identity.Caller
-	// Proof is what a Session that descends from this login starts with. It has this login's epoch,
-	// so a Session that races with the end of all the User's logins is born ended.
-	Proof     login.Proof
-	ExpiresAt time.Time
-}
-
-// Browser authenticates a login cookie that comes with its host cookie, which only the issuer's host is shown.
-func (a *Authenticator) Browser(ctx context.Context, raw string, hostCookies []string) (Browser, error) {
-	secret := a.view.ServerSecret()
-	if secret == nil {
-		return Browser{}, token.ErrNoServerSecret
-	}
-	want := []byte(secret.HostCookie(raw))
-	if !slices.ContainsFunc(hostCookies, func(given string) bool { return hmac.Equal([]byte(given), want) }) {
-		return Browser{}, identity.ErrRefused
-	}
-	found, err := a.cookieSession(ctx, raw, a.now())
-	if err != nil {
-		return Browser{}, err
-	}
-	caller := found.caller()
-	return Browser{Caller: caller, Proof: login.Proof{Account: found.account, Login: caller.Login}, ExpiresAt: found.session.ExpiresAt}, nil
 }
 
 func (a *Authenticator) cookieSession(ctx context.Context, raw string, now time.Time) (found liveSession, err error) {
@@ -91,7 +61,8 @@ func (a *Authenticator) cookieSession(ctx context.Context, raw string, now time.
 
 // lookUpRenewed is for a cookie from a new login in the same browser, of which the view has not heard yet.
 func (a *Authenticator) lookUpRenewed(ctx context.Context, cookie token.Opaque, now time.Time) (liveSession, error) {
-	if answer, _ := a.lookups.answers.GetIfPresent(cookie.Session); answer.session != nil && answer.session.Refreshes < cookie.Refreshes {
+	answer, _ := a.lookups.answers.GetIfPresent(cookie.Session)
+	if answer.session != nil && answer.session.Refreshes < cookie.Refreshes {
 		a.lookups.answers.Invalidate(cookie.Session)
 	}
 	return a.lookUpSession(ctx, cookie.Session, OwnBudget, now)

@@ -35,9 +35,10 @@ func (a *Authenticator) ExternalToken(raw string, audiences []string) (identity.
 	}
 	hash := token.HashOf(raw)
 	known, _ := a.externalTokens.GetIfPresent(hash)
-	if known == nil || a.view.TrustedIssuer(known.entry.Name) != known.entry || known.entry.Keys.Load() != known.keys || a.view.Roles() != known.graph {
+	if known == nil || !a.stillHolds(known) {
 		var err error
-		if known, err = a.verifyExternal(raw); err != nil {
+		known, err = a.verifyExternal(raw)
+		if err != nil {
 			return identity.Caller{}, err
 		}
 		a.externalTokens.Set(hash, known)
@@ -47,6 +48,13 @@ func (a *Authenticator) ExternalToken(raw string, audiences []string) (identity.
 	}
 	caller := identity.Caller{Identity: known.identity, Scheme: v1alpha1.SchemeExternalToken, KeyID: known.Bindings, NotAfter: known.Expiry}
 	return a.config.Audiences.Require(caller, audiences)
+}
+
+// stillHolds reports whether nothing has changed that a token's result depends on.
+func (a *Authenticator) stillHolds(known *externalToken) bool {
+	return a.view.TrustedIssuer(known.entry.Name) == known.entry &&
+		known.entry.Keys.Load() == known.keys &&
+		a.view.Roles() == known.graph
 }
 
 // verifyExternal tries each TrustedIssuer, since several clusters can have one issuer URL and each its own keys.
@@ -83,8 +91,8 @@ func (a *Authenticator) verifyExternal(raw string) (*externalToken, error) {
 }
 
 // exchangedCaller is for one of our own tokens that was given for an external one. It has the roles that its bindings have today.
-func (a *Authenticator) exchangedCaller(issuerName string, access *token.Access) (identity.Caller, error) {
-	entry := a.view.TrustedIssuer(issuerName)
+func (a *Authenticator) exchangedCaller(name string, access *token.Access) (identity.Caller, error) {
+	entry := a.view.TrustedIssuer(name)
 	if entry == nil {
 		return identity.Caller{}, identity.ErrRefused
 	}

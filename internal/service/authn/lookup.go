@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/session"
@@ -96,13 +97,9 @@ func (a *Authenticator) readSession(ctx context.Context, name string, budget Loo
 		return lookupAnswer{}, err
 	}
 	asked := a.now()
-	stored, err := a.config.Store.Session(ctx, name)
+	s, err := facts.ReadSession(ctx, a.config.Store, name)
 	if err != nil {
 		return lookupAnswer{}, err
-	}
-	var s *session.Session
-	if stored != nil {
-		s = session.From(name, &stored.Spec)
 	}
 	found, verdict, err := a.checkSession(ctx, s)
 	if err != nil && !errors.Is(err, identity.ErrRefused) {

@@ -90,7 +90,8 @@ func (a *Authenticator) ServiceAccount(ctx context.Context, raw string, audience
 			return identity.Caller{}, err
 		}
 	}
-	return a.config.Audiences.Require(identity.Caller{Identity: id, Scheme: v1alpha1.SchemeServiceAccount, NotAfter: claimed.expiry}, audiences)
+	caller := identity.Caller{Identity: id, Scheme: v1alpha1.SchemeServiceAccount, NotAfter: claimed.expiry}
+	return a.config.Audiences.Require(caller, audiences)
 }
 
 // readClaims returns the zero review for a token that is not addressed to us, or is good at the API server too.
@@ -108,7 +109,8 @@ func (a *Authenticator) readClaims(raw string) review {
 		!slices.Contains(claims.Audience, a.config.Issuer) || slices.ContainsFunc(claims.Audience, forCluster) {
 		return review{}
 	}
-	return review{subject: claims.Subject, account: token.HashOf(claims.Subject + " " + claims.Kubernetes.ServiceAccount.UID), expiry: claims.ExpiresAt.Time}
+	account := token.HashOf(claims.Subject + " " + claims.Kubernetes.ServiceAccount.UID)
+	return review{subject: claims.Subject, account: account, expiry: claims.ExpiresAt.Time}
 }
 
 func (a *Authenticator) reviewWithCluster(ctx context.Context, raw string, claimed review, limit *rate.Limiter) error {

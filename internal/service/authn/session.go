@@ -29,7 +29,8 @@ func (l liveSession) caller() identity.Caller {
 		caller.CookieNumber = s.Refreshes
 	}
 	if s.App != nil {
-		caller.App, caller.Scopes = s.App.Client, s.App.Scopes
+		caller.App = s.App.Client
+		caller.Scopes = s.App.Scopes
 	}
 	return caller
 }
@@ -49,7 +50,9 @@ func (a *Authenticator) judgeByView(s *session.Session, account *view.Account, n
 
 // findSession judges a Session by the view, and asks the API server only if the view is behind.
 // So the name must come from a credential whose signature or tag has been verified.
-func (a *Authenticator) findSession(ctx context.Context, name string, known *session.Session, budget LookupBudget, now time.Time) (liveSession, error) {
+func (a *Authenticator) findSession(
+	ctx context.Context, name string, known *session.Session, budget LookupBudget, now time.Time,
+) (liveSession, error) {
 	switch {
 	case known == nil:
 		if a.view.HasEnded(name) || !token.IsSessionName(name) {
@@ -79,8 +82,7 @@ func (a *Authenticator) SessionCaller(ctx context.Context, s *session.Session) (
 	if caller := found.caller(); a.MayHold(caller, s.Audience) {
 		return caller, nil
 	}
-	caller, _, err := a.ConfirmRoles(ctx, s)
-	return caller, err
+	return a.confirmedCaller(ctx, a.rolesReader(), s)
 }
 
 func (a *Authenticator) checkSession(ctx context.Context, s *session.Session) (liveSession, session.Verdict, error) {
@@ -89,5 +91,5 @@ func (a *Authenticator) checkSession(ctx context.Context, s *session.Session) (l
 			return found, session.Verdict{State: state}, nil
 		}
 	}
-	return a.confirm(ctx, s)
+	return a.confirm(ctx, a.FactsReader(), s)
 }

@@ -20,6 +20,16 @@ func (a *Authenticator) Token(ctx context.Context, raw string, audiences []strin
 	return caller, err
 }
 
+// AccountToken authenticates the token with which a user may manage their own account: one of the default audience,
+// and not an app's or a machine's.
+func (a *Authenticator) AccountToken(ctx context.Context, raw string) (identity.Caller, error) {
+	caller, err := a.Token(ctx, raw, nil)
+	if err == nil && (caller.User == "" || caller.App != "") {
+		return identity.Caller{}, identity.ErrRefused
+	}
+	return caller, err
+}
+
 // Inspect authenticates an access token of any audience, which the caller must then check.
 // That may be an app's own ID, which grants nothing unless Audiences.Permits it.
 func (a *Authenticator) Inspect(ctx context.Context, raw string) (identity.Caller, token.Access, error) {
@@ -34,7 +44,9 @@ func (a *Authenticator) token(ctx context.Context, raw string, wanted func(audie
 	if len(raw) > token.MaxBytes {
 		return identity.Caller{}, nil, identity.ErrRefused
 	}
-	now, keys, hash := a.now(), a.view.Keys(), token.HashOf(raw)
+	now := a.now()
+	keys := a.view.Keys()
+	hash := token.HashOf(raw)
 	access := a.tokens.get(hash)
 	uncached := access == nil
 	if uncached {
@@ -72,7 +84,8 @@ func (a *Authenticator) tokenCaller(ctx context.Context, access *token.Access, n
 	if !a.MayHold(caller, access.Audience) {
 		return identity.Caller{}, identity.ErrRefused
 	}
-	caller.Scheme, caller.Scopes = v1alpha1.SchemeBearer, caller.Scopes&access.Scopes
+	caller.Scheme = v1alpha1.SchemeBearer
+	caller.Scopes &= access.Scopes
 	return caller, nil
 }
 

@@ -31,12 +31,18 @@ const (
 // ErrStaleTrip means that the state is wrong or old, or belongs to another browser.
 var ErrStaleTrip = errors.New("that login took too long, or began in another browser; log in again")
 
-// Trip is what the parameter state carries to a provider and back, encrypted. Starting a login stores nothing.
+// Trip is a browser's visit to a provider, as it comes back.
 type Trip struct {
-	Nonce    string `json:"n"`
-	Verifier string `json:"v"`
-	Expiry   int64  `json:"e"`
+	connector.Trip
 	// Destination is the login's parameter rd.
+	Destination string
+}
+
+// tripState is what the parameter state carries to a provider and back, encrypted. Starting a login stores nothing.
+type tripState struct {
+	Nonce       string `json:"n"`
+	Verifier    string `json:"v"`
+	Expiry      int64  `json:"e"`
 	Destination string `json:"d"`
 }
 
@@ -52,7 +58,7 @@ var packers = sync.Pool{New: func() any {
 	return packer
 }}
 
-func (t Trip) seal(secret *token.ServerSecret, purpose string) string {
+func (t tripState) seal(secret *token.ServerSecret, purpose string) string {
 	var packed bytes.Buffer
 	packer := packers.Get().(*flate.Writer)
 	defer packers.Put(packer)
@@ -63,18 +69,26 @@ func (t Trip) seal(secret *token.ServerSecret, purpose string) string {
 	return secret.Encrypt(purpose, packed.Bytes())
 }
 
-func (s *Service) tripFor(provider *identityprovider.Provider, trip Trip, maxAge time.Duration) connector.Trip {
-	return connector.Trip{Callback: s.config.Site.URL(site.CallbackPath(provider.Name)), Nonce: trip.Nonce, Verifier: trip.Verifier, MaxAge: maxAge}
+func (s *Service) tripFor(provider *identityprovider.Provider, state tripState, maxAge time.Duration) connector.Trip {
+	callback := s.config.Site.URL(site.CallbackPath(provider.Name))
+	return connector.Trip{Callback: callback, Nonce: state.Nonce, Verifier: state.Verifier, MaxAge: maxAge}
 }
 
 // Start returns the address of the provider's login page. The provider must not be a directory.
 // maxAge is how old a login there may be, and negative if any will do.
-func (s *Service) Start(ctx context.Context, provider *identityprovider.Provider, browserKey, destination string, maxAge time.Duration) (string, error) {
+func (s *Service) Start(
+	ctx context.Context, provider *identityprovider.Provider, browserKey, destination string, maxAge time.Duration,
+) (string, error) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
 		return "", token.ErrNoServerSecret
 	}
-	trip := Trip{Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Expiry: s.config.Now().Add(TripLifetime).Unix(), Destination: destination}
+	trip := tripState{
+		Nonce:       rand.Text(),
+		Verifier:    oauth2.GenerateVerifier(),
+		Expiry:      s.now().Add(TripLifetime).Unix(),
+		Destination: destination,
+	}
 	state := trip.seal(secret, tripPurpose(provider, browserKey))
 	if len(state) > maxStateBytes {
 		trip.Destination = string(site.TooLong)
@@ -88,33 +102,36 @@ func (s *Service) Start(ctx context.Context, provider *identityprovider.Provider
 }
 
 // OpenTrip reads the state that a browser with one of those keys has brought back.
-func (s *Service) OpenTrip(provider *identityprovider.Provider, browserKeys []string, state string) (trip Trip, err error) {
+func (s *Service) OpenTrip(provider *identityprovider.Provider, browserKeys []string, state string) (Trip, error) {
 	secret := s.config.View.ServerSecret()
 	if secret == nil {
 		return Trip{}, token.ErrNoServerSecret
 	}
 	for _, key := range browserKeys {
-		if packed, ours := secret.Decrypt(tripPurpose(provider, key), state); ours {
-			plain, _ := io.ReadAll(flate.NewReader(bytes.NewReader(packed))) // we packed it ourselves
-			if json.Unmarshal(plain, &trip) == nil && s.config.Now().Unix() < trip.Expiry {
-				return trip, nil
-			}
+		packed, ours := secret.Decrypt(tripPurpose(provider, key), state)
+		if !ours {
+			continue
+		}
+		plain, _ := io.ReadAll(flate.NewReader(bytes.NewReader(packed))) // we packed it ourselves
+		var opened tripState
+		err := json.Unmarshal(plain, &opened)
+		if err == nil && s.now().Unix() < opened.Expiry {
+			return Trip{Trip: s.tripFor(provider, opened, -1), Destination: opened.Destination}, nil
 		}
 	}
 	return Trip{}, ErrStaleTrip
 }
 
-// Finish redeems the provider's code. It ends as Authenticator.Password does, and a refusal is a *Refusal.
-func (s *Service) Finish(ctx context.Context, provider *identityprovider.Provider, trip Trip, query url.Values, attempt login.Attempt) (login.Proof, error) {
+// Redeem implements login.Providers.
+func (s *Service) Redeem(
+	ctx context.Context, provider *identityprovider.Provider, trip connector.Trip, query url.Values,
+) (connector.Answer, error) {
 	answer, err := ask(ctx, s, provider, func(ctx context.Context, to connector.Redirector) (connector.Answer, error) {
-		return to.Finish(ctx, s.tripFor(provider, trip, -1), query)
+		return to.Finish(ctx, trip, query)
 	})
 	if errors.Is(err, connector.ErrRefused) {
 		s.config.Log.Info("a login through an IdentityProvider was refused", "error", err)
-		return login.Proof{}, s.refuse(ctx, provider, attempt, &Refusal{"upstream_refused", provider.DisplayName + " did not log you in; try again"})
+		return connector.Answer{}, &login.Refusal{Reason: "upstream_refused", Text: provider.DisplayName + " did not log you in; try again"}
 	}
-	if err != nil {
-		return login.Proof{}, err
-	}
-	return s.logIn(ctx, provider, answer, attempt)
+	return answer, err
 }

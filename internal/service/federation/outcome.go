@@ -35,7 +35,8 @@ func (o outcome) countWithheld(entry *credential.Upstream, now time.Time) {
 	case o.err == nil:
 		entry.WithheldMillis = 0
 	case errors.Is(o.err, connector.ErrWithheld):
-		if entry.WithheldAt = now.UTC(); !last.IsZero() {
+		entry.WithheldAt = now.UTC()
+		if !last.IsZero() {
 			entry.WithheldMillis += now.Sub(last).Milliseconds()
 		}
 	}
@@ -61,7 +62,8 @@ func (o outcome) applyTo(entry *credential.Upstream, now time.Time) (endedFor st
 	case o.err != nil && o.othersRenew:
 		endedFor = "no_refresh_token" // a person can take offline_access out of the login's address, to escape the re-check
 	case o.err != nil:
-		entry.CheckedGeneration, entry.NotBefore = o.provider.Generation, time.Time{}
+		entry.CheckedGeneration = o.provider.Generation
+		entry.NotBefore = time.Time{}
 		entry.SetTokens("")
 	case o.provider.Admit(person) != nil:
 		endedFor = reasonOf(o.provider.Admit(person))

@@ -40,13 +40,13 @@ var errNotDue = errors.New("another replica has the re-check")
 // recheckAll asks the provider about everybody who is logged in through it, a little before recheckEvery has passed.
 // Every replica does so, and a compare-and-swap on each User's credentials picks the one that asks.
 func (s *Service) recheckAll(ctx context.Context, provider *identityprovider.Provider) {
-	rounds := time.NewTicker(min(provider.RecheckEvery/10, 5*time.Second))
+	rounds := s.config.Clock.NewTicker(min(provider.RecheckEvery/10, 5*time.Second))
 	defer rounds.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-rounds.C:
+		case <-rounds.C():
 		}
 		if s.config.View.Loaded() {
 			s.recheckDue(ctx, provider)
@@ -55,8 +55,10 @@ func (s *Service) recheckAll(ctx context.Context, provider *identityprovider.Pro
 }
 
 func (s *Service) recheckDue(ctx context.Context, provider *identityprovider.Provider) {
-	now := s.config.Now()
-	due := s.config.View.AccountsWhere(func(account *view.Account) bool { return provider.IsDue(account.Upstream(provider.Name), now) })
+	now := s.now()
+	due := s.config.View.AccountsWhere(func(account *view.Account) bool {
+		return provider.IsDue(account.Upstream(provider.Name), now)
+	})
 	// In an order of their own, replicas seldom reach for the same User.
 	rand.Shuffle(len(due), func(i, j int) { due[i], due[j] = due[j], due[i] })
 	var workers errgroup.Group
@@ -85,7 +87,7 @@ func (s *Service) recheckDue(ctx context.Context, provider *identityprovider.Pro
 func (s *Service) isLoggedInThrough(account *view.Account, provider *identityprovider.Provider) bool {
 	return slices.ContainsFunc(s.config.View.SessionsOf(account.User.Name), func(one *session.Session) bool {
 		isThrough := one.Login.Through != nil && one.Login.Through.ProviderUID == provider.UID
-		return isThrough && s.config.View.Judge(one, s.config.Now()).State != session.Ended
+		return isThrough && s.config.View.Judge(one, s.now()).State != session.Ended
 	})
 }
 
@@ -99,7 +101,8 @@ func (s *Service) recheck(ctx context.Context, provider *identityprovider.Provid
 	claimed, err := s.claim(ctx, provider, account)
 	if errors.Is(err, errNotDue) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	tokens, _ := secret.Decrypt(tokensPurpose(provider, account), claimed.Tokens) // what cannot be read is no token
@@ -127,7 +130,7 @@ func (s *Service) recheck(ctx context.Context, provider *identityprovider.Provid
 }
 
 func (s *Service) givesRefreshTokens(provider *identityprovider.Provider) bool {
-	now := s.config.Now()
+	now := s.now()
 	return len(s.config.View.AccountsWhere(func(account *view.Account) bool {
 		entry := account.Upstream(provider.Name)
 		return entry != nil && entry.Renewable && entry.Issuer == provider.Issuer && now.Sub(entry.CheckedAt) < renewalsRememberedFor
@@ -137,7 +140,7 @@ func (s *Service) givesRefreshTokens(provider *identityprovider.Provider) bool {
 // claim takes the lease on a User's entry, and returns the entry.
 func (s *Service) claim(ctx context.Context, provider *identityprovider.Provider, account *view.Account) (claimed credential.Upstream, err error) {
 	_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
-		entry, now := record.Upstreams[provider.Name], s.config.Now()
+		entry, now := record.Upstreams[provider.Name], s.now()
 		if !provider.IsDue(entry, now) {
 			return errNotDue
 		}
@@ -153,9 +156,13 @@ func (s *Service) save(ctx context.Context, account *view.Account, claimed crede
 	for range saveTries {
 		_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
 			endedFor = ""
-			if entry := record.Upstreams[result.provider.Name]; entry.Is(claimed.Issuer, claimed.Subject) && entry.Tokens == claimed.Tokens && entry.Login == claimed.Login {
-				endedFor = result.applyTo(entry, s.config.Now())
-			} else if entry != nil && entry.Tokens == claimed.Tokens && result.sealed != "" {
+			entry := record.Upstreams[result.provider.Name]
+			if entry == nil || entry.Tokens != claimed.Tokens {
+				return nil
+			}
+			if entry.Is(claimed.Issuer, claimed.Subject) && entry.Login == claimed.Login {
+				endedFor = result.applyTo(entry, s.now())
+			} else if result.sealed != "" {
 				entry.Tokens = result.sealed // that login brought no token, and kept the one that has just been spent
 			}
 			return nil
@@ -167,21 +174,32 @@ func (s *Service) save(ctx context.Context, account *view.Account, claimed crede
 	return "", err
 }
 
-// eraseOldTokens removes a provider's tokens once no Session can need them, even if the provider has been deleted.
-func (s *Service) eraseOldTokens(ctx context.Context) {
-	wait.JitterUntilWithContext(ctx, func(ctx context.Context) {
-		now := s.config.Now()
-		for _, account := range s.config.View.AccountsWhere(func(account *view.Account) bool {
-			return account.Credentials != nil && account.Credentials.HasOldTokens(now)
-		}) {
-			_, err := s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
-				record.EraseOldTokens(now)
-				return nil
-			})
-			if err != nil {
-				s.config.Log.Warn("could not erase a provider's old tokens yet", "user", account.User.Name, "error", err)
-				return
-			}
+// keepErasing removes providers' tokens once no Session can need them, even if the provider has been deleted.
+// The pause varies, so that replicas seldom do the same work.
+func (s *Service) keepErasing(ctx context.Context) {
+	for {
+		s.eraseOldTokens(ctx)
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.config.Clock.After(wait.Jitter(eraseEvery, 1)):
 		}
-	}, eraseEvery, 1, true)
+	}
+}
+
+func (s *Service) eraseOldTokens(ctx context.Context) {
+	now := s.now()
+	hasOldTokens := func(account *view.Account) bool {
+		return account.Credentials != nil && account.Credentials.HasOldTokens(now)
+	}
+	for _, account := range s.config.View.AccountsWhere(hasOldTokens) {
+		_, err := s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
+			record.EraseOldTokens(now)
+			return nil
+		})
+		if err != nil {
+			s.config.Log.Warn("could not erase a provider's old tokens yet", "user", account.User.Name, "error", err)
+			return
+		}
+	}
 }

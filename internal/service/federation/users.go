@@ -32,22 +32,25 @@ const (
 )
 
 var (
-	errNoRoom    = &Refusal{"too_many_users", "there is no room for more accounts from this provider; ask an administrator"}
-	errNoRight   = &Refusal{"cannot_create_users", "this server may not create an account for you; ask an administrator"}
-	errLongID    = &Refusal{"invalid_subject", "your ID at this provider is too long to keep; ask an administrator"}
+	errNoRoom = &login.Refusal{
+		Reason: "too_many_users",
+		Text:   "there is no room for more accounts from this provider; ask an administrator",
+	}
+	errNoRight = &login.Refusal{
+		Reason: "cannot_create_users",
+		Text:   "this server may not create an account for you; ask an administrator",
+	}
+	errLongID = &login.Refusal{
+		Reason: "invalid_subject",
+		Text:   "your ID at this provider is too long to keep; ask an administrator",
+	}
 	errNoSecrets = errors.New("the controller has not made a new User's credentials yet")
 )
 
-func hasLink(entry *credential.Upstream, provider *identityprovider.Provider) bool {
-	return entry != nil && entry.Tie == credential.TieLinked && entry.Issuer == provider.Issuer
-}
-
-func isLinked(entry *credential.Upstream, provider *identityprovider.Provider, subject string) bool {
-	return hasLink(entry, provider) && entry.Subject == subject
-}
-
 // accountFor finds the User of a person, or else claims or creates one. Only the stable ID finds one.
-func (s *Service) accountFor(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt login.Attempt) (*view.Account, credential.Tie, error) {
+func (s *Service) accountFor(
+	ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, client string,
+) (*view.Account, credential.Tie, error) {
 	account, tie, err := s.findAccount(ctx, provider, person.Subject)
 	switch {
 	case err != nil:
@@ -61,7 +64,7 @@ func (s *Service) accountFor(ctx context.Context, provider *identityprovider.Pro
 		account, err = s.readAccount(ctx, name)
 		return account, credential.TieLinked, err
 	}
-	if err := s.createUser(ctx, provider, person, attempt); err != nil {
+	if err := s.createUser(ctx, provider, person, client); err != nil {
 		return nil, "", err
 	}
 	account, err = s.readAccount(ctx, provider.UserName(person.Subject))
@@ -69,11 +72,14 @@ func (s *Service) accountFor(ctx context.Context, provider *identityprovider.Pro
 }
 
 // findAccount is nil if no User belongs to that account at the provider. It reads the one that does from the API server.
-func (s *Service) findAccount(ctx context.Context, provider *identityprovider.Provider, subject string) (*view.Account, credential.Tie, error) {
+func (s *Service) findAccount(
+	ctx context.Context, provider *identityprovider.Provider, subject string,
+) (*view.Account, credential.Tie, error) {
 	if declared := userspec.Winner(s.config.View.UsersWithKey(userspec.IdentityKey(provider.Name, subject))); declared != nil {
 		account, err := s.readAccount(ctx, declared.Name)
-		if err == nil && !slices.Contains(account.User.Spec.Identities, v1alpha1.UpstreamIdentity{Provider: provider.Name, Subject: subject}) {
-			err = errAccountRefused
+		wanted := v1alpha1.UpstreamIdentity{Provider: provider.Name, Subject: subject}
+		if err == nil && !slices.Contains(account.User.Spec.Identities, wanted) {
+			err = login.ErrAccountRefused
 		}
 		return account, credential.TieDeclared, err
 	}
@@ -82,26 +88,27 @@ func (s *Service) findAccount(ctx context.Context, provider *identityprovider.Pr
 	case err != nil:
 		return nil, "", err
 	case created != nil && created.Provider() != provider.Name:
-		return nil, "", errAccountRefused
+		return nil, "", login.ErrAccountRefused
 	case created != nil:
 		account, err := s.readAccount(ctx, created.Name)
 		return account, credential.TieCreated, err
 	}
 	linked := s.config.View.AccountsWhere(func(account *view.Account) bool {
-		return isLinked(account.Upstream(provider.Name), provider, subject)
+		return provider.IsLinkTo(account.Upstream(provider.Name), subject)
 	})
 	if len(linked) == 0 {
 		return nil, "", nil
 	}
 	first := slices.MinFunc(linked, func(a, b *view.Account) int { return cmp.Compare(a.User.Name, b.User.Name) })
 	account, err := s.readAccount(ctx, first.User.Name)
-	if err == nil && !isLinked(account.Upstream(provider.Name), provider, subject) {
-		err = errAccountRefused
+	if err == nil && !provider.IsLinkTo(account.Upstream(provider.Name), subject) {
+		err = login.ErrAccountRefused
 	}
 	return account, credential.TieLinked, err
 }
 
-// readAccount waits for the credentials of a User that is new. The controller makes them, so that servers need no right to create Secrets.
+// readAccount waits for the credentials of a User that is new.
+// The controller makes them, so that servers need no right to create Secrets.
 func (s *Service) readAccount(ctx context.Context, name string) (account *view.Account, err error) {
 	err = wait.PollUntilContextTimeout(ctx, credentialsPoll, credentialsWait, true, func(context.Context) (done bool, err error) {
 		account, err = facts.ReadAccount(ctx, s.config.Store, s.config.View, name)
@@ -113,16 +120,19 @@ func (s *Service) readAccount(ctx context.Context, name string) (account *view.A
 	return account, err
 }
 
-// claimableUser names the declared User who has the person's verified address, and no account at this provider yet. It is empty if there is none.
+// claimableUser names the declared User who has the person's verified address, and no account at this provider yet.
+// It is empty if there is none.
 func (s *Service) claimableUser(provider *identityprovider.Provider, person identityprovider.Person) string {
 	folded, err := loginname.Fold(person.Email)
 	if !provider.Spec.LinkByVerifiedEmail || !person.EmailVerified || err != nil {
 		return ""
 	}
 	holder := s.config.View.AccountByLoginName(folded)
-	if holder == nil || !holder.User.Declared() || !identityprovider.EqualASCII(holder.User.VerifiedEmail(), person.Email) ||
-		slices.ContainsFunc(holder.User.Spec.Identities, func(account v1alpha1.UpstreamIdentity) bool { return account.Provider == provider.Name }) ||
-		hasLink(holder.Upstream(provider.Name), provider) {
+	if holder == nil || !holder.User.Declared() || !identityprovider.EqualASCII(holder.User.VerifiedEmail(), person.Email) {
+		return ""
+	}
+	isAtProvider := func(account v1alpha1.UpstreamIdentity) bool { return account.Provider == provider.Name }
+	if slices.ContainsFunc(holder.User.Spec.Identities, isAtProvider) || provider.IsLink(holder.Upstream(provider.Name)) {
 		return ""
 	}
 	return holder.User.Name
@@ -130,12 +140,13 @@ func (s *Service) claimableUser(provider *identityprovider.Provider, person iden
 
 func (s *Service) isTakenFrom(user string) func(folded string) bool {
 	return func(folded string) bool {
-		return slices.ContainsFunc(s.config.View.UsersWithKey(userspec.LoginKey(folded)), func(holder *v1alpha1.User) bool { return holder.Name != user })
+		holders := s.config.View.UsersWithKey(userspec.LoginKey(folded))
+		return slices.ContainsFunc(holders, func(holder *v1alpha1.User) bool { return holder.Name != user })
 	}
 }
 
 // createUser takes it for success if another replica has created the same User meanwhile.
-func (s *Service) createUser(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, attempt login.Attempt) error {
+func (s *Service) createUser(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, client string) error {
 	if len(person.Subject) > maxSubjectBytes {
 		return errLongID
 	}
@@ -143,9 +154,14 @@ func (s *Service) createUser(ctx context.Context, provider *identityprovider.Pro
 		return errNoRoom
 	}
 	user := &v1alpha1.User{
-		ObjectMeta: metav1.ObjectMeta{Name: provider.UserName(person.Subject), Labels: map[string]string{v1alpha1.LabelProvider: provider.Name}},
+		ObjectMeta: metav1.ObjectMeta{
+			Name:   provider.UserName(person.Subject),
+			Labels: map[string]string{v1alpha1.LabelProvider: provider.Name},
+		},
 		Spec: v1alpha1.UserSpec{
-			Subject: string(uuid.NewUUID()), Passwordless: true, Identities: []v1alpha1.UpstreamIdentity{{Provider: provider.Name, Subject: person.Subject}},
+			Subject:      string(uuid.NewUUID()),
+			Passwordless: true,
+			Identities:   []v1alpha1.UpstreamIdentity{{Provider: provider.Name, Subject: person.Subject}},
 		},
 	}
 	identityprovider.Describe(&user.Spec, person, s.isTakenFrom(user.Name))
@@ -162,7 +178,7 @@ func (s *Service) createUser(ctx context.Context, provider *identityprovider.Pro
 		s.config.Log.Warn("a first login could not create its User", "identityprovider", provider.Name, "error", err)
 		return errNoRight
 	case err == nil:
-		s.config.Audit.Write(ctx, audit.Record{Event: audit.AccountCreated, User: user.Name, Provider: provider.Name, Client: attempt.Client})
+		s.config.Audit.Write(ctx, audit.Record{Event: audit.AccountCreated, User: user.Name, Provider: provider.Name, Client: client})
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/hmac"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strconv"
@@ -11,78 +12,188 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
-	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/token"
 )
 
-const continuationLifetime = 5 * time.Minute
+const (
+	continuationLifetime = 5 * time.Minute
+	continuationPurpose  = "upstream continuation"
+)
 
-// ErrStaleToken means that the token that replaces a password is wrong or has expired.
-var ErrStaleToken = errors.New("the link or the login has expired")
-
-// continuation makes the token with which a login form asks for the code on a second page, without carrying the
-// password there. It is USER:EXPIRY:TAG. The tag covers the session epoch, so a new password voids it.
-func (s *Service) continuation(account *view.Account) string {
-	return s.signContinuation(account, account.Credentials, s.now().Add(continuationLifetime).Unix())
+// SecondStep is ErrCodeRequired with what a form needs to ask for the second factor.
+type SecondStep struct {
+	// Continuation stands in for the first factor in Continue. It is secret.
+	Continuation string
+	Factors      Factors
 }
 
-func (s *Service) signContinuation(account *view.Account, record *credential.Record, expiry int64) string {
-	secret := s.view.ServerSecret()
-	if secret == nil {
-		return ""
+func (*SecondStep) Error() string { return ErrCodeRequired.Error() }
+
+// Unwrap makes the error an ErrCodeRequired.
+func (*SecondStep) Unwrap() error { return ErrCodeRequired }
+
+// Factors are the second factors that an account has.
+type Factors struct{ AuthenticatorApp, Passkey bool }
+
+// Any reports whether there is one.
+func (f Factors) Any() bool { return f.AuthenticatorApp || f.Passkey }
+
+// FactorsOf takes an account that may be nil.
+func FactorsOf(account *view.Account) Factors {
+	if account == nil || account.Credentials == nil {
+		return Factors{}
 	}
-	head := fmt.Sprintf("%s:%d:", account.User.Name, expiry)
-	tag := secret.Sum("continuation", fmt.Sprintf("%s%s:%d", head, account.User.UID, record.SessionEpoch))
+	return Factors{AuthenticatorApp: account.Credentials.SecondFactor != nil, Passkey: account.Credentials.Passkeys != nil}
+}
+
+// continuation is a login that has passed its first factor and waits for its second. It is stored nowhere, and travels
+// in the form that asks for the second factor.
+//
+// A replica of an earlier release must be able to finish it, and the other way round. So it has two spellings: sealed
+// JSON after a provider, whose tokens it holds, and USER:EXPIRY:TAG after a password.
+type continuation struct {
+	User, UserUID string
+	// Subject is the User's. Only the sealed spelling has it, and an earlier release leaves it out.
+	Subject      string
+	SessionEpoch int64
+	// Vouch is nil after a password.
+	*Vouch
+}
+
+// offerSecondStep turns ErrCodeRequired into a *SecondStep, and leaves any other error as it is.
+func (s *Service) offerSecondStep(t *trial, err error) error {
+	if !errors.Is(err, ErrCodeRequired) {
+		return err
+	}
+	step := &SecondStep{Factors: FactorsOf(t.stored)}
+	if secret := s.config.View.ServerSecret(); secret != nil {
+		step.Continuation = continuationOf(t.stored, t.vouch).spell(secret, s.now())
+	}
+	return step
+}
+
+// Waiting describes the step that a continuation waits for. It has no Factors if the continuation is not good.
+func (s *Service) Waiting(text string) *SecondStep {
+	return &SecondStep{Continuation: text, Factors: FactorsOf(s.waitingAccount(text))}
+}
+
+func (s *Service) waitingAccount(text string) *view.Account {
+	begun, isGood := s.openContinuation(text)
+	if !isGood {
+		return nil
+	}
+	return s.config.View.Account(begun.User)
+}
+
+// Continue finishes a login that ended in a *SecondStep. It reads only the Attempt's Code, Passkey, Client and Channel.
+func (s *Service) Continue(ctx context.Context, text string, attempt Attempt) (Proof, error) {
+	t, err := s.resume(ctx, text, attempt)
+	if err != nil {
+		return Proof{}, err
+	}
+	decide := s.decideAndReport
+	if t.vouch != nil {
+		decide = s.decideVouched
+	}
+	proof, err := decide(ctx, t)
+	if errors.Is(err, ErrCodeRequired) {
+		return Proof{}, &SecondStep{Continuation: text, Factors: FactorsOf(t.stored)} // asking again gains no time
+	}
+	return proof, err
+}
+
+// resume gives ErrStaleToken unless all still holds that the first factor rested on.
+func (s *Service) resume(ctx context.Context, text string, attempt Attempt) (*trial, error) {
+	begun, isGood := s.openContinuation(text)
+	if !isGood {
+		return nil, ErrStaleToken
+	}
+	account, err := s.readAccount(ctx, begun.User)
+	if err != nil {
+		return nil, err
+	}
+	if !begun.isOf(account) {
+		return nil, ErrStaleToken
+	}
+	t := &trial{Attempt: attempt, first: byToken, account: account, isRight: whileUnchanged(account)}
+	if begun.Vouch == nil {
+		if !account.CanUsePassword(s.now()) {
+			return nil, ErrStaleToken
+		}
+		return t, nil
+	}
+	t.first = byProvider
+	t.vouch = begun.Vouch
+	t.provider = s.config.View.Provider(begun.Provider)
+	if !t.vouch.isFrom(t.provider) {
+		return nil, ErrStaleToken
+	}
+	return t, nil
+}
+
+func continuationOf(account *view.Account, vouch *Vouch) continuation {
+	return continuation{
+		User:         account.User.Name,
+		UserUID:      string(account.User.UID),
+		Subject:      account.User.Subject(),
+		SessionEpoch: account.Credentials.SessionEpoch,
+		Vouch:        vouch,
+	}
+}
+
+// isOf reports whether the account, which may be nil, is still the same person's, with the same credentials.
+func (c continuation) isOf(account *view.Account) bool {
+	return account != nil &&
+		string(account.User.UID) == c.UserUID &&
+		account.Credentials.SessionEpoch == c.SessionEpoch &&
+		(c.Subject == "" || c.Subject == account.User.Subject())
+}
+
+func (c continuation) spell(secret *token.ServerSecret, now time.Time) string {
+	if c.Vouch == nil {
+		return c.sign(secret, now.Add(continuationLifetime).Unix())
+	}
+	plain, _ := json.Marshal(c) // it has only text, numbers and times
+	return secret.Encrypt(continuationPurpose, plain)
+}
+
+func (c continuation) sign(secret *token.ServerSecret, expiry int64) string {
+	head := fmt.Sprintf("%s:%d:", c.User, expiry)
+	tag := secret.Sum("continuation", fmt.Sprintf("%s%s:%d", head, c.UserUID, c.SessionEpoch))
 	return head + base64.RawURLEncoding.EncodeToString(tag)
 }
 
-// openContinuation returns the account that a continuation names, and the check of its tag. The account is nil if
-// the continuation has expired, or the User can no longer log in with a password.
-func (s *Service) openContinuation(continuation string) (*view.Account, func(*credential.Record) bool) {
-	name, rest, _ := strings.Cut(continuation, ":")
+// openContinuation reports false for a text that is not ours, or has expired. It asks the API server nothing,
+// since anybody can send one.
+func (s *Service) openContinuation(text string) (continuation, bool) {
+	secret := s.config.View.ServerSecret()
+	if secret == nil {
+		return continuation{}, false
+	}
+	if token.IsSealed(text) {
+		return s.openSealed(secret, text)
+	}
+	return s.openSigned(secret, text)
+}
+
+func (s *Service) openSealed(secret *token.ServerSecret, text string) (continuation, bool) {
+	plain, ours := secret.Decrypt(continuationPurpose, text)
+	var begun continuation
+	err := json.Unmarshal(plain, &begun)
+	if !ours || err != nil || begun.Vouch == nil {
+		return continuation{}, false
+	}
+	return begun, s.now().Sub(begun.Entry.CheckedAt) < continuationLifetime
+}
+
+func (s *Service) openSigned(secret *token.ServerSecret, text string) (continuation, bool) {
+	name, rest, _ := strings.Cut(text, ":")
 	expiryText, _, _ := strings.Cut(rest, ":")
 	expiry, err := strconv.ParseInt(expiryText, 10, 64)
-	account := s.view.Account(name)
-	if err != nil || s.now().Unix() >= expiry || !account.CanUsePassword(s.now()) || account.Credentials == nil {
-		return nil, nil
+	known := s.config.View.Account(name)
+	if err != nil || s.now().Unix() >= expiry || !known.CanUsePassword(s.now()) || known.Credentials == nil {
+		return continuation{}, false
 	}
-	return account, func(record *credential.Record) bool {
-		return hmac.Equal([]byte(s.signContinuation(account, record, expiry)), []byte(continuation))
-	}
-}
-
-// Waiting is the account whose second factor a continuation waits for, or nil.
-func (s *Service) Waiting(continuation string) *view.Account {
-	if account, matches := s.openContinuation(continuation); account != nil && matches(account.Credentials) {
-		return account
-	}
-	return nil
-}
-
-// Continue finishes a login that ended in ErrCodeRequired. It reads only the Attempt's Code, Passkey, Client and Channel.
-func (s *Service) Continue(ctx context.Context, continuation string, attempt Attempt) (Proof, error) {
-	account, matches := s.openContinuation(continuation)
-	return s.ProveByToken(ctx, account, attempt, matches)
-}
-
-// ProveByToken checks an Attempt in which a continuation or a link's token replaces the password. The second factor
-// and the lockout apply as usual. A token that does not match is ErrStaleToken. That is not counted, since such a
-// token is too random to guess, and it is refused from memory without a request to the API server.
-func (s *Service) ProveByToken(ctx context.Context, account *view.Account, attempt Attempt, matches func(*credential.Record) bool) (proof Proof, err error) {
-	if !account.CanLogIn(s.now()) || account.Credentials == nil || !matches(account.Credentials) {
-		return Proof{}, ErrStaleToken
-	}
-	attempt.byToken = true
-	proof, err = s.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
-		if !matches(record) {
-			return false, ErrStaleToken
-		}
-		return true, nil
-	})
-	if errors.Is(err, ErrStaleToken) {
-		s.reportAttempt(ctx, account, attempt, identity.ErrRefused)
-		return Proof{}, err
-	}
-	s.reportAttempt(ctx, account, attempt, err)
-	return proof, err
+	begun := continuationOf(known, nil)
+	return begun, hmac.Equal([]byte(begun.sign(secret, expiry)), []byte(text))
 }

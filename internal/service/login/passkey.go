@@ -27,8 +27,12 @@ var (
 
 // passkeyReasons are for the audit log.
 var passkeyReasons = map[error]string{
-	passkey.ErrInvalid: "invalid_passkey", passkey.ErrUnknown: "unknown_passkey", passkey.ErrCounter: "counter_went_back",
-	passkey.ErrStaleChallenge: "challenge_expired", passkey.ErrSpentChallenge: "challenge_reused", ErrProviderFirst: "provider_first",
+	passkey.ErrInvalid:        "invalid_passkey",
+	passkey.ErrUnknown:        "unknown_passkey",
+	passkey.ErrCounter:        "counter_went_back",
+	passkey.ErrStaleChallenge: "challenge_expired",
+	passkey.ErrSpentChallenge: "challenge_reused",
+	ErrProviderFirst:          "provider_first",
 }
 
 // refusePasskey makes an error that is both the cause and identity.ErrRefused.
@@ -39,7 +43,7 @@ func (s *Service) RelyingParty() *passkey.RelyingParty { return s.config.Relying
 
 // Ceremony is a half of a passkey's ceremony that happens now.
 func (s *Service) Ceremony(purpose string) (passkey.Ceremony, error) {
-	secret := s.view.ServerSecret()
+	secret := s.config.View.ServerSecret()
 	switch {
 	case s.RelyingParty() == nil:
 		return passkey.Ceremony{}, ErrNoPasskeys
@@ -54,8 +58,23 @@ func (s *Service) loginCeremony(browserKey string) (passkey.Ceremony, error) {
 	return s.Ceremony("login " + browserKey)
 }
 
-// RequestPasskey begins a login, and stores nothing. The account is nil unless it is known who must answer.
-func (s *Service) RequestPasskey(browserKey string, account *view.Account) (passkey.RequestOptions, error) {
+// RequestPasskey begins a login, or the second step of one that has a continuation. It stores nothing.
+func (s *Service) RequestPasskey(browserKey, continuation string) (passkey.RequestOptions, error) {
+	return s.requestPasskey(browserKey, s.waitingAccount(continuation))
+}
+
+// RequestPasskeyForLink is RequestPasskey for the second factor that a link needs.
+func (s *Service) RequestPasskeyForLink(browserKey string, link Link) (passkey.RequestOptions, error) {
+	return s.requestPasskey(browserKey, s.knownAccount(link))
+}
+
+// RequestPasskeyAgain is RequestPasskey for a user who is logged in, and needs a fresh login.
+func (s *Service) RequestPasskeyAgain(browserKey string, caller identity.Caller) (passkey.RequestOptions, error) {
+	return s.requestPasskey(browserKey, s.config.View.Account(caller.User))
+}
+
+// requestPasskey takes a nil account unless it is known who must answer.
+func (s *Service) requestPasskey(browserKey string, account *view.Account) (passkey.RequestOptions, error) {
 	ceremony, err := s.loginCeremony(browserKey)
 	if err != nil {
 		return passkey.RequestOptions{}, err
@@ -72,7 +91,7 @@ func (s *Service) ReadPasskey(ctx context.Context, browserKey, answer, client st
 	assertion, err := s.RelyingParty().ReadAssertion(ceremony, answer)
 	if err != nil {
 		err = refusePasskey(err)
-		s.reportAttempt(ctx, nil, Attempt{Client: client, Channel: ChannelPasskey}, err)
+		s.report(ctx, passkeyTrial(nil, client), err)
 	}
 	return assertion, err
 }
@@ -80,16 +99,25 @@ func (s *Service) ReadPasskey(ctx context.Context, browserKey, answer, client st
 // Passkey logs in by a passkey alone. It asks the API server only once the answer has passed against the view,
 // so only the holder of a passkey can cause a request.
 func (s *Service) Passkey(ctx context.Context, assertion *passkey.Assertion, client string) (proof Proof, err error) {
-	attempt := Attempt{Passkey: assertion, Client: client, Channel: ChannelPasskey}
-	account := s.view.AccountByUserHandle(assertion.UserHandle())
-	defer func() { s.reportAttempt(ctx, account, attempt, err) }()
-	switch err := assertion.Check(account.Passkeys()); {
+	t := passkeyTrial(assertion, client)
+	t.account = s.config.View.AccountByUserHandle(assertion.UserHandle())
+	defer func() { s.report(ctx, t, err) }()
+	switch err := assertion.Check(t.account.Passkeys()); {
 	case err != nil:
 		return Proof{}, refusePasskey(err)
-	case !account.CanLogIn(s.now()):
+	case !t.account.CanLogIn(s.now()):
 		return Proof{}, identity.ErrRefused
-	case account.User.Provider() != "":
+	case t.account.User.Provider() != "":
 		return Proof{}, refusePasskey(ErrProviderFirst)
 	}
-	return s.recordAttempt(ctx, account, attempt, func(*credential.Record) (bool, error) { return true, nil })
+	return s.decide(ctx, t)
+}
+
+// passkeyTrial has nothing to check but the passkey, which decide checks again and spends.
+func passkeyTrial(assertion *passkey.Assertion, client string) *trial {
+	return &trial{
+		Attempt: Attempt{Passkey: assertion, Client: client, Channel: ChannelPasskey},
+		first:   byPasskey,
+		isRight: func(*credential.Record) (bool, error) { return true, nil },
+	}
 }

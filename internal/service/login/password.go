@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
@@ -31,74 +30,90 @@ var (
 	errKeepsChanging = errors.New("the account kept changing during the login")
 )
 
-// Password checks an Attempt. A wrong password, an unknown name, and a disabled, locked or passwordless account
-// all cost the same slow hashes and get the same answer.
+// Password checks a name and a password: against Keyturn's own if the name is a local User's, and otherwise at the one
+// directory that knows the name. Where a second factor is missing, the error is a *SecondStep.
 func (s *Service) Password(ctx context.Context, attempt Attempt) (Proof, error) {
 	attempt.LoginName = latin1.ToUTF8(attempt.LoginName)
-	folded, _ := loginname.Fold(attempt.LoginName) // a name that nobody can have is one more unknown name
-	return s.passwordByName(ctx, folded, attempt)
+	folded, err := loginname.Fold(attempt.LoginName) // a name that nobody can have is one more unknown name
+	isSendable := err == nil && attempt.Password != "" && !password.TooLong(attempt.Password)
+	if isSendable && s.config.Providers.HasDirectory() {
+		isLocal, err := s.isLocalName(ctx, folded)
+		if err != nil {
+			return Proof{}, err
+		}
+		if !isLocal {
+			return s.directoryPassword(ctx, folded, attempt)
+		}
+	}
+	t := &trial{Attempt: attempt, first: byPassword}
+	proof, err := s.passwordByName(ctx, t, folded)
+	return proof, s.offerSecondStep(t, err)
 }
 
-func (s *Service) passwordByName(ctx context.Context, folded string, attempt Attempt) (Proof, error) {
-	return s.checkPassword(ctx, s.view.AccountByLoginName(folded), loginname.RegisteredObjectName(folded), attempt)
+func (s *Service) passwordByName(ctx context.Context, t *trial, folded string) (Proof, error) {
+	t.account = s.config.View.AccountByLoginName(folded)
+	return s.checkPassword(ctx, t, loginname.RegisteredObjectName(folded))
 }
 
 // ConfirmPassword checks the password of a user who is logged in already, before a sensitive change.
 // It takes the login name from the caller.
 func (s *Service) ConfirmPassword(ctx context.Context, caller identity.Caller, attempt Attempt) (Proof, error) {
 	attempt.LoginName = caller.Username
-	account := s.view.Account(caller.User)
+	account := s.config.View.Account(caller.User)
 	if account != nil && account.User.Subject() != caller.Subject {
 		account = nil
 	}
-	return s.checkPassword(ctx, account, caller.User, attempt)
+	return s.checkPassword(ctx, &trial{Attempt: attempt, first: byPassword, account: account}, caller.User)
 }
 
-// checkPassword hashes the password and records the attempt. If the account from the view is nil or cannot log in,
-// it reads the User called objectName from the API server. That finds someone who has just registered, and makes an
-// unknown name fail like a real one while the API server is down.
-func (s *Service) checkPassword(ctx context.Context, account *view.Account, objectName string, attempt Attempt) (proof Proof, err error) {
-	defer func() { s.reportAttempt(ctx, account, attempt, err) }()
-	if password.TooLong(attempt.Password) {
+// checkPassword hashes the password and decides the trial. A wrong password, an unknown name, and a disabled, locked
+// or passwordless account all cost the same slow hashes and get the same answer.
+//
+// If the account from the view is nil or cannot log in, it reads the User called objectName from the API server. That
+// finds someone who has just registered, and makes an unknown name fail like a real one while the API server is down.
+func (s *Service) checkPassword(ctx context.Context, t *trial, objectName string) (proof Proof, err error) {
+	defer func() { s.report(ctx, t, err) }()
+	if password.TooLong(t.Password) {
 		return Proof{}, identity.ErrRefused
 	}
 	for range maxHashes {
-		hash := hashToTry(account, s.now())
-		matched, err := s.config.Hashing.Verify(ctx, hash, attempt.Password)
+		hash := hashToTry(t.account, s.now())
+		matched, err := s.config.Hashing.Verify(ctx, hash, t.Password)
 		if err != nil {
 			return Proof{}, err
 		}
-		hashedAt := time.Now()
-		if !account.CanUsePassword(s.now()) {
-			newer, err := s.readNewerAccount(ctx, account, objectName, attempt.LoginName)
+		hashedAt := s.now()
+		if !t.account.CanUsePassword(s.now()) {
+			newer, err := s.readNewerAccount(ctx, t.account, objectName, t.LoginName)
 			if err != nil {
-				return Proof{}, delayRefusal(err, hashedAt)
+				return Proof{}, s.delayRefusal(err, hashedAt)
 			}
-			account = newer
+			t.account = newer
 			continue
 		}
-		proof, err := s.recordAttempt(ctx, account, attempt, func(record *credential.Record) (bool, error) {
+		t.isRight = func(record *credential.Record) (bool, error) {
 			if record.Hash != hash {
 				return false, errHashChanged
 			}
 			return matched, nil
-		})
+		}
+		proof, err := s.decide(ctx, t)
 		if errors.Is(err, errHashChanged) {
-			account = proof.Account
+			t.account = t.stored
 			continue
 		}
 		if err == nil && password.NeedsUpgrade(hash) {
-			s.upgradeHash(ctx, account, hash, attempt.Password)
+			s.upgradeHash(ctx, t.account, hash, t.Password)
 		}
-		return proof, delayRefusal(err, hashedAt)
+		return proof, s.delayRefusal(err, hashedAt)
 	}
 	return Proof{}, errKeepsChanging
 }
 
 // delayRefusal returns err, and first waits for the next refusalStep if it is a refusal.
-func delayRefusal(err error, since time.Time) error {
+func (s *Service) delayRefusal(err error, since time.Time) error {
 	if errors.Is(err, identity.ErrRefused) {
-		time.Sleep(refusalStep - time.Since(since)%refusalStep)
+		s.config.Clock.Sleep(refusalStep - s.config.Clock.Since(since)%refusalStep)
 	}
 	return err
 }
@@ -116,12 +131,15 @@ func (s *Service) readNewerAccount(ctx context.Context, known *view.Account, obj
 	if known != nil {
 		objectName = known.User.Name
 	}
-	account, err := facts.ReadAccount(ctx, s.config.Store, s.view, objectName)
+	account, err := s.readAccount(ctx, objectName)
 	if err != nil {
 		return nil, err
 	}
 	folded, _ := loginname.Fold(loginName)
-	if !account.CanUsePassword(s.now()) || (known == nil && !account.User.Registered()) || !slices.Contains(userspec.LoginNames(account.User), folded) {
+	if !account.CanUsePassword(s.now()) || !slices.Contains(userspec.LoginNames(account.User), folded) {
+		return nil, identity.ErrRefused
+	}
+	if known == nil && !account.User.Registered() {
 		return nil, identity.ErrRefused
 	}
 	return account, nil
@@ -133,7 +151,8 @@ func (s *Service) upgradeHash(ctx context.Context, account *view.Account, old, p
 	hash, err := s.config.Hashing.Hash(ctx, plain)
 	if err == nil {
 		_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
-			if replaced = record.Hash == old; replaced {
+			replaced = record.Hash == old
+			if replaced {
 				record.Hash = hash
 			}
 			return nil

@@ -6,7 +6,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
@@ -39,10 +38,12 @@ const (
 
 func newLoginCounter(registry prometheus.Registerer) *prometheus.CounterVec {
 	logins := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "keyturn_logins_total", Help: "Password checks, and logins by passkeys, by invitations and through providers, by the way they came and their result.",
+		Name: "keyturn_logins_total",
+		Help: "Password checks, and logins by passkeys, by invitations and through providers, by the way they came and their result.",
 	}, []string{"method", "result"})
 	// A series that starts at zero lets rate() see its first event.
-	for _, channel := range []Channel{ChannelToken, ChannelPage, ChannelBasic, ChannelVerify, ChannelAccount, ChannelUpstream, ChannelPasskey} {
+	channels := []Channel{ChannelToken, ChannelPage, ChannelBasic, ChannelVerify, ChannelAccount, ChannelUpstream, ChannelPasskey}
+	for _, channel := range channels {
 		for _, result := range []string{resultSucceeded, resultRefused, resultMFARequired, resultUnavailable} {
 			logins.WithLabelValues(string(channel), result)
 		}
@@ -52,58 +53,75 @@ func newLoginCounter(registry prometheus.Registerer) *prometheus.CounterVec {
 	return logins
 }
 
-func (s *Service) reportAttempt(ctx context.Context, account *view.Account, attempt Attempt, err error) {
-	record := audit.Record{Event: audit.LoginFailed, Client: attempt.Client, Method: string(attempt.Channel)}
-	if account != nil {
-		record.User = account.User.Name
-	}
-	if attempt.vouch != nil {
-		record.Provider = attempt.vouch.Provider
+// report counts and audits how a trial has ended.
+func (s *Service) report(ctx context.Context, t *trial, err error) {
+	record := t.failureRecord()
+	if t.account != nil {
+		record.User = t.account.User.Name
 	}
 	result := resultUnavailable
 	switch {
 	case err == nil:
-		record.Event, result = audit.LoginSucceeded, resultSucceeded
+		result = resultSucceeded
+		record.Event = audit.LoginSucceeded
 	case errors.Is(err, ErrCodeRequired):
-		record.Reason, result = resultMFARequired, resultMFARequired
+		result = resultMFARequired
+		record.Reason = resultMFARequired
 	case errors.Is(err, identity.ErrAudience):
-		record.Reason, result = "audience_not_permitted", resultRefused
-	case errors.Is(err, identity.ErrRefused):
-		record.Reason, result = s.refusalReason(account, attempt, err), resultRefused
+		result = resultRefused
+		record.Reason = "audience_not_permitted"
+	case errors.Is(err, identity.ErrRefused), errors.Is(err, ErrStaleToken), errors.Is(err, ErrChanged):
+		result = resultRefused
+		record.Reason = s.refusalReason(t, err)
 	}
-	s.logins.WithLabelValues(string(attempt.Channel), result).Inc()
+	s.logins.WithLabelValues(string(t.Channel), result).Inc()
 	if result != resultUnavailable {
 		s.config.Audit.Write(ctx, record)
 	}
 	if errors.Is(err, passkey.ErrCounter) {
-		s.config.Audit.Write(ctx, audit.Record{Event: audit.PasskeyCloneSuspected, User: record.User, Client: attempt.Client})
+		s.config.Audit.Write(ctx, audit.Record{Event: audit.PasskeyCloneSuspected, User: record.User, Client: t.Client})
 	}
 }
 
-// ReportInvitedLogin counts and audits the login of somebody who has just accepted an invitation.
-func (s *Service) ReportInvitedLogin(ctx context.Context, account *view.Account, client string) {
-	s.reportAttempt(ctx, account, Attempt{Client: client, Channel: ChannelInvitation}, nil)
+func (t *trial) failureRecord() audit.Record {
+	record := audit.Record{Event: audit.LoginFailed, Client: t.Client, Method: string(t.Channel)}
+	if t.provider != nil {
+		record.Provider = t.provider.Name
+	}
+	return record
 }
 
-// ReportRefusal counts and audits an attempt through a provider that was refused before it came to a User. The provider may be empty.
-func (s *Service) ReportRefusal(ctx context.Context, attempt Attempt, provider, reason string) {
-	s.logins.WithLabelValues(string(attempt.Channel), resultRefused).Inc()
-	s.config.Audit.Write(ctx, audit.Record{Event: audit.LoginFailed, Client: attempt.Client, Method: string(attempt.Channel), Provider: provider, Reason: reason})
+// reportStranger counts and audits a *Refusal that no User has a part in, and returns what the person may be told.
+// It leaves any other error as it is.
+func (s *Service) reportStranger(ctx context.Context, t *trial, err error) error {
+	refusal, isRefusal := errors.AsType[*Refusal](err)
+	if !isRefusal {
+		return err
+	}
+	record := t.failureRecord()
+	record.Reason = refusal.Reason
+	s.logins.WithLabelValues(string(t.Channel), resultRefused).Inc()
+	s.config.Audit.Write(ctx, record)
+	if refusal.Text == "" {
+		return identity.ErrRefused
+	}
+	return refusal
 }
 
 // refusalReason says why an attempt was refused. It goes into the audit log, and never to the client.
-func (s *Service) refusalReason(account *view.Account, attempt Attempt, refusal error) string {
+func (s *Service) refusalReason(t *trial, refusal error) string {
 	for cause, reason := range passkeyReasons {
 		if errors.Is(refusal, cause) {
 			return reason
 		}
 	}
-	switch now := s.now(); {
+	account, now := t.account, s.now()
+	switch {
 	case account == nil:
 		return "unknown_user"
 	case !account.User.ActiveAt(now):
 		return "disabled"
-	case attempt.firstFactor() == identity.Password && !attempt.byToken && !account.User.HasLocalPassword():
+	case t.first == byPassword && !account.User.HasLocalPassword():
 		return "passwordless"
 	case !account.CanLogIn(now) || account.Credentials == nil:
 		return "not_ready"

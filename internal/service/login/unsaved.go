@@ -7,6 +7,7 @@ import (
 	"github.com/maypok86/otter/v2"
 	"k8s.io/apimachinery/pkg/types"
 
+	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 )
 
@@ -21,14 +22,21 @@ type unsavedFailures struct {
 }
 
 func newUnsavedFailures(lockout credential.Lockout) *unsavedFailures {
-	return &unsavedFailures{lockout: lockout, byUser: otter.Must(&otter.Options[types.UID, []time.Time]{MaximumSize: maxUsersWithFailures})}
+	byUser := otter.Must(&otter.Options[types.UID, []time.Time]{MaximumSize: maxUsersWithFailures})
+	return &unsavedFailures{lockout: lockout, byUser: byUser}
+}
+
+// failuresOf counts an account's stored and unsaved failures together.
+func (s *Service) failuresOf(account *view.Account, now time.Time) int {
+	return account.Credentials.RecentFailures(s.config.Lockout, now) + s.unsaved.count(account.User.UID, now)
 }
 
 // add reports false if the User has as many as would lock the account, past which the number makes no difference.
 func (u *unsavedFailures) add(user types.UID, now time.Time) (added bool) {
 	u.update(user, func(times []time.Time) []time.Time {
 		times = slices.DeleteFunc(times, func(at time.Time) bool { return u.hasAged(at, now) })
-		if added = len(times) < u.lockout.Threshold; added {
+		added = len(times) < u.lockout.Threshold
+		if added {
 			times = append(times, now)
 		}
 		return times
@@ -61,7 +69,8 @@ func (u *unsavedFailures) hasAged(at, now time.Time) bool { return now.Sub(at) >
 // update gives change a copy, since count reads without a lock.
 func (u *unsavedFailures) update(user types.UID, change func([]time.Time) []time.Time) {
 	u.byUser.Compute(user, func(times []time.Time, _ bool) ([]time.Time, otter.ComputeOp) {
-		if times = change(slices.Clone(times)); len(times) == 0 {
+		times = change(slices.Clone(times))
+		if len(times) == 0 {
 			return nil, otter.InvalidateOp
 		}
 		return times, otter.WriteOp

@@ -1,7 +1,9 @@
-// Package openid decides whether an app gets a code, and redeems it.
+// Package openid decides whether an app gets a code. It has the whole of an OpenID provider's flows: authorize, consent,
+// redemption, device, introspection and end-session. Each returns an outcome, which package webhook renders.
 package openid
 
 import (
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -9,6 +11,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/audience"
+	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -36,7 +39,7 @@ type Service struct {
 	config  Config
 	signIns *prometheus.CounterVec
 	// These limit each User.
-	signInLimits, wrongUserCodes *ratelimit.Table[string]
+	signInLimits, consentLimits, wrongUserCodes *ratelimit.Table[string]
 	// These limit each code.
 	codeLimits, pollLimits *ratelimit.Table[string]
 }
@@ -47,8 +50,21 @@ func New(config Config) *Service {
 		config:         config,
 		signIns:        newSignInCounter(config.Metrics),
 		signInLimits:   ratelimit.NewTable[string](),
+		consentLimits:  ratelimit.NewTable[string](),
 		wrongUserCodes: ratelimit.NewTable[string](),
 		codeLimits:     ratelimit.NewTable[string](),
 		pollLimits:     ratelimit.NewTable[string](),
 	}
+}
+
+// HasApp reports whether a valid OAuthClient has that ID.
+func (s *Service) HasApp(id string) bool {
+	_, err := s.config.View.Client(id)
+	return err == nil
+}
+
+// IsAppOrigin reports whether the scripts of some public client run at an origin.
+func (s *Service) IsAppOrigin(origin string) bool {
+	runsThere := func(app *oauthclient.Client) bool { return app.RunsAt(origin) }
+	return origin != "" && slices.ContainsFunc(s.config.View.Clients(), runsThere)
 }

@@ -11,7 +11,8 @@ import (
 const maxPendingPerUser = 100
 
 func (s *Service) pastCaps(sessions []*session.Session) []*session.Session {
-	return session.PastCaps(sessions, session.Caps{Logins: s.config.MaxSessionsPerUser, Apps: s.config.MaxAppSessionsPerUser, Codes: maxPendingPerUser})
+	caps := session.Caps{Logins: s.config.MaxSessionsPerUser, Apps: s.config.MaxAppSessionsPerUser, Codes: maxPendingPerUser}
+	return session.PastCaps(sessions, caps)
 }
 
 // enforceCaps ends a User's Sessions past the caps. The view only says whether to look, counting the Session that

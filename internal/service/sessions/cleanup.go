@@ -33,7 +33,8 @@ func newUserQueue() userQueue {
 // Run cleans up Sessions until ctx ends. It ends those that are over a User's cap and those that undoing an edit
 // could revive, and stores the last use of cookies.
 func (s *Service) Run(ctx context.Context) {
-	if wait.PollUntilContextCancel(ctx, cleanupDelay, true, func(context.Context) (bool, error) { return s.config.View.Loaded(), nil }) != nil {
+	isLoaded := func(context.Context) (bool, error) { return s.config.View.Loaded(), nil }
+	if wait.PollUntilContextCancel(ctx, cleanupDelay, true, isLoaded) != nil {
 		return
 	}
 	var workers sync.WaitGroup

@@ -49,7 +49,7 @@ func (s *Service) mayNeedLogoutToken(one *session.Session, reason session.Reason
 
 // EndApps ends those of a User's sign-ins to apps that match. It lists them anew, since the view may lack one.
 func (s *Service) EndApps(ctx context.Context, user string, matches func(*session.Session) bool) error {
-	if err := s.SpendRead(toEndApps, user); err != nil {
+	if err := s.spendRead(toEndApps, user); err != nil {
 		return err
 	}
 	listed, err := s.listSessions(ctx, user)
@@ -68,7 +68,8 @@ func (s *Service) Revoke(ctx context.Context, raw string, app *oauthclient.Clien
 	access, err := token.Verify(raw, s.config.Issuer, s.config.View.Keys())
 	isAccessToken := err == nil
 	if isAccessToken {
-		if name = access.Session; name == "" {
+		name = access.Session
+		if name == "" {
 			return ErrNoSession
 		}
 	} else if refresh, err := s.config.Authenticator.VerifyOpaque(token.Refresh, raw); err == nil {
@@ -89,8 +90,8 @@ func (s *Service) Revoke(ctx context.Context, raw string, app *oauthclient.Clien
 	return s.End(ctx, one, session.ReasonRevoked)
 }
 
-// SessionOfHint is the Session that an ID token came from, or nil if that has ended.
-func (s *Service) SessionOfHint(ctx context.Context, hint token.ID) (*session.Session, error) {
+// OfHint is the Session that an ID token came from, or nil if that has ended.
+func (s *Service) OfHint(ctx context.Context, hint token.ID) (*session.Session, error) {
 	one, err := s.findSession(ctx, hint.Session, authn.OwnBudget)
 	if one == nil || one.App == nil || one.App.Client != hint.Audience || !one.Issued(&hint.Access) {
 		return nil, err

@@ -11,7 +11,6 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
-	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
 	"keyturn.dev/keyturn/internal/rules/session"
@@ -27,14 +26,9 @@ const (
 	refreshWait        = 2 * time.Second
 )
 
-// ReplayError means that a code or a replaced refresh token of that Session has come again, from a party that could have used it first.
-type ReplayError struct{ *session.Session }
-
-func (ReplayError) Error() string { return "a code or a replaced refresh token was used again" }
-
 // Refresh trades a refresh token for its successor and a new access token. An app's token works only for that app.
 // Any other works whoever asks, and only for its Session's audience.
-func (s *Service) Refresh(ctx context.Context, raw string, ask Ask) (tokens.Issued, error) {
+func (s *Service) Refresh(ctx context.Context, raw string, ask TokenRequest) (tokens.Issued, error) {
 	presented, err := s.config.Authenticator.VerifyOpaque(token.Refresh, raw)
 	if err != nil {
 		return tokens.Issued{}, err
@@ -43,58 +37,28 @@ func (s *Service) Refresh(ctx context.Context, raw string, ask Ask) (tokens.Issu
 	if secret == nil {
 		return tokens.Issued{}, token.ErrNoServerSecret
 	}
-	if s.config.View.HasEnded(presented.Session) {
-		return tokens.Issued{}, identity.ErrRefused
-	}
-	known := s.config.View.Session(presented.Session)
-	if isOtherApps(known, ask.App) && !hasIDOf(known, ask.App) {
-		return tokens.Issued{}, ErrOtherApp
-	}
-	// A replaced token skips the limit. It ends its Session, and a thief must not delay that by using the limit up.
-	if known == nil || !s.isReplaced(presented, known) {
-		if err := s.waitForRefreshLimit(ctx, presented.Session); err != nil {
-			return tokens.Issued{}, err
-		}
+	if err := s.admitRefresh(ctx, presented, ask.App); err != nil {
+		return tokens.Issued{}, err
 	}
 	successor := secret.Successor(presented)
 	record := audit.Record{Event: audit.SessionRefreshed, Session: presented.Session, Client: ask.From.Address}
 
 	var issued tokens.Issued
-	err = s.config.Store.UpdateSession(ctx, presented.Session, func(spec *v1alpha1.SessionSpec) error {
+	err = s.config.Store.UpdateSession(ctx, presented.Session, func(spec *v1alpha1.SessionSpec) (err error) {
 		record.User = spec.User
-		one := session.From(presented.Session, spec)
-		switch {
-		case one == nil:
-			return identity.ErrRefused
-		case isOtherApps(one, ask.App) && hasIDOf(one, ask.App):
-			return cmp.Or(s.checkClientIsCurrent(ctx, ask.App), ErrOtherApp)
-		case isOtherApps(one, ask.App):
-			return ErrOtherApp
-		case one.App != nil:
-			record.App = one.App.Client
-		}
-		now := s.config.Now()
-		// A replay ends even a suspended Session, so this comes before the question whether it is live.
-		switch {
-		case one.SecretHash.Equal(token.HashOf(raw)):
-			spec.SecretHash, spec.Refreshes, spec.LastUsedAt = StoredHash(successor), successor.Refreshes, metav1.NewMicroTime(now)
-		case one.SecretHash.Equal(token.HashOf(successor.Raw)) && max(0, now.Sub(one.LastUsedAt)) < s.config.RefreshGrace:
-			// The token was replaced a moment ago, by a second tab or a request whose reply was lost. Return the same successor.
-		case presented.Refreshes < spec.Refreshes:
-			return ReplayError{one}
-		default:
-			return identity.ErrRefused
-		}
-		caller, err := s.config.Authenticator.SessionCaller(ctx, one)
-		if err != nil {
+		stored := session.From(presented.Session, spec)
+		if err := s.checkHolder(ctx, stored, ask.App); err != nil {
 			return err
 		}
-		s.config.Authenticator.MarkUsed(s.config.View.Session(one.HangsOn()), now)
-		// Signing comes before the write, so that a failure does not use the token up.
-		issued, err = s.signAgain(caller, one, ask)
-		if errors.Is(err, identity.ErrRefused) && one.App != nil {
-			return cmp.Or(s.checkClientIsCurrent(ctx, ask.App), err)
+		if stored.App != nil {
+			record.App = stored.App.Client
 		}
+		// A replay ends even a suspended Session, so this comes before the question whether it is live.
+		if err := s.rotate(spec, stored, presented, successor); err != nil {
+			return err
+		}
+		// Signing comes before the write, so that a failure does not use the token up.
+		issued, err = s.signIfLive(ctx, stored, ask)
 		return err
 	})
 	if err := s.FinishUpdate(ctx, err, record, audit.RefreshTokenReused); err != nil {
@@ -102,6 +66,64 @@ func (s *Service) Refresh(ctx context.Context, raw string, ask Ask) (tokens.Issu
 	}
 	issued.Refresh = successor.Raw
 	return issued, nil
+}
+
+// admitRefresh refuses what the view alone can refuse, and applies the rate limit.
+func (s *Service) admitRefresh(ctx context.Context, presented token.Opaque, app *oauthclient.Client) error {
+	known := s.config.View.Session(presented.Session)
+	switch {
+	case s.config.View.HasEnded(presented.Session):
+		return identity.ErrRefused
+	case isOtherApps(known, app) && !hasIDOf(known, app):
+		return ErrOtherApp
+	case known != nil && s.isReplaced(presented, known):
+		return nil // it ends its Session, and a thief must not delay that by using the limit up
+	}
+	return s.waitForRefreshLimit(ctx, presented.Session)
+}
+
+// checkHolder refuses a Session that is nil, or belongs to another app.
+func (s *Service) checkHolder(ctx context.Context, stored *session.Session, app *oauthclient.Client) error {
+	switch {
+	case stored == nil:
+		return identity.ErrRefused
+	case isOtherApps(stored, app) && hasIDOf(stored, app):
+		return cmp.Or(s.checkClientIsCurrent(ctx, app), ErrOtherApp)
+	case isOtherApps(stored, app):
+		return ErrOtherApp
+	}
+	return nil
+}
+
+// rotate puts the successor into a Session whose current token was presented.
+func (s *Service) rotate(spec *v1alpha1.SessionSpec, stored *session.Session, presented, successor token.Opaque) error {
+	now := s.config.Now()
+	isWithinGrace := max(0, now.Sub(stored.LastUsedAt)) < s.config.RefreshGrace
+	switch {
+	case stored.SecretHash.Equal(token.HashOf(presented.Raw)):
+		spec.SecretHash = StoredHash(successor)
+		spec.Refreshes = successor.Refreshes
+		spec.LastUsedAt = metav1.NewMicroTime(now)
+		return nil
+	case stored.SecretHash.Equal(token.HashOf(successor.Raw)) && isWithinGrace:
+		return nil // it was replaced a moment ago, by a second tab or a request whose reply was lost
+	case presented.Refreshes < stored.Refreshes:
+		return ReplayError{stored}
+	}
+	return identity.ErrRefused
+}
+
+func (s *Service) signIfLive(ctx context.Context, stored *session.Session, ask TokenRequest) (tokens.Issued, error) {
+	caller, err := s.config.Authenticator.SessionCaller(ctx, stored)
+	if err != nil {
+		return tokens.Issued{}, err
+	}
+	s.config.Authenticator.MarkUsed(s.config.View.Session(stored.HangsOn()), s.config.Now())
+	issued, err := s.signAgain(caller, stored, ask)
+	if errors.Is(err, identity.ErrRefused) && stored.App != nil {
+		return tokens.Issued{}, cmp.Or(s.checkClientIsCurrent(ctx, ask.App), err)
+	}
+	return issued, err
 }
 
 // checkClientIsCurrent comes before a refusal that rests on the view's client. Its error means "try again".
@@ -114,13 +136,13 @@ func (s *Service) checkClientIsCurrent(ctx context.Context, known *oauthclient.C
 }
 
 // hasIDOf reports whether an app's Session is of a client with that app's ID, which may have been deleted and made again.
-func hasIDOf(one *session.Session, app *oauthclient.Client) bool {
-	return app != nil && app.ID == one.App.Client
+func hasIDOf(stored *session.Session, app *oauthclient.Client) bool {
+	return app != nil && app.ID == stored.App.Client
 }
 
 // isOtherApps reports whether a Session belongs to an app, and not to this one. Both may be nil.
-func isOtherApps(one *session.Session, app *oauthclient.Client) bool {
-	return one != nil && one.App != nil && !one.BelongsTo(app)
+func isOtherApps(stored *session.Session, app *oauthclient.Client) bool {
+	return stored != nil && stored.App != nil && !stored.BelongsTo(app)
 }
 
 func (s *Service) isReplaced(presented token.Opaque, known *session.Session) bool {
@@ -129,11 +151,12 @@ func (s *Service) isReplaced(presented token.Opaque, known *session.Session) boo
 }
 
 // signAgain makes the tokens of a refresh. If the user has lost the Session's own audience, the client must log in again.
-func (s *Service) signAgain(caller identity.Caller, one *session.Session, ask Ask) (issued tokens.Issued, err error) {
-	audience := one.Audience
+func (s *Service) signAgain(caller identity.Caller, stored *session.Session, ask TokenRequest) (issued tokens.Issued, err error) {
+	audience := stored.Audience
 	switch {
-	case one.App != nil:
-		if audience, err = s.AudienceFor(one, ask); err == nil {
+	case stored.App != nil:
+		audience, err = s.AudienceFor(stored, ask)
+		if err == nil {
 			issued, err = s.config.Signer.ForApp(caller, audience, "", cmp.Or(ask.Scopes, caller.Scopes))
 		}
 	case ask.Audience != "" && s.config.Audiences.Canonical(ask.Audience) != audience:
@@ -141,7 +164,7 @@ func (s *Service) signAgain(caller identity.Caller, one *session.Session, ask As
 	default:
 		issued, err = s.config.Signer.Access(caller, audience)
 	}
-	if errors.Is(err, identity.ErrAudience) && audience == one.Audience {
+	if errors.Is(err, identity.ErrAudience) && audience == stored.Audience {
 		return tokens.Issued{}, identity.ErrRefused
 	}
 	return issued, err
@@ -168,63 +191,16 @@ func (s *Service) InspectRefresh(ctx context.Context, raw string) (identity.Call
 	if err != nil {
 		return identity.Caller{}, token.Access{}, err
 	}
-	one, err := s.Read(ctx, presented.Session, authn.OwnBudget)
+	stored, err := s.Read(ctx, presented.Session, authn.OwnBudget)
 	if err != nil {
 		return identity.Caller{}, token.Access{}, err
 	}
-	caller, err := s.config.Authenticator.SessionCaller(ctx, one)
+	caller, err := s.config.Authenticator.SessionCaller(ctx, stored)
 	if err != nil {
 		return identity.Caller{}, token.Access{}, err
 	}
-	if !one.SecretHash.Equal(token.HashOf(raw)) || !s.config.Authenticator.MayHold(caller, one.Audience) {
+	if !stored.SecretHash.Equal(token.HashOf(raw)) || !s.config.Authenticator.MayHold(caller, stored.Audience) {
 		return identity.Caller{}, token.Access{}, identity.ErrRefused
 	}
-	return caller, token.NewAccess(one.Audience, one.Name, one.LastUsedAt, caller.NotAfter), nil
+	return caller, token.NewAccess(stored.Audience, stored.Name, stored.LastUsedAt, caller.NotAfter), nil
 }
-
-// Ask is who asks for tokens, and for what.
-type Ask struct {
-	// App is the client that has authenticated, or nil.
-	App *oauthclient.Client
-	// Audience is as the request wrote it, and Scopes are none if it named none. Both default to the Session's.
-	Audience string
-	// Resource is an app's other way to name the audience. If both are set, they are the same.
-	Resource string
-	Scopes   identity.Scopes
-	From     identity.Peer
-}
-
-// FinishUpdate audits a redemption or a refresh that ended in err, and ends the Session if its code or token was reused.
-func (s *Service) FinishUpdate(ctx context.Context, err error, record audit.Record, reuse audit.Event) error {
-	switch replay, isReplay := errors.AsType[ReplayError](err); {
-	case isReplay:
-		record.Event = reuse
-		s.config.Audit.Write(ctx, record)
-		if err := s.End(context.WithoutCancel(ctx), replay.Session, session.ReasonReused); err != nil {
-			return err
-		}
-		return identity.ErrRefused
-	case errors.Is(err, store.ErrGone):
-		s.config.View.MarkEnded(record.Session)
-		return identity.ErrRefused
-	case err == nil:
-		s.config.Audit.Write(ctx, record)
-	}
-	return err
-}
-
-// AudienceFor lets an app ask for any of its audiences, unless the user was asked about one in particular.
-func (s *Service) AudienceFor(one *session.Session, ask Ask) (string, error) {
-	asked := cmp.Or(ask.Audience, ask.Resource)
-	if asked == "" {
-		return one.Audience, nil
-	}
-	audience, err := s.config.Audiences.ForApp(ask.App, asked)
-	if err == nil && (ask.App.RequireConsent || one.App.Consented) && audience != one.Audience && audience != ask.App.ID {
-		return "", identity.ErrAudience
-	}
-	return audience, err
-}
-
-// ErrOtherApp refuses a code or a token that another client sends.
-var ErrOtherApp = errors.New("the code or token was issued to another client")

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/cluster/facts"
 	"keyturn.dev/keyturn/internal/rules/session"
-	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/authn"
 )
 
@@ -18,9 +18,8 @@ const readsPerMinute = 300
 
 // Each purpose has its own limit, so that an app with the user's token cannot use up that of a logout.
 const (
-	toFindSession    = "find "
-	toEndApps        = "end "
-	ToConfirmConsent = "consent "
+	toFindSession = "find "
+	toEndApps     = "end "
 )
 
 var errTooManyReads = errors.New("one User's Sessions are being read too often")
@@ -55,7 +54,7 @@ func (s *Service) listSessions(ctx context.Context, user string) (list []storedS
 	return list, nil
 }
 
-func (s *Service) SpendRead(purpose, user string) error {
+func (s *Service) spendRead(purpose, user string) error {
 	if !s.readLimits.Of(purpose+user, readsPerMinute, time.Minute).AllowN(s.config.Now(), 1) {
 		return errTooManyReads
 	}
@@ -70,7 +69,7 @@ func (s *Service) findSession(ctx context.Context, name string, budget authn.Loo
 	return s.Read(ctx, name, budget)
 }
 
-// Read is nil for a Session that has ended.
+// Read asks the API server for a Session, and is nil for one that has ended. One that the view lacks costs the budget a look-up.
 func (s *Service) Read(ctx context.Context, name string, budget authn.LookupBudget) (*session.Session, error) {
 	if s.config.View.HasEnded(name) {
 		return nil, nil
@@ -80,32 +79,9 @@ func (s *Service) Read(ctx context.Context, name string, budget authn.LookupBudg
 			return nil, err
 		}
 	}
-	stored, err := s.config.Store.Session(ctx, name)
-	if err != nil {
-		return nil, err
-	}
-	if stored == nil {
+	stored, err := facts.ReadSession(ctx, s.config.Store, name)
+	if stored == nil && err == nil {
 		s.config.View.MarkEnded(name)
-		return nil, nil
 	}
-	return session.From(name, &stored.Spec), nil
-}
-
-// OwnSession finds a Session of that User by a name that the user gave. It is nil if there is none.
-func (s *Service) OwnSession(ctx context.Context, user, name string) (*session.Session, error) {
-	one := s.config.View.Session(name)
-	if one == nil && token.IsSessionName(name) {
-		if err := s.SpendRead(toFindSession, user); err != nil {
-			return nil, err
-		}
-		stored, err := s.config.Store.Session(ctx, name)
-		if stored == nil {
-			return nil, err
-		}
-		one = session.From(name, &stored.Spec)
-	}
-	if one == nil || one.User != user {
-		return nil, nil
-	}
-	return one, nil
+	return stored, err
 }

@@ -61,13 +61,17 @@ func (s *Assertions) For(audience string, caller *identity.Caller) (string, erro
 	}
 	now, span := s.now(), min(life, maxLife)
 	// Renewal comes a fifth early, so that an app never gets an assertion in its last moments.
-	expiry, renewAt := now.Add(span), now.Add(span-span/5).Truncate(time.Second)
+	renewAt := now.Add(span - span/5).Truncate(time.Second)
+	expiry := now.Add(span)
 	who := holder{audience: audience, subject: caller.Subject, methods: caller.Login.Methods}
 	if !caller.NotAfter.IsZero() && caller.NotAfter.Before(expiry) {
-		expiry, renewAt, who.notAfter = caller.NotAfter, caller.NotAfter, caller.NotAfter.Unix()
+		expiry = caller.NotAfter
+		renewAt = caller.NotAfter
+		who.notAfter = caller.NotAfter.Unix()
 	}
 	isCurrent := func(a *assertion) bool {
-		return a != nil && a.keyID == key.ID && now.Before(a.renewAt) && a.signedAt.Sub(now) < time.Second && a.identity.Equal(caller.Identity)
+		return a != nil && a.keyID == key.ID && now.Before(a.renewAt) &&
+			a.signedAt.Sub(now) < time.Second && a.identity.Equal(caller.Identity)
 	}
 	if known, _ := s.cache.GetIfPresent(who); isCurrent(known) {
 		return known.jwt, known.err

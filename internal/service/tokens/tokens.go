@@ -2,7 +2,6 @@
 package tokens
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -49,16 +48,6 @@ type Issued struct {
 	Scope *string
 }
 
-// ForMachine signs a token for an APIKey or a ServiceAccount. It makes no Session.
-func (s *Signer) ForMachine(ctx context.Context, caller identity.Caller, audience string, client identity.Peer) (Issued, error) {
-	audience = s.config.Audiences.Canonical(audience)
-	issued, err := s.Access(caller, audience)
-	if err == nil {
-		s.config.Audit.Write(ctx, audit.Record{Event: audit.MachineTokenIssued, Subject: caller.Subject, Audience: audience, Client: client.Address})
-	}
-	return issued, err
-}
-
 // expiry lets a token outlive neither its key nor the credential that it came from.
 func (s *Signer) expiry(caller identity.Caller, now time.Time, keyLife time.Duration) time.Time {
 	expiry := now.Add(max(time.Second, min(s.config.AccessTokenTTL, keyLife)))
@@ -94,7 +83,8 @@ func (s *Signer) ForApp(caller identity.Caller, audience, nonce string, scopes i
 	wantsID := caller.Scopes.HasAll(identity.ScopeOpenID)
 	caller.Scopes = scopes
 	issued, err := s.Access(caller, audience)
-	if issued.Scope = new(scopes.String()); err != nil || !wantsID {
+	issued.Scope = new(scopes.String())
+	if err != nil || !wantsID {
 		return issued, err
 	}
 	key, maxLife := s.config.View.Keys().AsymmetricSigner(caller.App)
@@ -102,8 +92,12 @@ func (s *Signer) ForApp(caller identity.Caller, audience, nonce string, scopes i
 		return Issued{}, ErrNoSigningKey
 	}
 	now := s.config.Now()
-	if issued.ID, err = token.SignID(key, s.config.Issuer, nonce, caller, now, s.expiry(caller, now, maxLife)); err != nil {
+	issued.ID, err = token.SignID(key, s.config.Issuer, nonce, caller, now, s.expiry(caller, now, maxLife))
+	if err != nil {
 		return Issued{}, fmt.Errorf("signing for %s: %w", caller.Subject, err)
 	}
 	return issued, nil
 }
+
+// JWKS is the document with the public keys, and how long a verifier may keep it.
+func (s *Signer) JWKS() (document []byte, maxAge time.Duration) { return s.config.View.Keys().JWKS() }
