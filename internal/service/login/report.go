@@ -94,8 +94,8 @@ func (t *trial) failureRecord() audit.Record {
 // reportStranger counts and audits a *Refusal that no User has a part in, and returns what the person may be told.
 // It leaves any other error as it is.
 func (s *Service) reportStranger(ctx context.Context, t *trial, err error) error {
-	refusal, isRefusal := errors.AsType[*Refusal](err)
-	if !isRefusal {
+	var refusal *Refusal
+	if !errors.As(err, &refusal) {
 		return err
 	}
 	record := t.failureRecord()
