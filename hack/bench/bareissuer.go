@@ -40,7 +40,8 @@ func (b *bareIssuer) copyAnAppSession(ctx context.Context) error {
 		return errors.New("no app has a Session")
 	}
 	b.sample = &list.Items[i]
-	b.sample.ResourceVersion, b.sample.ManagedFields = "", nil
+	b.sample.ResourceVersion = ""
+	b.sample.ManagedFields = nil
 	return nil
 }
 

@@ -29,7 +29,8 @@ func (b *bench) burst(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("16 threads, %v: %d logins and %d turned away, %.0f MiB at the peak\n", flags, logins.Requests-logins.Failures, logins.Failures, peak)
+		fmt.Printf("16 threads, %v: %d logins and %d turned away, %.0f MiB at the peak\n",
+			flags, logins.Requests-logins.Failures, logins.Failures, peak)
 		if flags[0] == limit {
 			atMost("peak MiB resident", peak, limitMiB)
 		}

@@ -29,10 +29,12 @@ func (b *bench) decisions(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	tokens, cel := b.usual.bearer(server.CheckURL, rolePath), b.usual.bearer(server.CheckURL, celPath)
+	tokens := b.usual.bearer(server.CheckURL, rolePath)
+	cel := b.usual.bearer(server.CheckURL, celPath)
 	cookies := question{url: tokens.url, path: rolePath, header: "Cookie", prefix: site.DefaultCookieName + "=", values: b.usual.cookies}
 	apiKey := question{url: tokens.url, path: rolePath, header: "X-API-Key", values: []string{b.usual.apiKey}}
-	asserted, external := tokens.under(assertionPolicy), tokens.under(externalPolicy)
+	asserted := tokens.under(assertionPolicy)
+	external := tokens.under(externalPolicy)
 	external.values = externalTokens
 	err = b.usual.bearer(server.CheckURL, forbiddenPath).expect(ctx, b.usual.tokens[0], http.StatusForbidden)
 	for _, q := range []question{tokens, cel, cookies, apiKey, asserted, external} {
@@ -43,9 +45,12 @@ func (b *bench) decisions(ctx context.Context) error {
 	}
 
 	bare := b.wrk("bare handler", bareProcess, b.usual.bearer("http://"+address, rolePath), *duration)
-	withToken, withCEL := b.wrk("5,000 tokens", server.Process, tokens, *duration), b.wrk("a rule with CEL", server.Process, cel, *duration)
-	withCookie, withKey := b.wrk("cookie", server.Process, cookies, *duration), b.wrk("API key", server.Process, apiKey, *duration)
-	withAssertion, withExternal := b.wrk("with an assertion", server.Process, asserted, *duration), b.wrk("5,000 outside tokens", server.Process, external, *duration)
+	withToken := b.wrk("5,000 tokens", server.Process, tokens, *duration)
+	withCEL := b.wrk("a rule with CEL", server.Process, cel, *duration)
+	withCookie := b.wrk("cookie", server.Process, cookies, *duration)
+	withKey := b.wrk("API key", server.Process, apiKey, *duration)
+	withAssertion := b.wrk("with an assertion", server.Process, asserted, *duration)
+	withExternal := b.wrk("5,000 outside tokens", server.Process, external, *duration)
 	if err := b.showEveryToken(ctx, server, asserted); err != nil {
 		return err
 	}
@@ -82,7 +87,8 @@ func (b *bench) firstSight(ctx context.Context) error {
 		return err
 	}
 	q := b.usual.bearer(server.CheckURL, rolePath)
-	if q.values, err = b.usual.sign(40_000); err != nil {
+	q.values, err = b.usual.sign(40_000)
+	if err != nil {
 		return err
 	}
 	fresh := b.wrk("tokens never seen before", nil, q, length)

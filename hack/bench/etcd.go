@@ -60,10 +60,12 @@ func (w *bulkWriter) create(ctx context.Context, object client.Object) error {
 	}
 	var operation etcdOperation
 	operation.Put.Key = fmt.Appendf(nil, "/registry/%s/%s/%s", folder, object.GetNamespace(), object.GetName())
-	if operation.Put.Value, err = json.Marshal(object); err != nil {
+	operation.Put.Value, err = json.Marshal(object)
+	if err != nil {
 		return err
 	}
-	if w.pending = append(w.pending, operation); len(w.pending) < maxTransaction {
+	w.pending = append(w.pending, operation)
+	if len(w.pending) < maxTransaction {
 		return nil
 	}
 	return w.flush(ctx)

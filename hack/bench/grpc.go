@@ -23,7 +23,8 @@ type alwaysAllow struct {
 
 func (alwaysAllow) Check(context.Context, *authv3.CheckRequest) (*authv3.CheckResponse, error) {
 	ok := &authv3.OkHttpResponse{}
-	for _, name := range []string{"x-auth-request-user", "x-auth-request-preferred-username", "x-auth-request-email", "x-auth-request-groups"} {
+	names := []string{"x-auth-request-user", "x-auth-request-preferred-username", "x-auth-request-email", "x-auth-request-groups"}
+	for _, name := range names {
 		ok.Headers = append(ok.Headers, &corev3.HeaderValueOption{Header: &corev3.HeaderValue{Key: name, Value: "user-123"}})
 	}
 	return &authv3.CheckResponse{Status: &status.Status{}, HttpResponse: &authv3.CheckResponse_OkResponse{OkResponse: ok}}, nil
@@ -87,7 +88,8 @@ func (b *bench) grpc(ctx context.Context) error {
 			return generate(ctx, onLoadCore, b.child("grpc-load", address, b.usual.namespace+"/app-0", values)...)
 		}}
 	}
-	bare, keyturn := against("always allow", bareProcess, address), against("Keyturn", server.Process, server.Addrs.GRPC)
+	bare := against("always allow", bareProcess, address)
+	keyturn := against("Keyturn", server.Process, server.Addrs.GRPC)
 	if err := race(ctx, bare, keyturn); err != nil {
 		return err
 	}

@@ -30,7 +30,13 @@ type question struct {
 }
 
 func (in *install) bearer(base, path string) question {
-	return question{url: base + "/check/forward/" + in.namespace + "/app-0", path: path, header: "Authorization", prefix: "Bearer ", values: in.tokens}
+	return question{
+		url:    base + "/check/forward/" + in.namespace + "/app-0",
+		path:   path,
+		header: "Authorization",
+		prefix: "Bearer ",
+		values: in.tokens,
+	}
 }
 
 // under asks about another policy.
@@ -44,7 +50,12 @@ func (q question) headers() map[string]string {
 	if q.path == "" {
 		return nil
 	}
-	return map[string]string{"X-Forwarded-Method": "GET", "X-Forwarded-Proto": "http", "X-Forwarded-Host": "app.example.test", "X-Forwarded-Uri": q.path}
+	return map[string]string{
+		"X-Forwarded-Method": "GET",
+		"X-Forwarded-Proto":  "http",
+		"X-Forwarded-Host":   "app.example.test",
+		"X-Forwarded-Uri":    q.path,
+	}
 }
 
 // ask returns the status for one credential. It is an error if an allow names no user.

@@ -25,7 +25,8 @@ const importedUsers = 10_000
 var waysToApply = []string{
 	`kubectl apply -n keyturn -f users.yaml`,
 	`kubectl apply -n keyturn --server-side -f users.yaml`,
-	`awk '/^---$/ {n++} {print > ("part-" n % 8 ".yaml")}' users.yaml; ls part-*.yaml | xargs -P 8 -n 1 kubectl apply -n keyturn --server-side -f`,
+	`awk '/^---$/ {n++} {print > ("part-" n % 8 ".yaml")}' users.yaml; ` +
+		`ls part-*.yaml | xargs -P 8 -n 1 kubectl apply -n keyturn --server-side -f`,
 }
 
 // imports times each way of applying an import, on a control plane of its own with the controller running.
@@ -56,12 +57,15 @@ func (b *bench) applyImport(ctx context.Context, export, script string) error {
 	defer b.stopAll()
 	in := &install{plane: plane, namespace: "keyturn"}
 	kubectl, toolErr := stack.Tool(ctx, "kubectl")
-	if err := errors.Join(toolErr, plane.CreateNamespace(ctx, in.namespace), b.start(ctx, stack.NewController(b.options(in, nil)).Process)); err != nil {
+	controller := stack.NewController(b.options(in, nil))
+	if err := errors.Join(toolErr, plane.CreateNamespace(ctx, in.namespace), b.start(ctx, controller.Process)); err != nil {
 		return err
 	}
 	shell := func(script string) error {
 		command := exec.CommandContext(ctx, "sh", "-ec", script)
-		command.Dir, command.Stdin, command.Stderr = dir, strings.NewReader(export), os.Stderr
+		command.Dir = dir
+		command.Stdin = strings.NewReader(export)
+		command.Stderr = os.Stderr
 		command.Env = append(os.Environ(), "KUBECONFIG="+plane.Kubeconfig, "PATH="+filepath.Dir(kubectl)+":"+os.Getenv("PATH"))
 		return command.Run()
 	}
@@ -69,7 +73,8 @@ func (b *bench) applyImport(ctx context.Context, export, script string) error {
 	if err := shell(b.keyturn + " import - >users.yaml 2>report"); err != nil {
 		return err
 	}
-	converted, started := time.Since(started), time.Now()
+	converted := time.Since(started)
+	started = time.Now()
 	if err := shell(script); err != nil {
 		return err
 	}
@@ -77,7 +82,8 @@ func (b *bench) applyImport(ctx context.Context, export, script string) error {
 	if err := in.waitUntilUsersAreReady(ctx); err != nil {
 		return err
 	}
-	fmt.Printf("%s\n  converted in %.1f s, applied in %.0f s, every User Ready after %.0f s\n", script, converted.Seconds(), applied.Seconds(), time.Since(started).Seconds())
+	fmt.Printf("%s\n  converted in %.1f s, applied in %.0f s, every User Ready after %.0f s\n",
+		script, converted.Seconds(), applied.Seconds(), time.Since(started).Seconds())
 	return nil
 }
 

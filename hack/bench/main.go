@@ -20,7 +20,8 @@ import (
 )
 
 var (
-	only     = flag.String("only", "check,first,grpc,proxies,logins,sign-ins,revocation,guessing,scale,burst,controller", "the parts to run")
+	only = flag.String("only", "check,first,grpc,proxies,logins,sign-ins,revocation,guessing,scale,burst,controller",
+		"the parts to run")
 	runs     = flag.Int("runs", 5, "runs of each load, taken in turn; the median counts")
 	duration = flag.Duration("duration", 3*time.Second, "length of one run, in whole seconds")
 	rivals   = flag.String("rivals", "", "for the part paired: paths of other builds of keyturn, joined by commas")
@@ -52,7 +53,8 @@ func main() {
 	} else {
 		err = run(ctx)
 	}
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
@@ -67,26 +69,42 @@ func run(ctx context.Context) (err error) {
 		name string
 		run  func(context.Context) error
 	}{
-		{"check", b.decisions}, {"first", b.firstSight}, {"grpc", b.grpc}, {"proxies", b.proxies}, {"logins", b.logins}, {"sign-ins", b.signIns},
-		{"revocation", b.revocation}, {"guessing", b.guessing}, {"scale", b.scale}, {"burst", b.burst}, {"controller", b.controller},
-		{"paired", b.paired}, {"import", b.imports}, {"ceiling", b.ceiling},
+		{"check", b.decisions},
+		{"first", b.firstSight},
+		{"grpc", b.grpc},
+		{"proxies", b.proxies},
+		{"logins", b.logins},
+		{"sign-ins", b.signIns},
+		{"revocation", b.revocation},
+		{"guessing", b.guessing},
+		{"scale", b.scale},
+		{"burst", b.burst},
+		{"controller", b.controller},
+		{"paired", b.paired},
+		{"import", b.imports},
+		{"ceiling", b.ceiling},
 	}
-	if b.self, err = os.Executable(); err != nil {
+	b.self, err = os.Executable()
+	if err != nil {
 		return err
 	}
-	if b.dir, err = os.MkdirTemp("", "keyturn-bench-"); err != nil {
+	b.dir, err = os.MkdirTemp("", "keyturn-bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
-	if b.keyturn, err = stack.BuildKeyturn(ctx, false); err != nil {
+	b.keyturn, err = stack.BuildKeyturn(ctx, false)
+	if err != nil {
 		return err
 	}
 	defer b.stopAll()
-	if b.usual, err = b.seed(ctx, "usual", 1); err != nil {
+	b.usual, err = b.seed(ctx, "usual", 1)
+	if err != nil {
 		return err
 	}
 	defer func() {
-		if b.usual.plane.Close(); b.large != nil {
+		b.usual.plane.Close()
+		if b.large != nil {
 			b.large.plane.Close()
 		}
 	}()
@@ -123,7 +141,14 @@ func (b *bench) stopAll() {
 }
 
 func (b *bench) options(in *install, prefix []string, flags ...string) stack.KeyturnOptions {
-	return stack.KeyturnOptions{Binary: b.keyturn, Dir: b.dir, Kubeconfig: in.plane.Kubeconfig, Namespace: in.namespace, Prefix: prefix, Flags: flags}
+	return stack.KeyturnOptions{
+		Binary:     b.keyturn,
+		Dir:        b.dir,
+		Kubeconfig: in.plane.Kubeconfig,
+		Namespace:  in.namespace,
+		Prefix:     prefix,
+		Flags:      flags,
+	}
 }
 
 func (b *bench) serve(ctx context.Context, in *install, prefix []string, flags ...string) (*stack.Server, error) {

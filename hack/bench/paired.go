@@ -41,11 +41,13 @@ func (b *bench) pairedIn(ctx context.Context, in *install, binaries []string) er
 	for _, binary := range binaries {
 		options := b.options(in, onServerCore)
 		options.Binary = binary
-		server, started := stack.NewServer(options, stack.FreeAddrs(), issuer), time.Now()
+		server := stack.NewServer(options, stack.FreeAddrs(), issuer)
+		started := time.Now()
 		if err := b.start(ctx, server.Process); err != nil {
 			return err
 		}
-		fmt.Printf("  %-20s ready in %.1f s, with %.1f s of CPU time\n", filepath.Base(binary), time.Since(started).Seconds(), cpuTime(server.Process).Seconds())
+		fmt.Printf("  %-20s ready in %.1f s, with %.1f s of CPU time\n",
+			filepath.Base(binary), time.Since(started).Seconds(), cpuTime(server.Process).Seconds())
 		tokens := in.bearer(server.CheckURL, rolePath)
 		rival := b.wrk(filepath.Base(binary), server.Process, tokens, *duration)
 		if err := b.showEveryToken(ctx, server, tokens); err != nil {
@@ -72,7 +74,8 @@ func (b *bench) pairedIn(ctx context.Context, in *install, binaries []string) er
 			return err
 		}
 		mean, standardError := meanOf(ratios)
-		fmt.Printf("  %-20s %5.1f%% ± %.1f of this checkout's CPU time; %.0f MiB at the peak, against %.0f\n", rival.name, 100*mean, 100*standardError, peak, ourPeak)
+		fmt.Printf("  %-20s %5.1f%% ± %.1f of this checkout's CPU time; %.0f MiB at the peak, against %.0f\n",
+			rival.name, 100*mean, 100*standardError, peak, ourPeak)
 		server.Kill()
 	}
 	return nil
@@ -88,9 +91,11 @@ func (b *bench) showEveryToken(ctx context.Context, server *stack.Server, tokens
 }
 
 func meanOf(values []float64) (mean, standardError float64) {
-	count, squares := float64(len(values)), 0.0
+	count := float64(len(values))
+	squares := 0.0
 	for _, value := range values {
-		mean, squares = mean+value/count, squares+value*value/count
+		mean += value / count
+		squares += value * value / count
 	}
 	return mean, math.Sqrt(max(0, squares-mean*mean) / max(1, count-1))
 }

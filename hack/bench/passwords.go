@@ -58,7 +58,9 @@ func (b *bench) logins(ctx context.Context) error {
 	}}
 	var user atomic.Int64
 	keyturn := &contender{name: "password logins", server: server.Process, load: func(ctx context.Context) (sample, error) {
-		return repeat(ctx, 8, *duration, func(int) error { return logIn(ctx, server, int(user.Add(1)), b.usual.password, http.StatusOK) }), nil
+		return repeat(ctx, 8, *duration, func(int) error {
+			return logIn(ctx, server, int(user.Add(1)), b.usual.password, http.StatusOK)
+		}), nil
 	}}
 	if err := race(ctx, bare, keyturn); err != nil {
 		return err
@@ -69,7 +71,8 @@ func (b *bench) logins(ctx context.Context) error {
 
 // guessing pins nothing: the server shares two cores with the guessers and the control plane.
 func (b *bench) guessing(ctx context.Context) error {
-	const length, pace = 20 * time.Second, 5 * time.Millisecond
+	const length = 20 * time.Second
+	const pace = 5 * time.Millisecond
 	server, err := b.serve(ctx, b.usual, []string{"taskset", "-c", "0,1"}, noAddressLimit)
 	if err != nil {
 		return err
@@ -80,7 +83,8 @@ func (b *bench) guessing(ctx context.Context) error {
 		guesses = repeat(ctx, 200, length, func(i int) error { return logIn(ctx, server, i, "a wrong guess", http.StatusBadRequest) })
 	})
 	// Each decision starts on time, whether or not the one before has been answered.
-	q, latencies := b.usual.bearer(server.CheckURL, rolePath), make([]float64, length/pace)
+	q := b.usual.bearer(server.CheckURL, rolePath)
+	latencies := make([]float64, length/pace)
 	var failed atomic.Int64
 	started := time.Now()
 	for i := 0; i < len(latencies) && ctx.Err() == nil; i++ {
@@ -94,7 +98,8 @@ func (b *bench) guessing(ctx context.Context) error {
 		})
 	}
 	running.Wait()
-	fmt.Printf("200 guessers: %d guesses checked and %d turned away, beside %d decisions\n", guesses.Requests-guesses.Failures, guesses.Failures, len(latencies))
+	fmt.Printf("200 guessers: %d guesses checked and %d turned away, beside %d decisions\n",
+		guesses.Requests-guesses.Failures, guesses.Failures, len(latencies))
 	atMost("failed decisions", float64(failed.Load()), 0)
 	atMost("p99 of a decision, ms", quantile(latencies, 0.99), 50)
 	peak, err := peakMiB(server.Process)

@@ -17,10 +17,13 @@ func (b *bench) proxies(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	app, allowHTTP, allowGRPC := stack.FreeAddr(), stack.FreeAddr(), stack.FreeAddr()
+	app := stack.FreeAddr()
+	allowHTTP := stack.FreeAddr()
+	allowGRPC := stack.FreeAddr()
 	peers := map[string]*stack.Process{}
 	for address, kind := range map[string]string{app: "bare-http", allowHTTP: "bare-http", allowGRPC: "bare-grpc"} {
-		if peers[address], err = b.startProcess(ctx, kind, address, b.child(kind, address)); err != nil {
+		peers[address], err = b.startProcess(ctx, kind, address, b.child(kind, address))
+		if err != nil {
 			return err
 		}
 	}
@@ -34,7 +37,8 @@ func (b *bench) proxies(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		question, err := b.behind(ctx, proxy, program, proxyconfig.Options{Backend: app, CheckAddr: server.Addrs.Check, GRPCAddr: server.Addrs.GRPC})
+		toKeyturn := proxyconfig.Options{Backend: app, CheckAddr: server.Addrs.Check, GRPCAddr: server.Addrs.GRPC}
+		question, err := b.behind(ctx, proxy, program, toKeyturn)
 		if err == nil {
 			err = question.checkAnswers(ctx, http.StatusOK)
 		}
@@ -44,7 +48,8 @@ func (b *bench) proxies(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		bare, keyturn := b.wrk(proxy.Program+", always allow", allowing, bareQuestion, *duration), b.wrk(proxy.Program+", Keyturn", server.Process, question, *duration)
+		bare := b.wrk(proxy.Program+", always allow", allowing, bareQuestion, *duration)
+		keyturn := b.wrk(proxy.Program+", Keyturn", server.Process, question, *duration)
 		if err := race(ctx, bare, keyturn); err != nil {
 			return err
 		}
@@ -59,7 +64,8 @@ func (b *bench) behind(ctx context.Context, proxy stack.Proxy, program string, o
 	if err != nil {
 		return question{}, err
 	}
-	options.Policy, options.Listen = b.usual.namespace+"/app-0", stack.FreeAddr()
+	options.Policy = b.usual.namespace + "/app-0"
+	options.Listen = stack.FreeAddr()
 	process, err := proxy.Start(ctx, program, dir, options)
 	if err != nil {
 		return question{}, err

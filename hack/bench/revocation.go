@@ -22,17 +22,21 @@ func (b *bench) revocation(ctx context.Context) error {
 		}
 		questions = append(questions, b.usual.bearer(server.CheckURL, rolePath))
 	}
-	in, delays := b.usual, make([]float64, samples)
+	in := b.usual
+	delays := make([]float64, samples)
 	for i := range delays {
 		last := len(in.tokens) - 1
-		token, session := in.tokens[last], in.callers[last].Session
-		in.tokens, in.callers = in.tokens[:last], in.callers[:last]
+		token := in.tokens[last]
+		session := in.callers[last].Session
+		in.tokens = in.tokens[:last]
+		in.callers = in.callers[:last]
 		for _, q := range questions {
 			if err := q.expect(ctx, token, http.StatusOK); err != nil {
 				return err
 			}
 		}
-		if err := in.plane.Client.Delete(ctx, &v1alpha1.Session{ObjectMeta: metav1.ObjectMeta{Namespace: in.namespace, Name: session}}); err != nil {
+		revoked := &v1alpha1.Session{ObjectMeta: metav1.ObjectMeta{Namespace: in.namespace, Name: session}}
+		if err := in.plane.Client.Delete(ctx, revoked); err != nil {
 			return err
 		}
 		deleted := time.Now()

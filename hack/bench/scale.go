@@ -74,7 +74,8 @@ func (b *bench) costOfAChange(ctx context.Context, in *install, server *stack.Se
 	before := cpuTime(server.Process)
 	for i := range usualUsers {
 		user := &v1alpha1.User{ObjectMeta: metav1.ObjectMeta{Namespace: in.namespace, Name: userName(i)}}
-		if err := in.plane.Client.Patch(ctx, user, client.RawPatch(types.MergePatchType, []byte(`{"spec":{"displayName":"Changed"}}`))); err != nil {
+		rename := client.RawPatch(types.MergePatchType, []byte(`{"spec":{"displayName":"Changed"}}`))
+		if err := in.plane.Client.Patch(ctx, user, rename); err != nil {
 			return 0, err
 		}
 	}

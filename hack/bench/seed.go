@@ -66,7 +66,8 @@ func (b *bench) seed(ctx context.Context, namespace string, scale int) (_ *insta
 	if err != nil {
 		return nil, err
 	}
-	if in.plane, err = stack.StartControlPlane(ctx, dir, stack.ControlPlaneOptions{Prefix: roomForTheCeiling}); err != nil {
+	in.plane, err = stack.StartControlPlane(ctx, dir, stack.ControlPlaneOptions{Prefix: roomForTheCeiling})
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -74,7 +75,8 @@ func (b *bench) seed(ctx context.Context, namespace string, scale int) (_ *insta
 			in.plane.Close()
 		}
 	}()
-	if in.serverSecret, err = b.seedKeys(ctx, in); err != nil {
+	in.serverSecret, err = b.seedKeys(ctx, in)
+	if err != nil {
 		return nil, err
 	}
 	record := credential.Record{Hash: password.Hash(in.password), SessionEpoch: 1}
@@ -96,7 +98,8 @@ func (b *bench) seed(ctx context.Context, namespace string, scale int) (_ *insta
 	if err := writer.flush(ctx); err != nil {
 		return nil, err
 	}
-	if in.tokens, err = in.sign(min(len(in.callers), maxTokens)); err != nil {
+	in.tokens, err = in.sign(min(len(in.callers), maxTokens))
+	if err != nil {
 		return nil, err
 	}
 	return in, in.waitUntilIdle(ctx)
@@ -159,11 +162,21 @@ func (in *install) seedUser(ctx context.Context, writer *bulkWriter, index int, 
 	objects := []client.Object{secret.DeepCopy()}
 	login := identity.Login{Methods: identity.Password, At: time.Now()}
 	addSession := func(kind token.Kind, spec v1alpha1.SessionSpec) token.Opaque {
-		opaque, now := in.serverSecret.Issue(kind, token.NewSessionName()), metav1.NowMicro()
+		opaque := in.serverSecret.Issue(kind, token.NewSessionName())
+		now := metav1.NowMicro()
 		hash := token.HashOf(opaque.Raw)
-		spec.Format, spec.User, spec.UserUID, spec.UserGeneration, spec.Subject = v1alpha1.SessionFormat, name, string(user.UID), 1, name
-		spec.PasswordVersion, spec.SecretHash, spec.ClientAddress, spec.UserAgent = 1, hex.EncodeToString(hash[:]), "127.0.0.1", "bench"
-		spec.StartedAt, spec.LastUsedAt, spec.ExpiresAt = now, now, metav1.NewTime(now.Add(24*time.Hour))
+		spec.Format = v1alpha1.SessionFormat
+		spec.User = name
+		spec.UserUID = string(user.UID)
+		spec.UserGeneration = 1
+		spec.Subject = name
+		spec.PasswordVersion = 1
+		spec.SecretHash = hex.EncodeToString(hash[:])
+		spec.ClientAddress = "127.0.0.1"
+		spec.UserAgent = "bench"
+		spec.StartedAt = now
+		spec.LastUsedAt = now
+		spec.ExpiresAt = metav1.NewTime(now.Add(24 * time.Hour))
 		session.RecordLogin(&spec, login)
 		objects = append(objects, &v1alpha1.Session{Spec: spec, ObjectMeta: metav1.ObjectMeta{
 			Namespace: in.namespace, Name: opaque.Session,
@@ -180,7 +193,8 @@ func (in *install) seedUser(ctx context.Context, writer *bulkWriter, index int, 
 		in.callers[index*sessionsPerUser+i] = identity.Caller{Identity: id, User: name, Session: opaque.Session, Login: login}
 	}
 	if index%usersPerCookie == 0 {
-		in.cookies[index/usersPerCookie] = addSession(token.Cookie, v1alpha1.SessionSpec{Type: v1alpha1.SessionCookie, IdleSeconds: 43200}).Raw
+		cookieSpec := v1alpha1.SessionSpec{Type: v1alpha1.SessionCookie, IdleSeconds: 43200}
+		in.cookies[index/usersPerCookie] = addSession(token.Cookie, cookieSpec).Raw
 	}
 	for _, object := range objects {
 		if err := writer.create(ctx, object); err != nil {

@@ -37,7 +37,12 @@ type signIn struct {
 }
 
 func (s signIn) run(ctx context.Context, cookies string) (refreshToken string, err error) {
-	query := url.Values{"client_id": {appName}, "redirect_uri": {appCallback}, "response_type": {"code"}, "scope": {"openid profile email groups"}}
+	query := url.Values{
+		"client_id":     {appName},
+		"redirect_uri":  {appCallback},
+		"response_type": {"code"},
+		"scope":         {"openid profile email groups"},
+	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.server.PublicURL+site.AuthorizePath+"?"+query.Encode(), nil)
 	if err != nil {
 		return "", err
@@ -52,7 +57,11 @@ func (s signIn) run(ctx context.Context, cookies string) (refreshToken string, e
 	if err != nil {
 		return "", err
 	}
-	return s.askForTokens(url.Values{"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "redirect_uri": {appCallback}})
+	return s.askForTokens(url.Values{
+		"grant_type":   {"authorization_code"},
+		"code":         {back.Query().Get("code")},
+		"redirect_uri": {appCallback},
+	})
 }
 
 // askForTokens returns the refresh token.
@@ -85,12 +94,14 @@ func (b *bench) signIns(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	app, bare := signIn{server, secret}, newBareIssuer(in)
+	app := signIn{server, secret}
+	bare := newBareIssuer(in)
 	refreshTokens := make(chan string, len(in.cookies)) // of the first sign-ins, one for each user
 	var total atomic.Int64
 	signInOnce := func(int) error {
 		cookie := in.cookies[int(total.Add(1))%len(in.cookies)]
-		refreshToken, err := app.run(ctx, site.DefaultCookieName+"="+cookie+"; "+site.DefaultCookieName+"_host="+in.serverSecret.HostCookie(cookie))
+		hostCookie := in.serverSecret.HostCookie(cookie)
+		refreshToken, err := app.run(ctx, site.DefaultCookieName+"="+cookie+"; "+site.DefaultCookieName+"_host="+hostCookie)
 		select {
 		case refreshTokens <- refreshToken:
 		default:
@@ -109,7 +120,9 @@ func (b *bench) signIns(ctx context.Context) error {
 	fmt.Printf("  %-52s %8.2f\n", "reads for each sign-in", (after.reads-before.reads)/float64(total.Load()))
 
 	load := func(name string, process *stack.Process, request func(int) error) *contender {
-		return &contender{name: name, server: process, load: func(ctx context.Context) (sample, error) { return repeat(ctx, signInClients, *duration, request), nil }}
+		return &contender{name: name, server: process, load: func(ctx context.Context) (sample, error) {
+			return repeat(ctx, signInClients, *duration, request), nil
+		}}
 	}
 	refreshes := load("refreshes", server.Process, func(int) error {
 		next, err := app.askForTokens(url.Values{"grant_type": {"refresh_token"}, "refresh_token": {<-refreshTokens}})
@@ -138,7 +151,9 @@ func (b *bench) signIns(ctx context.Context) error {
 // addApp has the real controller make the client's secret.
 func (b *bench) addApp(ctx context.Context, in *install) (secret string, err error) {
 	defer b.stopAll()
-	if _, err := in.plane.Apply(ctx, in.namespace, "{kind: OAuthClient, metadata: {name: "+appName+"}, spec: {redirectURIs: ["+appCallback+"], anyRoles: ["+appRole+"]}}"); err != nil {
+	const app = "{kind: OAuthClient, metadata: {name: " + appName + "}, " +
+		"spec: {redirectURIs: [" + appCallback + "], anyRoles: [" + appRole + "]}}"
+	if _, err := in.plane.Apply(ctx, in.namespace, app); err != nil {
 		return "", err
 	}
 	if err := b.start(ctx, stack.NewController(b.options(in, nil)).Process); err != nil {
@@ -201,7 +216,8 @@ func sumMetric(ctx context.Context, from *http.Client, base, name string, labels
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
 	for line := range strings.Lines(string(text)) {
-		if strings.HasPrefix(line, name) && !slices.ContainsFunc(labels, func(label string) bool { return !strings.Contains(line, label) }) {
+		isMissing := func(label string) bool { return !strings.Contains(line, label) }
+		if strings.HasPrefix(line, name) && !slices.ContainsFunc(labels, isMissing) {
 			value, _ := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]), 64)
 			sum += value
 		}

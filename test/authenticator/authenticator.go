@@ -68,14 +68,18 @@ func (p *Passkey) Create(t testing.TB, optionsJSON string) string {
 		Curve:         int64(webauthncose.P256), XCoord: point[1:33], YCoord: point[33:],
 	})
 	must(t, err)
-	noModel, idLength := make([]byte, 16), binary.BigEndian.AppendUint16(nil, uint16(len(p.ID)))
+	noModel := make([]byte, 16)
+	idLength := binary.BigEndian.AppendUint16(nil, uint16(len(p.ID)))
 	attestation, err := webauthncbor.Marshal(struct {
 		Format    string   `cbor:"fmt"`
 		Statement struct{} `cbor:"attStmt"`
 		Data      []byte   `cbor:"authData"`
 	}{Format: "none", Data: slices.Concat(p.data(asked.RP.ID, protocol.FlagAttestedCredentialData), noModel, idLength, p.ID, publicKey)})
 	must(t, err)
-	return p.answer(t, map[string]protocol.URLEncodedBase64{"clientDataJSON": p.clientData(t, protocol.CreateCeremony, asked), "attestationObject": attestation})
+	return p.answer(t, map[string]protocol.URLEncodedBase64{
+		"clientDataJSON":    p.clientData(t, protocol.CreateCeremony, asked),
+		"attestationObject": attestation,
+	})
 }
 
 // Get answers the options for a login.
@@ -83,12 +87,18 @@ func (p *Passkey) Get(t testing.TB, optionsJSON string) string {
 	t.Helper()
 	var asked options
 	must(t, json.Unmarshal([]byte(optionsJSON), &asked))
-	data, clientData := p.data(asked.RPID, 0), p.clientData(t, protocol.AssertCeremony, asked)
+	data := p.data(asked.RPID, 0)
+	clientData := p.clientData(t, protocol.AssertCeremony, asked)
 	clientHash := sha256.Sum256(clientData)
 	signed := sha256.Sum256(slices.Concat(data, clientHash[:]))
 	signature, err := ecdsa.SignASN1(rand.Reader, p.Key, signed[:])
 	must(t, err)
-	return p.answer(t, map[string]protocol.URLEncodedBase64{"clientDataJSON": clientData, "authenticatorData": data, "signature": signature, "userHandle": p.Handle})
+	return p.answer(t, map[string]protocol.URLEncodedBase64{
+		"clientDataJSON":    clientData,
+		"authenticatorData": data,
+		"signature":         signature,
+		"userHandle":        p.Handle,
+	})
 }
 
 func (p *Passkey) data(relyingParty string, flags protocol.AuthenticatorFlags) []byte {

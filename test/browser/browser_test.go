@@ -20,7 +20,11 @@ func at(host, address string) string {
 // install serves Keyturn below a path, which may be empty.
 func install(t *testing.T, path string, flags ...string) *harness.Keyturn {
 	addrs := stack.FreeAddrs()
-	k := harness.Install(t, harness.Options{Addrs: addrs, Issuer: at("auth.example.test", addrs.Public) + path, ServerFlags: append(flags, "--cookie-domain=example.test")})
+	k := harness.Install(t, harness.Options{
+		Addrs:       addrs,
+		Issuer:      at("auth.example.test", addrs.Public) + path,
+		ServerFlags: append(flags, "--cookie-domain=example.test"),
+	})
 	k.ApplyReady(t, `
 {kind: AuthRole, metadata: {name: staff}, spec: {requireMFA: true}}
 ---
@@ -75,10 +79,12 @@ func TestSingleSignOnWithASecondFactorThroughEachProxy(t *testing.T) {
 			}
 
 			// A sibling's page is same-site, so the browser does send the cookie with this.
-			get(b, chromedp.Evaluate[bool](`!document.body.appendChild(Object.assign(document.createElement("form"), {method: "post", action: "`+k.Issuer+`/logout"})).submit()`))
+			form := `Object.assign(document.createElement("form"), {method: "post", action: "` + k.Issuer + `/logout"})`
+			get(b, chromedp.Evaluate[bool](`!document.body.appendChild(`+form+`).submit()`))
 			b.want("another site")
 
-			if b.do(chromedp.Navigate(at("shop.example.test", proxy) + "/admin")); program != stack.Nginx {
+			b.do(chromedp.Navigate(at("shop.example.test", proxy) + "/admin"))
+			if program != stack.Nginx {
 				b.want("You may not see this")
 				b.look("forbidden")
 			} else {
@@ -129,7 +135,8 @@ func TestSignUpVerifyResetAndSettingsBelowAPath(t *testing.T) {
 	b.submit("/password", "Your password is changed", "newPassword", third, "currentPassword", second)
 	k.WaitCheck(t, http.StatusUnauthorized, "shop", "GET", "/", program)
 	b.submit("/email", "not verified", "email", "new@example.test", "currentPassword", third)
-	if !get(b, chromedp.Evaluate[bool](`[...document.querySelectorAll("a, form")].every(e => new URL(e.href || e.action).pathname.startsWith("/auth/"))`)) {
+	const staysUnderPath = `[...document.querySelectorAll("a, form")].every(e => new URL(e.href || e.action).pathname.startsWith("/auth/"))`
+	if !get(b, chromedp.Evaluate[bool](staysUnderPath)) {
 		t.Error("a link or a form leads out of the issuer's path")
 	}
 	b.submit("/end-session", "Log in")
@@ -147,9 +154,13 @@ func trySwaggerUI(t *testing.T, k *harness.Keyturn) {
 	b := newTab(t)
 	click := func(selector string) chromedp.Action[chromedp.Void] { return chromedp.Click(chromedp.CSS(selector)) }
 	b.open(k.Issuer+"/docs", "Read your profile")
-	b.do(click("button.authorize"), chromedp.SendKeys(chromedp.CSS("#oauth_username"), "alice"), chromedp.SendKeys(chromedp.CSS("#oauth_password"), password),
+	b.do(click("button.authorize"),
+		chromedp.SendKeys(chromedp.CSS("#oauth_username"), "alice"),
+		chromedp.SendKeys(chromedp.CSS("#oauth_password"), password),
 		click(`[aria-label="Apply given OAuth2 credentials"]`))
 	b.want("Authorized")
-	b.do(click(".close-modal"), click("#operations-account-getProfile .opblock-summary-control"), click("#operations-account-getProfile .execute"))
+	b.do(click(".close-modal"),
+		click("#operations-account-getProfile .opblock-summary-control"),
+		click("#operations-account-getProfile .execute"))
 	b.want(`"username": "alice"`)
 }

@@ -17,11 +17,15 @@ import (
 
 // trustingCluster starts an API server that verifies Keyturn's JWTs by itself, as a managed cluster's does.
 func trustingCluster(t *testing.T, p provider) *stack.ControlPlane {
-	config := strings.NewReplacer("https://auth.example.test", p.Issuer, "      audiences:", "      certificateAuthority: "+strconv.Quote(p.SecretValue(t, "keyturn-tls", "ca.crt"))+"\n      audiences:").
+	authority := "      certificateAuthority: " + strconv.Quote(p.SecretValue(t, "keyturn-tls", "ca.crt"))
+	config := strings.NewReplacer("https://auth.example.test", p.Issuer, "      audiences:", authority+"\n      audiences:").
 		Replace(harness.CodeBlock(t, "cluster-login.md", "Managed clusters", "yaml"))
 	file := filepath.Join(t.TempDir(), "authentication.yaml")
 	harness.Must(t, os.WriteFile(file, []byte(config), 0o600))
-	return harness.NewControlPlane(t, stack.ControlPlaneOptions{WithoutCRDs: true, APIServerFlags: []string{"--authentication-config=" + file}})
+	return harness.NewControlPlane(t, stack.ControlPlaneOptions{
+		WithoutCRDs:    true,
+		APIServerFlags: []string{"--authentication-config=" + file},
+	})
 }
 
 // waitForMatch waits until a file has a match, and returns its first group.
@@ -46,7 +50,8 @@ func TestKubectlLogsInByBrowserAndByDeviceToAnAPIServerThatVerifiesJWTs(t *testi
 		return harness.TryCommand(t, dir, env, harness.Binary(t), append(args, issuer...)...)
 	}
 	whoami := func(flow string) *stack.Process {
-		config, err := keyturn("kubeconfig", flow, "--command", harness.Binary(t), "--server", cluster.Config.Host, "--cluster-certificate-authority", cluster.CAFile)
+		config, err := keyturn("kubeconfig", flow, "--command", harness.Binary(t),
+			"--server", cluster.Config.Host, "--cluster-certificate-authority", cluster.CAFile)
 		harness.Must(t, err)
 		harness.Must(t, os.WriteFile(dir+"/kubeconfig", []byte(config), 0o600))
 		kubectl := stack.NewProcess(t.TempDir(), "kubectl", harness.Tool(t, "kubectl"), "--kubeconfig", dir+"/kubeconfig", "auth", "whoami")
@@ -59,7 +64,8 @@ func TestKubectlLogsInByBrowserAndByDeviceToAnAPIServerThatVerifiesJWTs(t *testi
 		t.Helper()
 		// The API server fetches the keys a moment after it is ready.
 		harness.WaitUntil(t, "the API server knows alice", func() bool {
-			known := kubectl.Wait() == nil && strings.Contains(kubectl.Logs(), "keyturn:alice") && strings.Contains(kubectl.Logs(), "keyturn:staff")
+			known := kubectl.Wait() == nil &&
+				strings.Contains(kubectl.Logs(), "keyturn:alice") && strings.Contains(kubectl.Logs(), "keyturn:staff")
 			if !known {
 				kubectl = whoami(flow)
 			}
@@ -83,7 +89,8 @@ func TestKubectlLogsInByBrowserAndByDeviceToAnAPIServerThatVerifiesJWTs(t *testi
 	text, err := os.ReadFile(cached[0])
 	harness.Must(t, err)
 	harness.Must(t, os.WriteFile(cached[0], regexp.MustCompile(`"renewAt":"\d+`).ReplaceAll(text, []byte(`"renewAt":"2000`)), 0o600))
-	if wantAlice(whoami("--browser"), "--browser"); p.refreshes(t, "keyturn-cli") != 1 {
+	wantAlice(whoami("--browser"), "--browser")
+	if p.refreshes(t, "keyturn-cli") != 1 {
 		t.Error("the token was not refreshed")
 	}
 	_, err = keyturn("logout")
@@ -107,7 +114,8 @@ func TestKubectlLogsInByBrowserAndByDeviceToAnAPIServerThatVerifiesJWTs(t *testi
 	if _, err := keyturn("login", "--device"); err == nil || !strings.Contains(err.Error(), "spec.deviceFlow") {
 		t.Errorf("got %v, want to be told how to turn the device flow on", err)
 	}
-	p.Apply(t, strings.Replace(harness.CodeBlock(t, "cluster-login.md", "Set up kubectl", "yaml"), "namespace: keyturn", "namespace: "+p.Namespace, 1))
+	manifest := harness.CodeBlock(t, "cluster-login.md", "Set up kubectl", "yaml")
+	p.Apply(t, strings.Replace(manifest, "namespace: keyturn", "namespace: "+p.Namespace, 1))
 	p.waitFor(t, "/device/code", url.Values{"client_id": {"keyturn-cli"}})
 	kubectl = whoami("--device")
 	b.open(waitForMatch(t, kubectl.LogFile, `open (\S+) `), "Log in")

@@ -32,7 +32,10 @@ func installFor(t *testing.T, options harness.Options) (k *harness.Keyturn, pass
 
 func TestALongAddressSurvivesEachProxyAndADefaultNginxBeforeTheIssuer(t *testing.T) {
 	front := stack.FreeAddr()
-	k, password := installFor(t, harness.Options{Issuer: at("auth.example.test", front), ServerFlags: []string{"--cookie-domain=example.test"}})
+	k, password := installFor(t, harness.Options{
+		Issuer:      at("auth.example.test", front),
+		ServerFlags: []string{"--cookie-domain=example.test"},
+	})
 	harness.StartPlainNginx(t, front, k.Addrs.Public)
 	echo, b := harness.Echo(t), newTab(t)
 	dashboard := func(proxy string, length int) string {
@@ -74,7 +77,9 @@ func TestALoginReturnsByHTTPSWhereALoadBalancerEndsTLS(t *testing.T) {
 	}
 	k, password := installFor(t, harness.Options{Issuer: overTLS("auth"), ServerFlags: []string{"--cookie-domain=example.test"}})
 	echo := harness.Echo(t)
-	backends["auth"], backends["nginx"], backends["traefik"] = k.Addrs.Public, k.StartProxy(t, stack.Nginx, echo.Addr), k.StartProxy(t, stack.Traefik, echo.Addr)
+	backends["auth"] = k.Addrs.Public
+	backends["nginx"] = k.StartProxy(t, stack.Nginx, echo.Addr)
+	backends["traefik"] = k.StartProxy(t, stack.Traefik, echo.Addr)
 	balancer.StartTLS()
 	t.Cleanup(balancer.Close)
 
@@ -97,7 +102,9 @@ func TestTwoInstallsUnderOneDomainKeepTheirOwnLogins(t *testing.T) {
 	for _, name := range []string{"staff", "customers"} {
 		addrs := stack.FreeAddrs()
 		k, password := installFor(t, harness.Options{
-			Addrs: addrs, Issuer: at(name+".example.test", addrs.Public), ServerFlags: []string{"--cookie-domain=example.test", "--cookie-name=" + name},
+			Addrs:       addrs,
+			Issuer:      at(name+".example.test", addrs.Public),
+			ServerFlags: []string{"--cookie-domain=example.test", "--cookie-name=" + name},
 		})
 		app := at("shop.example.test", k.StartProxy(t, stack.Caddy, echo.Addr)) + "/"
 		b.open(app, "Log in")
@@ -130,7 +137,8 @@ func TestAPageDoesNotBlameTheAccountForAMistakeInTheSetup(t *testing.T) {
 	}
 	b.want("not set up correctly")
 	b.look("bad-setup")
-	if logs := k.Logs(); strings.Count(logs, options.Policy) != 1 || harness.Metric(t, k.OpsURL, `keyturn_refusals_total{reason="unknown-or-invalid-policy"}`) < 2 {
+	const refusals = `keyturn_refusals_total{reason="unknown-or-invalid-policy"}`
+	if logs := k.Logs(); strings.Count(logs, options.Policy) != 1 || harness.Metric(t, k.OpsURL, refusals) < 2 {
 		t.Errorf("the refusals are not counted, or not logged once:\n%s", logs)
 	}
 }

@@ -32,7 +32,9 @@ type provider struct {
 func installProvider(t *testing.T, flags ...string) provider {
 	addrs := stack.FreeAddrs()
 	k := harness.Install(t, harness.Options{
-		Addrs: addrs, Issuer: strings.Replace(at("localhost", addrs.Public), "http:", "https:", 1), ServerFlags: append(flags, "--public-tls-secret=keyturn-tls"),
+		Addrs:       addrs,
+		Issuer:      strings.Replace(at("localhost", addrs.Public), "http:", "https:", 1),
+		ServerFlags: append(flags, "--public-tls-secret=keyturn-tls"),
 	})
 	p := provider{Keyturn: k, client: k.TLSClient(t), caFile: filepath.Join(t.TempDir(), "ca.crt")}
 	harness.Must(t, os.WriteFile(p.caFile, []byte(k.SecretValue(t, "keyturn-tls", "ca.crt")), 0o644))
@@ -49,7 +51,8 @@ func installProvider(t *testing.T, flags ...string) provider {
 func (p provider) waitFor(t *testing.T, path string, form url.Values) (response harness.Response) {
 	t.Helper()
 	return harness.WaitStatus(t, http.StatusOK, func() harness.Response {
-		response, _ = harness.Send(t, p.client, http.MethodPost, p.Issuer+path, form.Encode(), harness.Header{"Content-Type", "application/x-www-form-urlencoded"})
+		response, _ = harness.Send(t, p.client, http.MethodPost, p.Issuer+path, form.Encode(),
+			harness.Header{"Content-Type", "application/x-www-form-urlencoded"})
 		return response
 	})
 }
@@ -85,10 +88,17 @@ func overTLS(t *testing.T, host, backend string) (address string) {
 func (p provider) startSampleApp(t *testing.T, name, spec string) (address string) {
 	server := httptest.NewUnstartedServer(nil)
 	address = overTLS(t, name+".other.test", server.Listener.Addr().String())
-	secret := p.register(t, name, fmt.Sprintf("redirectURIs: ['%s'], postLogoutRedirectURIs: ['%s/'], backChannelLogoutURI: 'http://%s', %s",
+	secret := p.register(t, name, fmt.Sprintf(
+		"redirectURIs: ['%s'], postLogoutRedirectURIs: ['%s/'], backChannelLogoutURI: 'http://%s', %s",
 		address+sampleapp.CallbackPath, address, server.Listener.Addr().String()+sampleapp.BackChannelPath, spec))
 	var err error
-	server.Config.Handler, err = sampleapp.New(t.Context(), sampleapp.Settings{URL: address, Issuer: p.Issuer, ClientID: name, ClientSecret: secret, Client: p.client})
+	server.Config.Handler, err = sampleapp.New(t.Context(), sampleapp.Settings{
+		URL:          address,
+		Issuer:       p.Issuer,
+		ClientID:     name,
+		ClientSecret: secret,
+		Client:       p.client,
+	})
 	harness.Must(t, err)
 	server.Start()
 	t.Cleanup(server.Close)
@@ -147,8 +157,10 @@ func TestOAuth2ProxyLogsInRefreshesAndLogsOut(t *testing.T) {
 	secret := p.register(t, "proxy", fmt.Sprintf("redirectURIs: ['%s/oauth2/callback'], postLogoutRedirectURIs: ['%[1]s/']", address))
 	process, err := stack.StartProxy(t.Context(), t.TempDir(), listen, harness.Tool(t, "oauth2-proxy"),
 		"--http-address="+listen, "--upstream="+echo.URL, "--provider=oidc", "--oidc-issuer-url="+p.Issuer, "--provider-ca-file="+p.caFile,
-		"--client-id=proxy", "--client-secret="+secret, "--redirect-url="+address+"/oauth2/callback", "--email-domain=*", "--allowed-group=staff",
-		"--cookie-secret="+(rand.Text() + rand.Text())[:32], "--cookie-secure=false", "--cookie-refresh=1s", "--whitelist-domain=localhost:*")
+		"--client-id=proxy", "--client-secret="+secret, "--redirect-url="+address+"/oauth2/callback",
+		"--email-domain=*", "--allowed-group=staff",
+		"--cookie-secret="+(rand.Text() + rand.Text())[:32], "--cookie-secure=false",
+		"--cookie-refresh=1s", "--whitelist-domain=localhost:*")
 	harness.Must(t, err)
 	harness.Supervise(t, process)
 
@@ -222,7 +234,9 @@ func TestApachesModAuthOpenIDCLogsInRefreshesAndLogsOutBothWays(t *testing.T) {
 	p, listen := installProvider(t), stack.FreeAddr()
 	address := overTLS(t, "apache.other.test", listen)
 	secret := p.register(t, "apache", fmt.Sprintf(
-		"redirectURIs: ['%s/callback'], postLogoutRedirectURIs: ['%[1]s/app'], backChannelLogoutURI: 'http://%s/callback?logout=backchannel'", address, listen))
+		"redirectURIs: ['%s/callback'], postLogoutRedirectURIs: ['%[1]s/app'], "+
+			"backChannelLogoutURI: 'http://%s/callback?logout=backchannel'",
+		address, listen))
 	startApache(t, p, listen, address, secret, harness.Echo(t).URL)
 
 	b := newTab(t)
@@ -251,13 +265,20 @@ func TestAnAppInTheBrowserRedeemsItsCodeFromAScript(t *testing.T) {
 	address := at("spa.other.test", harness.Echo(t).Addr) + "/"
 	p.ApplyReady(t, "{kind: OAuthClient, metadata: {name: spa}, spec: {public: true, redirectURIs: ['"+address+"']}}")
 	verifier := oauth2.GenerateVerifier()
-	config := oauth2.Config{ClientID: "spa", RedirectURL: address, Scopes: []string{"openid"}, Endpoint: oauth2.Endpoint{AuthURL: p.Issuer + "/authorize"}}
+	config := oauth2.Config{
+		ClientID:    "spa",
+		RedirectURL: address,
+		Scopes:      []string{"openid"},
+		Endpoint:    oauth2.Endpoint{AuthURL: p.Issuer + "/authorize"},
+	}
 	b.reloadUntil(config.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier)), "continue to spa")
 	b.submit("/login", "code=", "username", "alice", "password", p.password)
 	get(b, chromedp.Evaluate[bool](fmt.Sprintf(`!(async () => {
-		const body = new URLSearchParams({grant_type: "authorization_code", client_id: "spa", redirect_uri: %q, code_verifier: %q, code: new URLSearchParams(location.search).get("code")})
+		const body = new URLSearchParams({grant_type: "authorization_code", client_id: "spa", redirect_uri: %q, code_verifier: %q,
+			code: new URLSearchParams(location.search).get("code")})
 		const tokens = await (await fetch(%[3]q + "/token", {method: "POST", body})).json()
-		document.body.innerText = await (await fetch(%[3]q + "/userinfo", {headers: {Authorization: "Bearer " + tokens.access_token}})).text()
+		const userinfo = await fetch(%[3]q + "/userinfo", {headers: {Authorization: "Bearer " + tokens.access_token}})
+		document.body.innerText = await userinfo.text()
 	})()`, address, verifier, p.Issuer)))
 	b.want(`"sub":"alice"`)
 }

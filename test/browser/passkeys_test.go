@@ -35,15 +35,22 @@ type device struct {
 
 func (b *tab) plugIn() device {
 	call(b, webauthn.Enable, webauthn.EnableParams{})
-	return device{b, call(b, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: &webauthn.VirtualAuthenticatorOptions{
-		Protocol: webauthn.AuthenticatorProtocolCtap2, Transport: webauthn.AuthenticatorTransportInternal,
-		HasResidentKey: true, HasUserVerification: true, IsUserVerified: true, AutomaticPresenceSimulation: true,
-	}}).AuthenticatorID}
+	options := &webauthn.VirtualAuthenticatorOptions{
+		Protocol:                    webauthn.AuthenticatorProtocolCtap2,
+		Transport:                   webauthn.AuthenticatorTransportInternal,
+		HasResidentKey:              true,
+		HasUserVerification:         true,
+		IsUserVerified:              true,
+		AutomaticPresenceSimulation: true,
+	}
+	added := call(b, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: options})
+	return device{b, added.AuthenticatorID}
 }
 
 // answers says whether the user touches it. While they do, the name field's autofill logs in by itself.
 func (d device) answers(touched bool) {
-	call(d.b, webauthn.SetAutomaticPresenceSimulation, webauthn.SetAutomaticPresenceSimulationParams{AuthenticatorID: d.id, Enabled: touched})
+	presence := webauthn.SetAutomaticPresenceSimulationParams{AuthenticatorID: d.id, Enabled: touched}
+	call(d.b, webauthn.SetAutomaticPresenceSimulation, presence)
 }
 
 // press clicks the visible button that has that text.
@@ -119,7 +126,9 @@ func TestAnInvitedUserNeverHasAPasswordAndLogsInWithOnePressOrByAutofill(t *test
 	b.open(page, withPasskey)
 	b.press(withPasskey, "")
 	key.answers(true)
-	harness.WaitUntil(t, "the server refuses it", func() bool { return strings.Contains(k.Servers[0].Logs()+k.Servers[1].Logs(), "invalid_passkey") })
+	harness.WaitUntil(t, "the server refuses it", func() bool {
+		return strings.Contains(k.Servers[0].Logs()+k.Servers[1].Logs(), "invalid_passkey")
+	})
 	if len(k.Sessions(t, "alice")) > 0 {
 		t.Error("a passkey logged in without user verification")
 	}
@@ -130,7 +139,8 @@ func TestAUserAddsAPasskeyAndGivesItAsTheSecondStepBelowAPath(t *testing.T) {
 	github := harness.NewGitHub(t)
 	k.ApplyReady(t, harness.UpstreamSecrets)
 	for i, name := range []string{"Example Ltd", "GitHub", "Google"} {
-		k.ApplyReady(t, fmt.Sprintf("{kind: IdentityProvider, metadata: {name: p%d}, spec: {%s, displayName: %s, allow: {groups: [staff]}}}", i, github.Spec(), name))
+		const manifest = "{kind: IdentityProvider, metadata: {name: p%d}, spec: {%s, displayName: %s, allow: {groups: [staff]}}}"
+		k.ApplyReady(t, fmt.Sprintf(manifest, i, github.Spec(), name))
 	}
 	b, password := newTab(t), k.AddUser(t, "alice", "staff")
 	k.CatchUp(t)
@@ -142,7 +152,8 @@ func TestAUserAddsAPasskeyAndGivesItAsTheSecondStepBelowAPath(t *testing.T) {
 	b.submit("/login", "Your account", "username", "alice", "password", password)
 	b.look("settings-without-a-passkey")
 	const addForm = `form[action$="/passkeys"] `
-	b.do(chromedp.SendKeys(chromedp.CSS(addForm+"[name=name]"), "Laptop"), chromedp.SendKeys(chromedp.CSS(addForm+"[name=currentPassword]"), password+"x"))
+	b.do(chromedp.SendKeys(chromedp.CSS(addForm+"[name=name]"), "Laptop"),
+		chromedp.SendKeys(chromedp.CSS(addForm+"[name=currentPassword]"), password+"x"))
 	b.press("Add a passkey", "password or code is wrong")
 	if made := call(b, webauthn.GetCredentials, webauthn.GetCredentialsParams{AuthenticatorID: key.id}).Credentials; len(made) > 0 {
 		t.Error("a wrong password left a passkey on the device")
@@ -192,7 +203,8 @@ func TestAUserAddsAPasskeyAndGivesItAsTheSecondStepBelowAPath(t *testing.T) {
 // optionsFetched counts the challenges that the open page has asked for.
 func (b *tab) optionsFetched() int {
 	b.t.Helper()
-	return get(b, chromedp.Evaluate[int](`performance.getEntriesByType("resource").filter((entry) => entry.name.endsWith("-options")).length`))
+	const countRequests = `performance.getEntriesByType("resource").filter((entry) => entry.name.endsWith("-options")).length`
+	return get(b, chromedp.Evaluate[int](countRequests))
 }
 
 func TestASecondClickKeepsItsChallengeAndAutofillRenewsAnOldOne(t *testing.T) {

@@ -28,7 +28,8 @@ type tab struct {
 func newTab(t *testing.T) *tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(harness.Need(t, "chromium", "chromium")), chromedp.WSURLReadTimeout(2*time.Minute),
-		chromedp.Flag("host-resolver-rules", "MAP *.example.test 127.0.0.1, MAP *.other.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("host-resolver-rules", "MAP *.example.test 127.0.0.1, MAP *.other.test 127.0.0.1, MAP localhost 127.0.0.1, "+
+			"MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("no-proxy-server", true), chromedp.IgnoreCertErrors,
 		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.DisableGPU)
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
@@ -58,7 +59,8 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 func (b *tab) want(text string) {
 	b.t.Helper()
 	harness.Eventually(b.t, func() error {
-		if got, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("document.readyState == 'complete' ? document.body.innerText : ''")); !strings.Contains(got, text) {
+		const loadedText = "document.readyState == 'complete' ? document.body.innerText : ''"
+		if got, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](loadedText)); !strings.Contains(got, text) {
 			return fmt.Errorf("%q is not on the page: %s", text, got)
 		}
 		return nil
@@ -75,7 +77,8 @@ func (b *tab) open(url, text string) {
 func (b *tab) wantAddress(want string) {
 	b.t.Helper()
 	if got := get(b, chromedp.Location()); got != want {
-		b.t.Errorf("the address has %d bytes and ends in %s, want %d and %s", len(got), got[max(0, len(got)-80):], len(want), want[max(0, len(want)-80):])
+		b.t.Errorf("the address has %d bytes and ends in %s, want %d and %s",
+			len(got), got[max(0, len(got)-80):], len(want), want[max(0, len(want)-80):])
 	}
 }
 
@@ -105,12 +108,15 @@ func (b *tab) look(name string) {
 		scheme string
 	}{{360, "dark"}, {1100, "light"}} {
 		b.do(chromedp.EmulateViewport(screen.width, 760), colorScheme(screen.scheme))
-		if !get(b, chromedp.Evaluate[bool](`getComputedStyle(document.body).margin == "0px" && document.documentElement.scrollWidth <= innerWidth &&
-			[...document.querySelectorAll("input:not([type=hidden], [hidden])")].every(input => input.labels.length == 1 && input.autocomplete)`)) {
+		const isPresentable = `getComputedStyle(document.body).margin == "0px" && document.documentElement.scrollWidth <= innerWidth &&
+			[...document.querySelectorAll("input:not([type=hidden], [hidden])")]
+				.every(input => input.labels.length == 1 && input.autocomplete)`
+		if !get(b, chromedp.Evaluate[bool](isPresentable)) {
 			b.t.Errorf("%s at %d pixels is unstyled, too wide, or has an input with no label", name, screen.width)
 		}
 		if folder := os.Getenv("KEYTURN_SCREENSHOTS"); folder != "" {
-			harness.Must(b.t, os.WriteFile(filepath.Join(folder, name+"-"+screen.scheme+".png"), get(b, chromedp.FullScreenshot(100)), 0o600))
+			file := filepath.Join(folder, name+"-"+screen.scheme+".png")
+			harness.Must(b.t, os.WriteFile(file, get(b, chromedp.FullScreenshot(100)), 0o600))
 		}
 	}
 }

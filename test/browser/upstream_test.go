@@ -50,7 +50,8 @@ func startOIDCProvider(t *testing.T, callback, groupsFile string) (issuer string
 	harness.Must(t, os.Symlink(modules, filepath.Join(dir, "node_modules")))
 	address := stack.FreeAddr()
 	_, port, _ := net.SplitHostPort(address)
-	process := stack.NewProcess(dir, "oidc-provider", node, filepath.Join(dir, "provider.mjs"), port, callback, harness.StandInSecret, groupsFile)
+	script := filepath.Join(dir, "provider.mjs")
+	process := stack.NewProcess(dir, "oidc-provider", node, script, port, callback, harness.StandInSecret, groupsFile)
 	process.Ready = func(context.Context) error {
 		_, err := harness.Send(t, harness.NewClient(), http.MethodGet, "http://"+address+"/jwks", "")
 		return err
@@ -68,7 +69,8 @@ func TestALoginThroughNPMsOIDCProviderFollowsItsGroupsAndAccounts(t *testing.T) 
 	}
 	setGroups(`{"ada": ["staff"]}`)
 	k, app := installWithProvider(t, func(callback string) string {
-		return fmt.Sprintf("oidc: {issuer: %q, clientID: keyturn, clientSecretRef: {name: upstream, key: stand-in}}", startOIDCProvider(t, callback, filepath.Join(dir, "groups.json")))
+		issuer := startOIDCProvider(t, callback, filepath.Join(dir, "groups.json"))
+		return fmt.Sprintf("oidc: {issuer: %q, clientID: keyturn, clientSecretRef: {name: upstream, key: stand-in}}", issuer)
 	})
 	logIn := func(text string) {
 		b.do(chromedp.SendKeys(chromedp.CSS("[name=login]"), "ada"), chromedp.SendKeys(chromedp.CSS("[name=password]"), "any"))
@@ -96,8 +98,10 @@ func TestALoginThroughNPMsOIDCProviderFollowsItsGroupsAndAccounts(t *testing.T) 
 func TestALoginThroughASecondKeyturnEndsWithItsUserThere(t *testing.T) {
 	b, upstream := newTab(t), installProvider(t)
 	k, app := installWithProvider(t, func(callback string) string {
-		upstream.Apply(t, fmt.Sprintf("{apiVersion: v1, kind: Secret, metadata: {name: downstream}, stringData: {client-secret: %q}}", harness.StandInSecret))
-		upstream.ApplyReady(t, "{kind: OAuthClient, metadata: {name: keyturn}, spec: {secretRef: {name: downstream, key: client-secret}, redirectURIs: ['"+callback+"']}}")
+		const secret = "{apiVersion: v1, kind: Secret, metadata: {name: downstream}, stringData: {client-secret: %q}}"
+		upstream.Apply(t, fmt.Sprintf(secret, harness.StandInSecret))
+		upstream.ApplyReady(t, "{kind: OAuthClient, metadata: {name: keyturn}, "+
+			"spec: {secretRef: {name: downstream, key: client-secret}, redirectURIs: ['"+callback+"']}}")
 		return fmt.Sprintf("oidc: {issuer: %q, caBundle: %s, clientID: keyturn, clientSecretRef: {name: upstream, key: stand-in}}",
 			upstream.Issuer, base64.StdEncoding.EncodeToString([]byte(upstream.SecretValue(t, "keyturn-tls", "ca.crt"))))
 	})
@@ -122,7 +126,8 @@ func TestTheLoginPageOffersGitHubAndTakesADirectorysPassword(t *testing.T) {
 ---
 {kind: IdentityProvider, metadata: {name: partners}, spec: {%[2]s, displayName: GitHub, allow: {groups: [partners]}}}
 ---
-{kind: IdentityProvider, metadata: {name: wordy}, spec: {%[2]s, displayName: The Department of Rather Long Names (Europe), allow: {groups: [wordy]}}}`,
+{kind: IdentityProvider, metadata: {name: wordy}, spec: {%[2]s, `+
+		`displayName: The Department of Rather Long Names (Europe), allow: {groups: [wordy]}}}`,
 		directory.Spec(directory.URL), github.Spec()))
 	authorize := func(button, text string) {
 		b.click(button, "Stand-in")

@@ -41,8 +41,13 @@ func TestUserAdd(t *testing.T) {
 	})
 	t.Run("creates no User for flags that do not go together", func(t *testing.T) {
 		for flags, want := range map[string]string{
-			"--invite --password-stdin": "none of the others", "--invite --dry-run": "none of the others", "--passwordless --generate-password": "none of the others",
-			"--ttl=1h": "need --invite", "--issuer=https://auth.example.test": "need --invite", "--invite --wait=0": "leave out --wait=0", "--invite --ttl=-1h": "--ttl",
+			"--invite --password-stdin":          "none of the others",
+			"--invite --dry-run":                 "none of the others",
+			"--passwordless --generate-password": "none of the others",
+			"--ttl=1h":                           "need --invite",
+			"--issuer=https://auth.example.test": "need --invite",
+			"--invite --wait=0":                  "leave out --wait=0",
+			"--invite --ttl=-1h":                 "--ttl",
 		} {
 			admin(t).keyturn(append([]string{"user", "add", "grace"}, strings.Fields(flags)...)...).fails(want)
 		}
@@ -51,7 +56,8 @@ func TestUserAdd(t *testing.T) {
 		}
 	})
 	t.Run("with --dry-run needs no cluster", func(t *testing.T) {
-		kubectlApply(t, k.Cluster, newShell(t).piping(goodPassword).keyturn("user", "add", "dave", "--password-stdin", "--dry-run").succeeds())
+		manifest := newShell(t).piping(goodPassword).keyturn("user", "add", "dave", "--password-stdin", "--dry-run").succeeds()
+		kubectlApply(t, k.Cluster, manifest)
 		k.Login(t, "dave", goodPassword)
 		kubectlApply(t, k.Cluster, newShell(t).keyturn("user", "add", "erin", "--dry-run").succeeds())
 		k.Login(t, "erin", k.SecretValue(t, "erin-initial-password", "password"))
@@ -82,7 +88,8 @@ func TestLogoutEndsOneUsersSessions(t *testing.T) {
 
 func TestANameThatFitsTwoUsersIsRefused(t *testing.T) {
 	k := harness.Install(t, harness.Options{})
-	k.ApplyReady(t, "{kind: User, metadata: {name: jsmith}, spec: {username: John Smith}}\n---\n{kind: User, metadata: {name: stranger}, spec: {username: jsmith}}")
+	k.ApplyReady(t, "{kind: User, metadata: {name: jsmith}, spec: {username: John Smith}}\n---\n"+
+		"{kind: User, metadata: {name: stranger}, spec: {username: jsmith}}")
 	admin := adminShell(t, k.Cluster)
 	admin.keyturn("user", "reset-password", "jsmith").fails("user/jsmith", "user/stranger")
 	admin.keyturn("user", "unlock", "user/jsmith").succeeds("User jsmith")
@@ -107,10 +114,12 @@ func TestAResetLinkWorksOnce(t *testing.T) {
 	k.Login(t, "alice", old)
 	k.ApplyReady(t, "{kind: User, metadata: {name: bob}, spec: {passwordless: true}}")
 	adminShell(t, k.Cluster).keyturn("user", "reset-password", "bob", "--issuer", k.Issuer).fails("remove spec.passwordless")
-	link, err := url.Parse(adminShell(t, k.Cluster).keyturn("user", "reset-password", "alice", "--issuer", k.Issuer).succeeds(k.Issuer + "/account/reset?token="))
+	reset := adminShell(t, k.Cluster).keyturn("user", "reset-password", "alice", "--issuer", k.Issuer)
+	link, err := url.Parse(reset.succeeds(k.Issuer + "/account/reset?token="))
 	harness.Must(t, err)
 	confirm := func(password string) harness.Response {
-		return harness.PostJSON(t, k.PublicURL+"/account/password-reset/confirm", map[string]string{"token": link.Query().Get("token"), "newPassword": password})
+		body := map[string]string{"token": link.Query().Get("token"), "newPassword": password}
+		return harness.PostJSON(t, k.PublicURL+"/account/password-reset/confirm", body)
 	}
 	if first, second := confirm(goodPassword), confirm("another good one"); first.Status/100 != 2 || second.Status/100 != 4 {
 		t.Fatalf("first: %s\nsecond: %s", first, second)
@@ -180,7 +189,8 @@ func TestKeyRotatePublishesTheNextKey(t *testing.T) {
 		}
 		return nil
 	})
-	k.Apply(t, "kind: SigningKey\nmetadata: {name: legacy}\nspec: {algorithm: HS256, audiences: [old], secretRef: {name: old, key: secret}}")
+	k.Apply(t, "kind: SigningKey\nmetadata: {name: legacy}\n"+
+		"spec: {algorithm: HS256, audiences: [old], secretRef: {name: old, key: secret}}")
 	admin.keyturn("key", "rotate", "legacy").fails("does not rotate")
 	admin.keyturn("key", "rotate", "absent").fails(`no SigningKey "absent"`)
 }

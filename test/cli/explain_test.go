@@ -33,7 +33,8 @@ func TestExplainAgreesWithTheServer(t *testing.T) {
 	k.ApplyReady(t, shop)
 	token := k.Login(t, "alice", k.AddUser(t, "alice", "editor", "owner")).AccessToken
 	explain := func(args ...string) outcome {
-		return adminShell(t, k.Cluster).keyturn(append([]string{"explain", "--policy", k.Namespace + "/shop", "--user", "alice"}, args...)...)
+		asAlice := []string{"explain", "--policy", k.Namespace + "/shop", "--user", "alice"}
+		return adminShell(t, k.Cluster).keyturn(append(asAlice, args...)...)
 	}
 	for _, c := range []struct {
 		method, path, says string
@@ -95,11 +96,13 @@ func TestExplainWarnsOfARoleThatDoesNotExist(t *testing.T) {
 		newShell(t).piping(shop+"\n---\n"+typos).keyturn("explain", "GET", "/", "-f", "-", "--policy", "typos"),
 	} {
 		got.succeeds("Unauthenticated")
-		if wantTexts(t, got.stderr, `is called "editr"`, `write "owner"`); strings.Contains(got.stderr, "viewer") {
+		wantTexts(t, got.stderr, `is called "editr"`, `write "owner"`)
+		if strings.Contains(got.stderr, "viewer") {
 			t.Errorf("a role that exists is named: %s", got.stderr)
 		}
 	}
-	wantTexts(t, newShell(t).piping(typos).keyturn("explain", "GET", "/", "-f", "-").stderr, "to check that the policy's roles exist", `can be called "Owner"`)
+	report := newShell(t).piping(typos).keyturn("explain", "GET", "/", "-f", "-").stderr
+	wantTexts(t, report, "to check that the policy's roles exist", `can be called "Owner"`)
 }
 
 func TestExplainWarnsOfAnEmptyRestriction(t *testing.T) {

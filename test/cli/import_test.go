@@ -33,7 +33,8 @@ func importVectors(t *testing.T, k *harness.Keyturn) []vector {
 	harness.Must(t, json.Unmarshal(data, &vectors))
 	for i := range vectors {
 		v := &vectors[i]
-		if v.Username = fmt.Sprint("user-", i); v.ID != 0 {
+		v.Username = fmt.Sprint("user-", i)
+		if v.ID != 0 {
 			bare = append(bare, *v)
 			continue
 		}
@@ -59,7 +60,8 @@ func TestEveryHashLogsInAndIsUpgradedForGoodWithoutALogout(t *testing.T) {
 		k.TryLogin(t, v.Username, "x"+v.Password).Want(t, http.StatusBadRequest)
 		tokens[v] = k.Login(t, v.Username, v.Password).AccessToken
 		harness.Eventually(t, func() error {
-			if upgraded[v] = stored(v); !strings.HasPrefix(upgraded[v], "$argon2id$") {
+			upgraded[v] = stored(v)
+			if !strings.HasPrefix(upgraded[v], "$argon2id$") {
 				return fmt.Errorf("%s is not upgraded", v.Username)
 			}
 			return nil
@@ -103,7 +105,8 @@ kind: User
 metadata: {name: %[1]s}
 spec: {passwordHashSecretRef: {name: %[1]s, key: hash}}`, name, c.hash))
 		harness.Eventually(t, func() error {
-			if message := k.WaitNotReady(t, "User", name).Message; !strings.Contains(message, c.reason) || strings.Contains(message, c.hash) {
+			message := k.WaitNotReady(t, "User", name).Message
+			if !strings.Contains(message, c.reason) || strings.Contains(message, c.hash) {
 				return fmt.Errorf("%s: %s", name, message)
 			}
 			return nil
@@ -120,7 +123,8 @@ func TestTheSampleExportAppliesAndItsUsersLogIn(t *testing.T) {
 	k.Kubectl(t, "wait", "--for=condition=Ready", "--timeout=2m", "authroles", "--all")
 
 	alice := k.Login(t, "ALICE", goodPassword).AccessToken
-	if got := claimsOf(t, alice); got.Subject != "3f2504e0-4f89-41d3-9a0c-0305e82c3301" || !slices.Equal(got.Roles, []string{"Admin", "User"}) {
+	got := claimsOf(t, alice)
+	if got.Subject != "3f2504e0-4f89-41d3-9a0c-0305e82c3301" || !slices.Equal(got.Roles, []string{"Admin", "User"}) {
 		t.Errorf("Alice: %+v", got)
 	}
 	k.Login(t, "alice@example.test", goodPassword)
@@ -140,7 +144,12 @@ func TestTheSampleExportAppliesAndItsUsersLogIn(t *testing.T) {
 func TestFromEverySourceTheBannedUserStaysOutAndTheOtherLogsIn(t *testing.T) {
 	k := harness.Install(t, harness.Options{})
 	for _, source := range []struct{ file, suffix string }{
-		{"auth0.json", "@example.test"}, {"supabase.csv", "@example.test"}, {"keycloak.json", ""}, {"django.json", ""}, {"authelia.yml", ""}, {"sqlcmd.txt", ""},
+		{"auth0.json", "@example.test"},
+		{"supabase.csv", "@example.test"},
+		{"keycloak.json", ""},
+		{"django.json", ""},
+		{"authelia.yml", ""},
+		{"sqlcmd.txt", ""},
 	} {
 		imported := newShell(t).keyturn("import", harness.Path(t, "internal/cli/importer/testdata/"+source.file))
 		manifests := writeFile(t, imported.succeeds())
@@ -158,7 +167,8 @@ func TestSkippingRowsIsSuggestedOnlyWhereTheFormatIsClear(t *testing.T) {
 	newShell(t).piping(good+"bob:rqXexS6ZhobKA").keyturn("import", "-").fails("DES crypt", "--skip-bad-rows")
 	for _, file := range []string{"[section]\nkey = value\n" + good, "people:\n  " + good} {
 		got := newShell(t).piping(file).keyturn("import", "-")
-		if got.fails(); strings.Contains(got.stderr, "--skip-bad-rows") {
+		got.fails()
+		if strings.Contains(got.stderr, "--skip-bad-rows") {
 			t.Errorf("%q: %s", file, got.stderr)
 		}
 	}

@@ -33,7 +33,8 @@ func TestKubectlLogsInThroughThePluginAndTheWebhook(t *testing.T) {
 	// With no grace, two plugins that spent one refresh token would end the Session.
 	k := harness.Install(t, harness.Options{ControlPlane: &stack.ControlPlaneOptions{}, ServerFlags: []string{"--refresh-grace=0"}})
 	admin := adminShell(t, k.Cluster)
-	admin.keyturn("webhook-config", "--url", k.TLSURL, "--tls-server-name", "other.example.test").fails("not valid for other.example.test", "localhost")
+	admin.keyturn("webhook-config", "--url", k.TLSURL, "--tls-server-name", "other.example.test").
+		fails("not valid for other.example.test", "localhost")
 	webhook := admin.keyturn("webhook-config", "--url", k.TLSURL, "--tls-server-name", "keyturn-webhook."+k.Namespace+".svc").succeeds()
 	k.ApplyReady(t, "kind: AuthRole\nmetadata: {name: developer}\nspec: {audiences: [kubernetes]}")
 	password, outsider := k.AddUser(t, "alice", "developer"), k.AddUser(t, "bob")

@@ -14,7 +14,8 @@ import (
 
 func TestEveryCommandHasExamplesThatUseItsOwnFlags(t *testing.T) {
 	s := newShell(t)
-	commands := regexp.MustCompile(`(?m)^## keyturn (.+)$`).FindAllStringSubmatch(s.keyturn("reference").succeeds("## keyturn user add"), -1)
+	reference := s.keyturn("reference").succeeds("## keyturn user add")
+	commands := regexp.MustCompile(`(?m)^## keyturn (.+)$`).FindAllStringSubmatch(reference, -1)
 	for _, command := range commands {
 		help := s.keyturn(append(strings.Fields(command[1]), "--help")...).succeeds("Examples:")
 		_, rest, _ := strings.Cut(help, "Examples:")
@@ -42,7 +43,8 @@ func TestHashReadsAPasswordButNeverAnArgument(t *testing.T) {
 	s.piping("short\n").keyturn("hash").fails("too short")
 	s.keyturn("hash").fails("empty")
 	refused := s.keyturn("hash", goodPassword)
-	if refused.fails("standard input"); strings.Contains(refused.stderr, goodPassword) {
+	refused.fails("standard input")
+	if strings.Contains(refused.stderr, goodPassword) {
 		t.Error("the message repeats the password")
 	}
 }
@@ -86,7 +88,8 @@ func TestAKeyBesideTheCAStaysOutOfAKubeconfig(t *testing.T) {
 
 func TestProxyConfigNeedsNoClusterAndSaysWhatIsWrong(t *testing.T) {
 	s := newShell(t)
-	s.keyturn("proxy-config", "caddy", "--policy", "shop/web", "-n", "auth").succeeds("keyturn-check.auth.svc.cluster.local:8081", "/check/forward/shop/web", "web.shop.svc")
+	s.keyturn("proxy-config", "caddy", "--policy", "shop/web", "-n", "auth").
+		succeeds("keyturn-check.auth.svc.cluster.local:8081", "/check/forward/shop/web", "web.shop.svc")
 	s.keyturn("proxy-config", "caddy").fails("NAMESPACE/NAME")
 	s.keyturn("proxy-config", "apache", "--policy", "shop/web").fails("choose from caddy, envoy")
 	s.keyturn("proxy-config", "istio", "--policy", "shop/web", "--variant", "waypoint").fails("sidecar or ambient")

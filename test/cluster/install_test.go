@@ -84,11 +84,13 @@ func (c *cluster) checkAdmission(t *testing.T) {
 	} {
 		// The webhook lets everything pass until the controller has set its CA, so nothing is stored.
 		harness.WaitUntil(t, "the webhook refuses "+manifest, func() bool {
-			_, err := c.ControlPlane.Kubectl(t.Context(), strings.Replace(manifest, "{", "{apiVersion: keyturn.dev/v1alpha1, ", 1), "create", "-n", "keyturn", "--dry-run=server", "-f", "-")
+			versioned := strings.Replace(manifest, "{", "{apiVersion: keyturn.dev/v1alpha1, ", 1)
+			_, err := c.ControlPlane.Kubectl(t.Context(), versioned, "create", "-n", "keyturn", "--dry-run=server", "-f", "-")
 			return err != nil && strings.Contains(err.Error(), "admission webhook") && strings.Contains(err.Error(), want)
 		})
 	}
-	if got := c.Kubectl(t, "get", "validatingwebhookconfiguration", "keyturn-admission-keyturn", "-o", `jsonpath={.metadata.annotations.admissions\.enforcer/disabled}`); got != "true" {
+	const disabled = `jsonpath={.metadata.annotations.admissions\.enforcer/disabled}`
+	if got := c.Kubectl(t, "get", "validatingwebhookconfiguration", "keyturn-admission-keyturn", "-o", disabled); got != "true" {
 		t.Errorf("the annotation for AKS is %q", got)
 	}
 }

@@ -41,7 +41,11 @@ func newCluster(t *testing.T) *cluster {
 }
 
 func (c *cluster) describe(t *testing.T) {
-	for _, args := range []string{"get pods -A -o wide", "events -A --types=Warning", "logs -n keyturn -l app.kubernetes.io/name=keyturn --prefix --tail=15"} {
+	for _, args := range []string{
+		"get pods -A -o wide",
+		"events -A --types=Warning",
+		"logs -n keyturn -l app.kubernetes.io/name=keyturn --prefix --tail=15",
+	} {
 		output, err := c.ControlPlane.Kubectl(context.Background(), "", strings.Fields(args)...)
 		t.Logf("kubectl %s: %v\n%s", args, err, output)
 	}
@@ -50,7 +54,9 @@ func (c *cluster) describe(t *testing.T) {
 // empty removes all that a test can have made.
 func (c *cluster) empty(ctx context.Context) error {
 	for _, args := range []string{
-		"validatingwebhookconfigurations,clusterroles,clusterrolebindings -l app.kubernetes.io/name=keyturn", "namespaces keyturn shop traefik", "crds --all",
+		"validatingwebhookconfigurations,clusterroles,clusterrolebindings -l app.kubernetes.io/name=keyturn",
+		"namespaces keyturn shop traefik",
+		"crds --all",
 	} {
 		if _, err := c.ControlPlane.Kubectl(ctx, "", strings.Fields("delete --ignore-not-found --timeout=3m "+args)...); err != nil {
 			return err

@@ -27,7 +27,8 @@ func (f *traffic) send(ctx context.Context, t *testing.T, way, url string, crede
 	for pace := time.Tick(10 * time.Millisecond); ctx.Err() == nil; <-pace {
 		response, err := harness.Send(t, client, http.MethodPost, url, "", credential)
 		f.mu.Lock()
-		if f.sent[way]++; err != nil || response.Status != http.StatusOK {
+		f.sent[way]++
+		if err != nil || response.Status != http.StatusOK {
 			f.failures = append(f.failures, fmt.Sprintf("%s at %s: %s, %v", way, time.Now().Format(time.StampMilli), response, err))
 		}
 		f.mu.Unlock()
@@ -35,7 +36,11 @@ func (f *traffic) send(ctx context.Context, t *testing.T, way, url string, crede
 }
 
 func (s *shop) checkRollouts(t *testing.T) {
-	ways := map[string]string{"Caddy in a pod": s.url, "the check Service": s.CheckURL + "/check/envoy/shop/shop/", "the public Service": s.PublicURL + "/userinfo"}
+	ways := map[string]string{
+		"Caddy in a pod":     s.url,
+		"the check Service":  s.CheckURL + "/check/envoy/shop/shop/",
+		"the public Service": s.PublicURL + "/userinfo",
+	}
 	options := proxyconfig.Options{Policy: "shop/shop", CheckAddr: s.Addrs.Check, GRPCAddr: s.Addrs.GRPC, Backend: harness.Echo(t).Addr}
 	for _, proxy := range []stack.Proxy{stack.Nginx, stack.EnvoyGRPC, stack.EnvoyHTTP} {
 		ways[proxy.String()] = "http://" + harness.StartProxy(t, proxy, options)
@@ -53,7 +58,8 @@ func (s *shop) checkRollouts(t *testing.T) {
 		return strings.Fields(s.Kubectl(t, "get", "pods", "-l", "app.kubernetes.io/component=server", "-o", "name"))
 	}
 	old := serverPods()
-	s.shell(t, "helm upgrade keyturn charts/keyturn -n keyturn --reuse-values --set-json 'server.extraEnv=[{\"name\": \"GOMEMLIMIT\", \"value\": \"300MiB\"}]'")
+	s.shell(t, "helm upgrade keyturn charts/keyturn -n keyturn --reuse-values "+
+		"--set-json 'server.extraEnv=[{\"name\": \"GOMEMLIMIT\", \"value\": \"300MiB\"}]'")
 	s.Kubectl(t, append([]string{"wait", "--for=delete", "--timeout=3m"}, old...)...)
 	// Each in turn, since any connection may be on either.
 	for _, pod := range serverPods() {

@@ -31,7 +31,8 @@ metadata: {name: shop, namespace: shop}
 spec: {assertion: true, rules: [{methods: [GET]}, {anyRoles: [editor]}]}`
 
 // restricted is what the Pod Security profile of that name asks of a container.
-const restricted = "securityContext: {runAsNonRoot: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}, seccompProfile: {type: RuntimeDefault}}"
+const restricted = "securityContext: {runAsNonRoot: true, allowPrivilegeEscalation: false, " +
+	"capabilities: {drop: [ALL]}, seccompProfile: {type: RuntimeDefault}}"
 
 const service = `
 apiVersion: v1
@@ -46,7 +47,8 @@ metadata: {name: shop, namespace: shop, labels: {app: shop}}
 spec:
   serviceAccountName: importer
   containers:
-  - {name: app, image: "keyturn.local/sample:test", args: [app], readinessProbe: {tcpSocket: {port: 8080}, periodSeconds: 1}, ` + restricted + `}`
+  - {name: app, image: "keyturn.local/sample:test", args: [app], ` +
+	`readinessProbe: {tcpSocket: {port: 8080}, periodSeconds: 1}, ` + restricted + `}`
 
 // The cluster has no DNS, so the names in the configuration go into the pod's hosts file.
 const proxyPod = `
@@ -75,7 +77,8 @@ func deployShop(t *testing.T, c *cluster) *shop {
 	s.token, s.cookie = harness.Bearer(c.Login(t, "alice", s.password).AccessToken), c.LoginByPage(t, "alice", s.password)
 	s.apiKey = harness.Header{"X-API-Key", c.SecretValue(t, "ci-api-key", "api-key")}
 	c.Apply(t, appPod+"\n---"+fmt.Sprintf(service, "shop")+"\n---"+fmt.Sprintf(service, "proxy"))
-	c.shell(t, "keyturn proxy-config caddy --policy shop/shop --listen :8080 >Caddyfile; kubectl -n shop create configmap proxy --from-file Caddyfile")
+	c.shell(t, "keyturn proxy-config caddy --policy shop/shop --listen :8080 >Caddyfile; "+
+		"kubectl -n shop create configmap proxy --from-file Caddyfile")
 	s.startProxy(t)
 	return s
 }
@@ -93,7 +96,9 @@ func (s *shop) startProxy(t *testing.T) {
 func (s *shop) checkGuard(t *testing.T) {
 	harness.Get(t, s.url, harness.Header{"X-Auth-Request-User", "alice"}).Want(t, http.StatusUnauthorized)
 	harness.Do(t, http.MethodPost, s.url, "", s.apiKey).Want(t, http.StatusForbidden)
-	header := harness.WaitStatus(t, http.StatusOK, func() harness.Response { return harness.Do(t, http.MethodPost, s.url, "", s.token) }).Echoed(t).Header
+	header := harness.WaitStatus(t, http.StatusOK, func() harness.Response {
+		return harness.Do(t, http.MethodPost, s.url, "", s.token)
+	}).Echoed(t).Header
 	if header.Get("X-Auth-Request-Groups") != "editor" || s.VerifyAssertion(t, header, "shop/shop").Subject != "alice" {
 		t.Errorf("the app got %v", header)
 	}
@@ -125,7 +130,10 @@ func (s *shop) checkProjectedToken(t *testing.T) {
 	fromManual, _, _ = strings.Cut(fromManual, "```")
 	s.Apply(t, fmt.Sprintf(callerPod, strings.NewReplacer("\n", "\n  ", "https://auth.example.test", s.Issuer).Replace(fromManual), s.url))
 	s.Kubectl(t, "wait", "-n", "shop", "--for=jsonpath={.status.phase}=Succeeded", "--timeout=2m", "pod/importer")
-	for container, want := range map[string]string{"projected": `"X-Auth-Request-User":["system:serviceaccount:shop:importer"]`, "default": "401\n"} {
+	for container, want := range map[string]string{
+		"projected": `"X-Auth-Request-User":["system:serviceaccount:shop:importer"]`,
+		"default":   "401\n",
+	} {
 		if got := s.Kubectl(t, "logs", "-n", "shop", "importer", "-c", container); !strings.Contains(got, want) {
 			t.Errorf("with the %s token the pod got %s", container, got)
 		}

@@ -63,7 +63,8 @@ func TestTheTutorial(t *testing.T) {
 func (c *cluster) adaptToCluster(t *testing.T, commands string) string {
 	const traefikPod = "      serviceAccountName: traefik\n"
 	if strings.Contains(commands, traefikPod) {
-		hosts := fmt.Sprintf("      hostAliases: [{ip: %s, hostnames: [keyturn-check.keyturn.svc.cluster.local]}]\n", c.serviceIP(t, "keyturn", "keyturn-check"))
+		checkIP := c.serviceIP(t, "keyturn", "keyturn-check")
+		hosts := fmt.Sprintf("      hostAliases: [{ip: %s, hostnames: [keyturn-check.keyturn.svc.cluster.local]}]\n", checkIP)
 		commands = strings.Replace(commands, traefikPod, traefikPod+hosts, 1)
 	}
 	return strings.NewReplacer(
@@ -109,7 +110,8 @@ func (c *cluster) followBrowserSteps(t *testing.T, invitation string) {
 	const password = "seven lanterns by the harbour"
 	// visit follows redirects, and returns the last page, its status and its address.
 	visit := func(address string, form ...string) string {
-		args := []string{"-sS", "--location", "--cookie", "cookies", "--cookie-jar", "cookies", "--write-out", "\nstatus %{http_code} at %{url_effective}",
+		args := []string{"-sS", "--location", "--cookie", "cookies", "--cookie-jar", "cookies",
+			"--write-out", "\nstatus %{http_code} at %{url_effective}",
 			"-H", "Accept: text/html", "-H", "Sec-Fetch-Mode: navigate", "-H", "Sec-Fetch-Site: same-origin", address}
 		for _, field := range form {
 			args = append(args, "--data-urlencode", field)
@@ -141,6 +143,7 @@ func (c *cluster) removeTraefik(t *testing.T) {
 		logs, err := c.ControlPlane.Kubectl(context.Background(), "", "logs", "-n", "traefik", "deployment/traefik", "--tail=15")
 		t.Logf("Traefik's log: %v\n%s", err, logs)
 	}
-	_, err := c.ControlPlane.Kubectl(context.Background(), "", "delete", "--ignore-not-found", "clusterrole,clusterrolebinding,ingressclass", "traefik")
+	const kinds = "clusterrole,clusterrolebinding,ingressclass"
+	_, err := c.ControlPlane.Kubectl(context.Background(), "", "delete", "--ignore-not-found", kinds, "traefik")
 	harness.Must(t, err)
 }

@@ -64,12 +64,14 @@ func TestWhatFormat2StoredStillOpensAndLogsIn(t *testing.T) {
 	t.Run("what lasts only minutes", func(t *testing.T) {
 		paula := record("paula")
 		request, ours := devicecode.OpenDeviceCode(serverSecret, h.DeviceCode, "keyturn-cli", "")
-		if !ours || request.Audience != "kubernetes" || !request.ExpiresAt().After(h.MadeAt) || !paula.HasUsedDeviceCode(request.SessionName(serverSecret)) {
+		if !ours || request.Audience != "kubernetes" || !request.ExpiresAt().After(h.MadeAt) ||
+			!paula.HasUsedDeviceCode(request.SessionName(serverSecret)) {
 			t.Errorf("the device code holds %+v, or its use is forgotten", request)
 		}
 		home, err := site.New(issuer, site.Cookie{})
 		harness.Must(t, err)
-		assertion, err := passkey.NewRelyingParty(home, "Keyturn").ReadAssertion(passkey.Ceremony{Secret: serverSecret, Purpose: "login " + h.BrowserKey, Now: h.MadeAt}, h.PasskeyAnswer)
+		ceremony := passkey.Ceremony{Secret: serverSecret, Purpose: "login " + h.BrowserKey, Now: h.MadeAt}
+		assertion, err := passkey.NewRelyingParty(home, "Keyturn").ReadAssertion(ceremony, h.PasskeyAnswer)
 		harness.Must(t, err)
 		harness.Must(t, assertion.Check(paula.Passkeys))
 	})
@@ -79,7 +81,8 @@ func TestWhatFormat2StoredStillOpensAndLogsIn(t *testing.T) {
 		ask := func(grant url.Values) harness.Response {
 			return harness.PostForm(t, i.PublicURL+"/token", grant, harness.Basic("wiki", h.GeneratedSecret))
 		}
-		if amr := harness.Claim(t, ask(harness.Pairs("grant_type", "refresh_token", "refresh_token", h.AppRefreshToken)).Tokens(t).IDToken, "amr"); amr != `["pop","mfa"]` {
+		refreshed := ask(harness.Pairs("grant_type", "refresh_token", "refresh_token", h.AppRefreshToken)).Tokens(t)
+		if amr := harness.Claim(t, refreshed.IDToken, "amr"); amr != `["pop","mfa"]` {
 			t.Errorf("amr is %s", amr)
 		}
 		ask(harness.Pairs("grant_type", "authorization_code", "code", h.AppCode, "redirect_uri", callback)).Tokens(t)
@@ -114,6 +117,8 @@ func TestWhatFormat2StoredStillOpensAndLogsIn(t *testing.T) {
 		for _, code := range []string{h.RecoveryCode, harness.SecondFactor{Secret: h.TOTPSecret}.Code(t, 30*time.Second)} {
 			i.TryLogin(t, "quinn", h.Password, "otp", code).Tokens(t)
 		}
-		i.NewBrowser(t).Get("/account/invitation?token="+h.Invitation).Press("Set password", "newPassword", h.Password).Says(http.StatusOK, "Your account is ready")
+		i.NewBrowser(t).Get("/account/invitation?token="+h.Invitation).
+			Press("Set password", "newPassword", h.Password).
+			Says(http.StatusOK, "Your account is ready")
 	})
 }

@@ -91,7 +91,8 @@ func (c crossing) signIn(t *testing.T, b *harness.Browser, scope string) harness
 		"code_challenge", oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256",
 	)).Code()
 	redeem := func(verifier string) harness.Response {
-		return askAsTV(t, c.to, "/token", "grant_type", "authorization_code", "code", code, "redirect_uri", callback, "code_verifier", verifier)
+		return askAsTV(t, c.to, "/token",
+			"grant_type", "authorization_code", "code", code, "redirect_uri", callback, "code_verifier", verifier)
 	}
 	redeem(oauth2.GenerateVerifier()).WantError(t, http.StatusBadRequest, "invalid_grant")
 	return redeem(verifier).Tokens(t)

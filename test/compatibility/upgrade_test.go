@@ -59,10 +59,16 @@ func (u *upgrade) fill(t *testing.T, server *harness.Server) {
 ---
 {kind: APIKey, metadata: {name: ci}}
 ---
-{kind: AccessPolicy, metadata: {name: app}, spec: {schemes: [Bearer, Cookie, APIKey, Basic], rules: [{paths: [/admin], anyRoles: [admin]}, {}]}}`)
-	u.passwords = map[string]string{"alice": u.AddUser(t, "alice", "admin"), "bob": u.AddUser(t, "bob", "admin"), "carol": u.AddUser(t, "carol")}
+{kind: AccessPolicy, metadata: {name: app}, spec: {schemes: [Bearer, Cookie, APIKey, Basic], `+
+		`rules: [{paths: [/admin], anyRoles: [admin]}, {}]}}`)
+	u.passwords = map[string]string{
+		"alice": u.AddUser(t, "alice", "admin"),
+		"bob":   u.AddUser(t, "bob", "admin"),
+		"carol": u.AddUser(t, "carol"),
+	}
 	u.factor = server.Enrol(t, harness.Bearer(server.Login(t, "alice", u.passwords["alice"]).AccessToken), u.passwords["alice"])
-	withCode, key := server.Login(t, "alice", u.passwords["alice"], "otp", u.factor.RecoveryCodes[0]), u.SecretValue(t, "ci-api-key", "api-key")
+	withCode := server.Login(t, "alice", u.passwords["alice"], "otp", u.factor.RecoveryCodes[0])
+	key := u.SecretValue(t, "ci-api-key", "api-key")
 	u.refresh, u.credentials = withCode.RefreshToken, []pass{
 		{harness.Bearer(withCode.AccessToken), "alice", true},
 		{harness.Bearer(server.Login(t, "bob", u.passwords["bob"]).AccessToken), "bob", false},
@@ -78,8 +84,11 @@ func (u *upgrade) round(t *testing.T) error {
 	for _, server := range u.servers {
 		for _, c := range u.credentials {
 			for path, allowed := range map[string]bool{"/": true, "/admin": c.admin} {
-				got, err := harness.Send(t, harness.NewClient(), http.MethodGet, server.CheckURL+"/check/envoy/"+u.Namespace+"/app"+path, "", c.header)
-				if err != nil || (allowed && got.Header.Get("X-Auth-Request-User") != c.subject) || (!allowed && got.Status != http.StatusForbidden) {
+				target := server.CheckURL + "/check/envoy/" + u.Namespace + "/app" + path
+				got, err := harness.Send(t, harness.NewClient(), http.MethodGet, target, "", c.header)
+				if err != nil ||
+					(allowed && got.Header.Get("X-Auth-Request-User") != c.subject) ||
+					(!allowed && got.Status != http.StatusForbidden) {
 					return fmt.Errorf("the %s of %s at %s on %s: %s, %w", c.header[0], c.subject, path, server.Command[0], got, err)
 				}
 			}
@@ -211,11 +220,13 @@ var continuation = regexp.MustCompile(`name="continuation" value="([^"]+)"`)
 func (u *upgrade) workSideBySide(t *testing.T, from, to *harness.Server, turn int) {
 	t.Helper()
 	sameOrigin := harness.Header{"Sec-Fetch-Site", "same-origin"}
-	page := harness.PostForm(t, from.PublicURL+"/login", url.Values{"username": {"alice"}, "password": {u.passwords["alice"]}}, sameOrigin).Want(t, http.StatusOK)
+	login := url.Values{"username": {"alice"}, "password": {u.passwords["alice"]}}
+	page := harness.PostForm(t, from.PublicURL+"/login", login, sameOrigin).Want(t, http.StatusOK)
 	form := url.Values{"continuation": {continuation.FindStringSubmatch(page.Body)[1]}, "otp": {u.factor.RecoveryCodes[turn]}}
 	u.hold(pass{harness.PostForm(t, to.PublicURL+"/login", form, sameOrigin).Want(t, http.StatusSeeOther).Cookie(), "alice", true})
 
-	tokens := to.Refresh(t, from.TryLogin(t, "alice", u.passwords["alice"], "otp", u.factor.RecoveryCodes[turn+2]).Tokens(t).RefreshToken).Tokens(t)
+	loggedIn := from.TryLogin(t, "alice", u.passwords["alice"], "otp", u.factor.RecoveryCodes[turn+2]).Tokens(t)
+	tokens := to.Refresh(t, loggedIn.RefreshToken).Tokens(t)
 	tokens = from.Refresh(t, tokens.RefreshToken).Tokens(t)
 	if amr := harness.Claim(t, tokens.AccessToken, "amr"); amr != `["pwd","otp","mfa"]` {
 		t.Errorf("after a refresh on each release, amr is %s", amr)
@@ -228,8 +239,8 @@ func (u *upgrade) workSideBySide(t *testing.T, from, to *harness.Server, turn in
 	}
 	doomed, changing := to.TryLogin(t, "carol", u.passwords["carol"]).Tokens(t), from.TryLogin(t, "carol", u.passwords["carol"]).Tokens(t)
 	chosen := fmt.Sprint("orange kettle on bicycle ", turn)
-	harness.PostJSON(t, from.PublicURL+"/account/password", map[string]string{"currentPassword": u.passwords["carol"], "newPassword": chosen},
-		harness.Bearer(changing.AccessToken)).Want(t, http.StatusNoContent)
+	change := map[string]string{"currentPassword": u.passwords["carol"], "newPassword": chosen}
+	harness.PostJSON(t, from.PublicURL+"/account/password", change, harness.Bearer(changing.AccessToken)).Want(t, http.StatusNoContent)
 	to.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", harness.Bearer(doomed.AccessToken))
 	to.TryLogin(t, "carol", chosen).Tokens(t)
 	u.passwords["carol"] = chosen

@@ -23,13 +23,18 @@ func TestAdmissionRefusesInTheConditionsWordsAndBlocksNoRepair(t *testing.T) {
 	)
 	k.AddUser(t, "alice")
 	k.Apply(t, fmt.Sprintf(typo+"\n---\n"+twin, "early", "early"))
-	messages := map[string]string{typo: k.WaitNotReady(t, "AccessPolicy", "early").Message, twin: k.WaitNotReady(t, "User", "early").Message}
+	messages := map[string]string{
+		typo: k.WaitNotReady(t, "AccessPolicy", "early").Message,
+		twin: k.WaitNotReady(t, "User", "early").Message,
+	}
 
-	configuration := "{apiVersion: admissionregistration.k8s.io/v1, kind: ValidatingWebhookConfiguration, metadata: {name: core-test}, webhooks: ["
+	configuration := "{apiVersion: admissionregistration.k8s.io/v1, kind: ValidatingWebhookConfiguration, " +
+		"metadata: {name: core-test}, webhooks: ["
 	for _, resource := range []string{"users", "accesspolicies"} {
 		configuration += fmt.Sprintf(`{name: %[1]s.keyturn.dev, admissionReviewVersions: [v1], sideEffects: None, failurePolicy: Ignore,
   clientConfig: {url: "%[2]s/admission/%[1]s"}, namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: %[3]s}},
-  rules: [{apiGroups: [keyturn.dev], apiVersions: [v1alpha1], operations: [CREATE, UPDATE], resources: [%[1]s]}]},`, resource, k.TLSURL, k.Namespace)
+  rules: [{apiGroups: [keyturn.dev], apiVersions: [v1alpha1], operations: [CREATE, UPDATE], resources: [%[1]s]}]},`,
+			resource, k.TLSURL, k.Namespace)
 	}
 	_, err := k.ControlPlane.Kubectl(t.Context(), "---\n"+configuration+"]}", "apply", "-f", "-")
 	harness.Must(t, err)
@@ -50,11 +55,13 @@ func TestAdmissionRefusesInTheConditionsWordsAndBlocksNoRepair(t *testing.T) {
 	if !apierrors.HasStatusCause(err, metav1.CauseTypeFieldValueDuplicate) {
 		t.Errorf("got %#v", err)
 	}
-	if err := createRaw(t, k, "accesspolicies", "AccessPolicy", "deep", `{"rules":[{"note":`+tooDeep+`}]}`); err == nil || !strings.Contains(err.Error(), `unknown field "note"`) {
+	err = createRaw(t, k, "accesspolicies", "AccessPolicy", "deep", `{"rules":[{"note":`+tooDeep+`}]}`)
+	if err == nil || !strings.Contains(err.Error(), `unknown field "note"`) {
 		t.Errorf("a policy past Go's depth limit: got %v", err)
 	}
 	blank := `{"apiVersion":"keyturn.dev/v1alpha1","kind":"AccessPolicy","metadata":{"name":"blank"},"spec":{"rules":[{"anyRoles":null}]}}`
-	if _, err := k.ControlPlane.Kubectl(t.Context(), blank, "apply", "-n", k.Namespace, "-f", "-"); err == nil || !strings.Contains(err.Error(), "anyRoles is empty") {
+	_, err = k.ControlPlane.Kubectl(t.Context(), blank, "apply", "-n", k.Namespace, "-f", "-")
+	if err == nil || !strings.Contains(err.Error(), "anyRoles is empty") {
 		t.Errorf("a null that kubectl drops: got %v", err)
 	}
 	k.Kubectl(t, "label", "user/early", "accesspolicy/early", "still=editable")
@@ -76,7 +83,8 @@ func TestReviewsThatComeAtOnceAllGetTheirWarning(t *testing.T) {
 	var running sync.WaitGroup
 	for range 10 {
 		running.Go(func() {
-			if got, err := harness.Send(t, client, http.MethodPost, k.TLSURL+"/admission/accesspolicies", review); !strings.Contains(got.Body, "editr") {
+			got, err := harness.Send(t, client, http.MethodPost, k.TLSURL+"/admission/accesspolicies", review)
+			if !strings.Contains(got.Body, "editr") {
 				t.Errorf("got %s, %v", got, err)
 			}
 		})

@@ -24,7 +24,8 @@ func TestASourceSetsThePasswordOnlyWhenItsValueChanges(t *testing.T) {
 	putSecret(t, k, "source", "password", "first password\r\n")
 	first := harness.Bearer(k.Login(t, "alice", "first password").AccessToken)
 	stored := secret(t, k, "alice-credentials")
-	if !bytes.HasPrefix(stored.Data["password-hash"], []byte("$argon2id$v=19$m=19456,t=2,p=1$")) || len(stored.Labels) != 1 || metav1.GetControllerOf(stored).Name != "alice" {
+	if !bytes.HasPrefix(stored.Data["password-hash"], []byte("$argon2id$v=19$m=19456,t=2,p=1$")) ||
+		len(stored.Labels) != 1 || metav1.GetControllerOf(stored).Name != "alice" {
 		t.Errorf("got labels %v and owners %v", stored.Labels, stored.OwnerReferences)
 	}
 
@@ -38,7 +39,9 @@ func TestASourceSetsThePasswordOnlyWhenItsValueChanges(t *testing.T) {
 	} {
 		before := secret(t, k, "alice-credentials").ResourceVersion
 		disturb()
-		harness.WaitUntil(t, "the controller has compared the source", func() bool { return secret(t, k, "alice-credentials").ResourceVersion != before })
+		harness.WaitUntil(t, "the controller has compared the source", func() bool {
+			return secret(t, k, "alice-credentials").ResourceVersion != before
+		})
 		k.Login(t, "alice", "first password")
 		if got := k.Check(t, "app", "GET", "/", first); got.Status != http.StatusOK {
 			t.Errorf("%s: %s", name, got)
@@ -55,14 +58,16 @@ func TestASourceSetsThePasswordOnlyWhenItsValueChanges(t *testing.T) {
 func TestARestartedControllerWritesNothing(t *testing.T) {
 	k := install(t, harness.Options{})
 	putSecret(t, k, "source", "password", "first password")
-	k.ApplyReady(t, aliceFromSource+"\n---\n{kind: APIKey, metadata: {name: ci}, spec: {roles: [ghost]}}\n---\n{kind: AuthRole, metadata: {name: viewer}}")
+	k.ApplyReady(t, aliceFromSource+"\n---\n{kind: APIKey, metadata: {name: ci}, spec: {roles: [ghost]}}"+
+		"\n---\n{kind: AuthRole, metadata: {name: viewer}}")
 	k.Login(t, "bob", k.AddUser(t, "bob"))
 	k.SecretValue(t, "keyturn-tls", "tls.crt")
 	harness.Must(t, k.Controller.Stop())
 
 	tap := harness.NewTap(t, k.ControlPlane)
 	controller := k.AddController(t, tap.Flag)
-	for kind, count := range map[string]float64{"user": 2, "authrole": 1, "signingkey": 1, "apikey": 1, "accesspolicy": 1, "session": 1, "install": 1} {
+	counts := map[string]float64{"user": 2, "authrole": 1, "signingkey": 1, "apikey": 1, "accesspolicy": 1, "session": 1, "install": 1}
+	for kind, count := range counts {
 		harness.WaitUntil(t, "every "+kind+" is reconciled", func() bool {
 			return harness.Metric(t, controller.OpsURL, `controller_runtime_reconcile_total{controller="`+kind+`"`) >= count
 		})
@@ -76,7 +81,10 @@ func TestARestartedControllerWritesNothing(t *testing.T) {
 func TestSomebodyElsesSecretIsLeftAlone(t *testing.T) {
 	k := install(t, harness.Options{})
 	for name, object := range map[string][2]string{
-		"a-credentials": {"User", "a"}, "b-initial-password": {"User", "b"}, "c-signing-key": {"SigningKey", "c"}, "d-api-key": {"APIKey", "d"},
+		"a-credentials":      {"User", "a"},
+		"b-initial-password": {"User", "b"},
+		"c-signing-key":      {"SigningKey", "c"},
+		"d-api-key":          {"APIKey", "d"},
 	} {
 		putSecret(t, k, name, "password", "not Keyturn's")
 		before := secret(t, k, name)
@@ -101,7 +109,9 @@ func TestAnOwnerlessSecretIsAdoptedAndAPredecessorsIsReplaced(t *testing.T) {
 		t.Error("the restored password was replaced")
 	}
 	k.Login(t, "alice", password)
-	harness.WaitUntil(t, "the initial password is adopted", func() bool { return len(secret(t, k, "alice-initial-password").OwnerReferences) == 1 })
+	harness.WaitUntil(t, "the initial password is adopted", func() bool {
+		return len(secret(t, k, "alice-initial-password").OwnerReferences) == 1
+	})
 	// kubectl delete --cascade=orphan leaves the same Secrets as a restore, so the administrator must decide.
 	wantWarning(t, k, "user/alice", "CredentialsAdopted", "alice-credentials")
 	harness.Must(t, k.Controller.Restart(t.Context()))
@@ -116,7 +126,9 @@ func TestAnOwnerlessSecretIsAdoptedAndAPredecessorsIsReplaced(t *testing.T) {
 	k.TryLogin(t, "alice", password).Want(t, http.StatusBadRequest)
 
 	remove(t, k, secret(t, k, "alice-credentials"))
-	harness.WaitUntil(t, "a password that was in use does not come back", func() bool { return k.SecretValue(t, "alice-initial-password", "password") != next })
+	harness.WaitUntil(t, "a password that was in use does not come back", func() bool {
+		return k.SecretValue(t, "alice-initial-password", "password") != next
+	})
 
 	k.WaitReady(t, "User", "alice")
 	last := k.SecretValue(t, "alice-initial-password", "password")
@@ -151,7 +163,9 @@ func TestNothingIsSeededWhileRestoredSecretsWaitForTheirOwners(t *testing.T) {
 	}
 	waitsFor := func(name string) {
 		t.Helper()
-		harness.WaitUntil(t, "the controller waits for the owner of "+name, func() bool { return strings.Contains(k.Controller.Logs(), name+" waits for its owner") })
+		harness.WaitUntil(t, "the controller waits for the owner of "+name, func() bool {
+			return strings.Contains(k.Controller.Logs(), name+" waits for its owner")
+		})
 	}
 	harness.Must(t, k.Controller.Start(t.Context()))
 	waitsFor("default-signing-key")
@@ -173,7 +187,9 @@ func TestSeedingGoesAheadOnceTheLeftoverSecretsAreDeleted(t *testing.T) {
 	k.Apply(t, "{apiVersion: v1, kind: Secret, metadata: {name: gone-api-key, labels: {keyturn.dev/secret: api-key}}}")
 	harness.Must(t, k.Controller.Stop())
 	k.AddController(t, "--first-admin=root")
-	harness.WaitUntil(t, "an Event says why nothing is seeded", func() bool { return strings.Contains(k.Kubectl(t, "get", "events"), "RestorePending") })
+	harness.WaitUntil(t, "an Event says why nothing is seeded", func() bool {
+		return strings.Contains(k.Kubectl(t, "get", "events"), "RestorePending")
+	})
 	remove(t, k, secret(t, k, "gone-api-key"))
 	k.WaitReady(t, "User", "root")
 }
@@ -215,9 +231,14 @@ func TestABrokenResourceSaysWhyAndHarmsNoOther(t *testing.T) {
 ---
 {kind: AccessPolicy, metadata: {name: typo}, spec: {rules: [{anyRole: [admin]}]}}`)
 	for _, fault := range [][4]string{
-		{"User", "twin", "NameConflict", "User alice"}, {"User", "twin-subject", "NameConflict", "subject"}, {"User", "claims", "InvalidSpec", `"roles"`},
-		{"User", "loop", "SourceInvalid", "itself writes"}, {"AuthRole", "a", "InheritanceCycle", `"b"`}, {"AuthRole", "c", "RoleMissing", "ghost"},
-		{"SigningKey", "hmac", "InvalidSpec", "audiences"}, {"AccessPolicy", "typo", "InvalidPolicy", "anyRole"},
+		{"User", "twin", "NameConflict", "User alice"},
+		{"User", "twin-subject", "NameConflict", "subject"},
+		{"User", "claims", "InvalidSpec", `"roles"`},
+		{"User", "loop", "SourceInvalid", "itself writes"},
+		{"AuthRole", "a", "InheritanceCycle", `"b"`},
+		{"AuthRole", "c", "RoleMissing", "ghost"},
+		{"SigningKey", "hmac", "InvalidSpec", "audiences"},
+		{"AccessPolicy", "typo", "InvalidPolicy", "anyRole"},
 	} {
 		wantFault(t, k, fault[0], fault[1], fault[2], fault[3])
 	}
@@ -254,7 +275,8 @@ func TestAFullQuotaIsReportedAndCausesNoLoop(t *testing.T) {
 	k.SecretValue(t, "keyturn-tls", "tls.crt")
 	// No controller manager counts here, so the test fills the status in: room for one Secret of a User's two.
 	k.Apply(t, "{apiVersion: v1, kind: ResourceQuota, metadata: {name: secrets}, spec: {hard: {secrets: 1}}}")
-	k.Kubectl(t, "patch", "resourcequota", "secrets", "--subresource=status", "--type=merge", "-p", `{"status":{"hard":{"secrets":"1"},"used":{"secrets":"0"}}}`)
+	const quota = `{"status":{"hard":{"secrets":"1"},"used":{"secrets":"0"}}}`
+	k.Kubectl(t, "patch", "resourcequota", "secrets", "--subresource=status", "--type=merge", "-p", quota)
 	k.Apply(t, "{kind: User, metadata: {name: alice}}")
 	wantFault(t, k, "User", "alice", "WriteForbidden", "quota")
 	first := secret(t, k, "alice-initial-password")
@@ -283,7 +305,10 @@ func TestARenewedCertificateIsServedWithoutARestart(t *testing.T) {
 	harness.WaitUntil(t, "TLS works", func() bool { first = serial(k.Addrs.TLS); return first != "" })
 	remove(t, k, secret(t, k, "keyturn-tls"))
 	for _, address := range []string{k.Addrs.TLS, k.Addrs.Public} {
-		harness.WaitUntil(t, "a new leaf of the same CA is served", func() bool { next := serial(address); return next != "" && next != first })
+		harness.WaitUntil(t, "a new leaf of the same CA is served", func() bool {
+			next := serial(address)
+			return next != "" && next != first
+		})
 	}
 }
 
@@ -299,7 +324,9 @@ func TestAControllerThatCannotLoadTheSessionsSaysWhy(t *testing.T) {
 	tap := harness.NewTap(t, k.ControlPlane)
 	tap.Refuse(func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, "/sessions") })
 	refused := launch(tap.Flag, "--log-level=warn")
-	harness.WaitUntil(t, "it warns", func() bool { return strings.Contains(refused.Logs(), `"cannot load; not ready","resource":"sessions"`) })
+	harness.WaitUntil(t, "it warns", func() bool {
+		return strings.Contains(refused.Logs(), `"cannot load; not ready","resource":"sessions"`)
+	})
 	harness.WaitUntil(t, "it answers that it is not ready", func() bool {
 		got, err := harness.Send(t, harness.NewClient(), http.MethodGet, refused.OpsURL+"/readyz", "")
 		return err == nil && got.Status == http.StatusServiceUnavailable

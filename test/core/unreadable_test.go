@@ -17,7 +17,8 @@ var tooDeep = strings.Repeat("[", 9996) + strings.Repeat("]", 9996)
 func createRaw(t *testing.T, k *harness.Keyturn, resource, kind, name, spec string) error {
 	t.Helper()
 	manifest := fmt.Sprintf(`{"apiVersion":"keyturn.dev/v1alpha1","kind":%q,"metadata":{"name":%q},"spec":%s}`, kind, name, spec)
-	_, err := k.ControlPlane.Kubectl(t.Context(), manifest, "create", "--raw", "/apis/keyturn.dev/v1alpha1/namespaces/"+k.Namespace+"/"+resource, "-f", "-")
+	path := "/apis/keyturn.dev/v1alpha1/namespaces/" + k.Namespace + "/" + resource
+	_, err := k.ControlPlane.Kubectl(t.Context(), manifest, "create", "--raw", path, "-f", "-")
 	return err
 }
 
@@ -28,7 +29,8 @@ func wantAllInOrder(t *testing.T, k *harness.Keyturn) {
 	k.AddServer(t)
 	k.ApplyReady(t, "{kind: SigningKey, metadata: {name: later}, spec: {algorithm: ES256}}\n---\n{kind: APIKey, metadata: {name: later}}")
 	for _, credential := range []harness.Header{
-		harness.Bearer(k.Login(t, "later", k.AddUser(t, "later", "later")).AccessToken), {"X-API-Key", k.SecretValue(t, "later-api-key", "api-key")},
+		harness.Bearer(k.Login(t, "later", k.AddUser(t, "later", "later")).AccessToken),
+		{"X-API-Key", k.SecretValue(t, "later-api-key", "api-key")},
 	} {
 		k.ApplyReady(t, "{kind: AccessPolicy, metadata: {name: app}, spec: {rules: [{}]}}")
 		everywhere(t, k, http.StatusOK, "/", credential)
@@ -56,14 +58,16 @@ func TestAnObjectPastGosDepthLimitIsInvalidAndStopsNothingElse(t *testing.T) {
 func loosenSchema(t *testing.T, k *harness.Keyturn, resource string) {
 	t.Helper()
 	k.Kubectl(t, "patch", "crd", resource+".keyturn.dev", "--type=json", "-p",
-		`[{"op":"replace","path":"/spec/versions/0/schema/openAPIV3Schema/properties/spec","value":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}]`)
+		`[{"op":"replace","path":"/spec/versions/0/schema/openAPIV3Schema/properties/spec",`+
+			`"value":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}]`)
 }
 
 // patchOnceAllowed waits until the API server has taken up the new schema.
 func patchOnceAllowed(t *testing.T, k *harness.Keyturn, object, spec string) {
 	t.Helper()
 	harness.Eventually(t, func() error {
-		_, err := k.ControlPlane.Kubectl(t.Context(), "", "-n", k.Namespace, "patch", object, "--type=merge", "--warnings-as-errors", "-p", `{"spec":`+spec+`}`)
+		_, err := k.ControlPlane.Kubectl(t.Context(), "", "-n", k.Namespace, "patch", object, "--type=merge",
+			"--warnings-as-errors", "-p", `{"spec":`+spec+`}`)
 		return err
 	})
 }
@@ -76,7 +80,8 @@ func TestASpecThatGoCannotDecodeDeniesAndIsReported(t *testing.T) {
 {kind: SigningKey, metadata: {name: odd}, spec: {algorithm: ES256, audiences: [odd]}}
 ---
 {kind: AccessPolicy, metadata: {name: odd}, spec: {rules: [{anonymous: true}]}}`)
-	user, admin := harness.Bearer(k.Login(t, "odd", k.AddUser(t, "odd")).AccessToken), k.Login(t, "root", k.AddUser(t, "root", "admin")).AccessToken
+	user := harness.Bearer(k.Login(t, "odd", k.AddUser(t, "odd")).AccessToken)
+	admin := k.Login(t, "root", k.AddUser(t, "root", "admin")).AccessToken
 	key, keyID := harness.Header{"X-API-Key", k.SecretValue(t, "odd-api-key", "api-key")}, signingKey(t, k, "odd").Status.ActiveKeyID
 	everywhere(t, k, http.StatusOK, "/admin", harness.Bearer(admin))
 	for _, object := range []struct{ resource, kind, name, field string }{
@@ -109,7 +114,8 @@ func TestAStatusThatGoCannotDecodeIsReplaced(t *testing.T) {
 	password := k.AddUser(t, "alice", "viewer")
 	k.ApplyReady(t, "{kind: APIKey, metadata: {name: ci}}")
 	for _, object := range []string{"user/alice", "authrole/viewer", "apikey/ci", "signingkey/default", "accesspolicy/app"} {
-		k.Kubectl(t, "patch", object, "--subresource=status", "--type=json", "-p", `[{"op":"replace","path":"/status/conditions/0/lastTransitionTime","value":`+oddTime+`}]`)
+		k.Kubectl(t, "patch", object, "--subresource=status", "--type=json", "-p",
+			`[{"op":"replace","path":"/status/conditions/0/lastTransitionTime","value":`+oddTime+`}]`)
 	}
 	k.Kubectl(t, "patch", "user/alice", "--subresource=status", "--type=merge", "-p", `{"status":{"lockedUntil":`+oddTime+`}}`)
 	wantAllInOrder(t, k)
@@ -123,7 +129,8 @@ func TestAStatusThatGoCannotDecodeIsReplaced(t *testing.T) {
 func TestFieldsOfALaterReleaseSurviveEveryWrite(t *testing.T) {
 	k := install(t, harness.Options{ControlPlane: &stack.ControlPlaneOptions{}, ServerFlags: []string{"--registration"}})
 	const password = "four unrelated little words"
-	harness.PostJSON(t, k.PublicURL+"/account/register", map[string]string{"username": "carol", "password": password}).Want(t, http.StatusCreated)
+	registration := map[string]string{"username": "carol", "password": password}
+	harness.PostJSON(t, k.PublicURL+"/account/register", registration).Want(t, http.StatusCreated)
 	tokens, user := k.Login(t, "carol", password), k.Kubectl(t, "get", "users", "-o", "jsonpath={.items[0].metadata.name}")
 	objects := []string{"users/" + user, "sessions/" + harness.Claim(t, tokens.AccessToken, "sid")}
 	for _, object := range objects {
@@ -136,7 +143,8 @@ func TestFieldsOfALaterReleaseSurviveEveryWrite(t *testing.T) {
 
 	k.TryLogin(t, "carol", "wrong guess").Want(t, http.StatusBadRequest)
 	k.Refresh(t, tokens.RefreshToken).Tokens(t)
-	harness.Do(t, http.MethodPatch, k.PublicURL+"/account", `{"displayName":"Carol"}`, harness.Bearer(tokens.AccessToken), harness.Header{"Content-Type", "application/json"}).Want(t, http.StatusOK)
+	harness.Do(t, http.MethodPatch, k.PublicURL+"/account", `{"displayName":"Carol"}`,
+		harness.Bearer(tokens.AccessToken), harness.Header{"Content-Type", "application/json"}).Want(t, http.StatusOK)
 	for i, change := range []string{`"displayName":"Carol"`, `"refreshes":1`} {
 		wantAll(t, k.Kubectl(t, "get", objects[i], "-o", "jsonpath={.spec}"), change, `"later":{"id":9007199254740993}`)
 	}

@@ -67,7 +67,8 @@ func TestDecisionsOutliveAnAPIServerOutageLongerThanTheLease(t *testing.T) {
 		s.TryLogin(t, "alice", s.password), s.TryLogin(t, "alice", "wrong guess"), s.TryLogin(t, "nobody", "wrong guess"),
 		s.Refresh(t, s.live.RefreshToken), s.Revoke(t, s.live.RefreshToken),
 	} {
-		if response.WantError(t, http.StatusServiceUnavailable, "temporarily_unavailable"); response.Header.Get("Retry-After") == "" {
+		response.WantError(t, http.StatusServiceUnavailable, "temporarily_unavailable")
+		if response.Header.Get("Retry-After") == "" {
 			t.Error("no Retry-After")
 		}
 	}
@@ -137,16 +138,20 @@ func TestACutOffReplicaSaysSoAndCatchesUpPastACompaction(t *testing.T) {
 	harness.WaitStatus(t, http.StatusServiceUnavailable, func() harness.Response { return check(strict) })
 	harness.Get(t, strict.OpsURL+"/readyz").Want(t, http.StatusServiceUnavailable)
 	harness.WaitUntil(t, "the metrics show the cut", func() bool {
-		return harness.Metric(t, lenient.OpsURL, "keyturn_watch_up") == 0 && harness.Metric(t, lenient.OpsURL, "keyturn_view_staleness_seconds") > 10
+		return harness.Metric(t, lenient.OpsURL, "keyturn_watch_up") == 0 &&
+			harness.Metric(t, lenient.OpsURL, "keyturn_view_staleness_seconds") > 10
 	})
 	check(lenient).Want(t, http.StatusOK) // the price of deciding from memory
 
 	s.Login(t, "alice", s.password)
 	var status struct{ Header struct{ Revision string } }
 	harness.Do(t, http.MethodPost, s.EtcdURL+"/v3/maintenance/status", "{}").JSON(t, &status)
-	harness.Do(t, http.MethodPost, s.EtcdURL+"/v3/kv/compaction", `{"physical":true,"revision":`+status.Header.Revision+`}`).Want(t, http.StatusOK)
+	compaction := `{"physical":true,"revision":` + status.Header.Revision + `}`
+	harness.Do(t, http.MethodPost, s.EtcdURL+"/v3/kv/compaction", compaction).Want(t, http.StatusOK)
 	listings := func() int {
-		return len(slices.DeleteFunc(tap.Requests("/sessions?"), func(request string) bool { return !strings.Contains(request, "limit=1000") }))
+		return len(slices.DeleteFunc(tap.Requests("/sessions?"), func(request string) bool {
+			return !strings.Contains(request, "limit=1000")
+		}))
 	}
 	before := listings()
 	tap.Lose(nil)

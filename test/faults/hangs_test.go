@@ -26,7 +26,9 @@ func (w *ways) wantLocalLoginsWork(t *testing.T) {
 // sessionsOfOthers counts those that wantLocalLoginsWork has not started.
 func (w *ways) sessionsOfOthers(t *testing.T) int {
 	t.Helper()
-	return len(slices.DeleteFunc(w.allSessions(t), func(s v1alpha1.Session) bool { return s.Spec.User == "carol" || s.Spec.User == "dave" }))
+	return len(slices.DeleteFunc(w.allSessions(t), func(s v1alpha1.Session) bool {
+		return s.Spec.User == "carol" || s.Spec.User == "dave"
+	}))
 }
 
 // wantUnavailable sends the same request many times at once, and runs meanwhile before it waits for the answers.
@@ -51,7 +53,8 @@ func (w *ways) wantUnavailable(t *testing.T, count int, send func() (harness.Res
 
 func (w *ways) callsToCorp(t *testing.T, purpose, result string) int {
 	t.Helper()
-	return int(harness.Metric(t, w.OpsURL, fmt.Sprintf(`keyturn_upstream_calls_total{provider="corp",purpose=%q,result=%q}`, purpose, result)))
+	series := fmt.Sprintf(`keyturn_upstream_calls_total{provider="corp",purpose=%q,result=%q}`, purpose, result)
+	return int(harness.Metric(t, w.OpsURL, series))
 }
 
 func TestAnUpstreamThatHangsStopsOnlyItsOwnLogins(t *testing.T) {
@@ -75,7 +78,9 @@ func (w *ways) whileAProviderHangs(t *testing.T) {
 		w.wantUnavailable(t, maxWaitingLogins+16, func() (harness.Response, error) {
 			return harness.Send(t, harness.NewClient(), http.MethodGet, w.PublicURL+callback, "", later.CookieHeader())
 		}, func() {
-			harness.WaitUntil(t, "the logins wait for the provider", func() bool { return w.corp.Calls("/token") >= tokenCalls+maxWaitingLogins })
+			harness.WaitUntil(t, "the logins wait for the provider", func() bool {
+				return w.corp.Calls("/token") >= tokenCalls+maxWaitingLogins
+			})
 			w.wantLocalLoginsWork(t)
 		})
 		if waited := w.callsToCorp(t, "login", "unavailable") - before; waited != maxWaitingLogins {
@@ -98,14 +103,17 @@ func (w *ways) whileAProviderHangs(t *testing.T) {
 func (w *ways) whileAKeyEndpointHangs(t *testing.T) {
 	keys := harness.NewSilent(t)
 	discovery := httptest.NewServer(http.HandlerFunc(func(answer http.ResponseWriter, r *http.Request) {
-		fmt.Fprintf(answer, `{"issuer": "http://%s", "jwks_uri": "http://%s/keys"}`, r.Context().Value(http.LocalAddrContextKey), keys.Address)
+		self := r.Context().Value(http.LocalAddrContextKey)
+		fmt.Fprintf(answer, `{"issuer": "http://%s", "jwks_uri": "http://%s/keys"}`, self, keys.Address)
 	}))
 	defer discovery.Close()
-	w.Apply(t, fmt.Sprintf("{kind: TrustedIssuer, metadata: {name: ci}, spec: {issuer: %q, bindings: [{claims: {sub: [job]}}]}}", discovery.URL))
+	const trusted = "{kind: TrustedIssuer, metadata: {name: ci}, spec: {issuer: %q, bindings: [{claims: {sub: [job]}}]}}"
+	w.Apply(t, fmt.Sprintf(trusted, discovery.URL))
 	harness.WaitUntil(t, "the keys are asked for", func() bool { return keys.Accepted.Load() > 0 })
 
 	token := w.corp.Sign(t, harness.Claims{"iss": discovery.URL, "sub": "job", "aud": issuer})
-	exchange := harness.Pairs("grant_type", "urn:ietf:params:oauth:grant-type:token-exchange", "subject_token_type", "urn:ietf:params:oauth:token-type:jwt", "subject_token", token)
+	exchange := harness.Pairs("grant_type", "urn:ietf:params:oauth:grant-type:token-exchange",
+		"subject_token_type", "urn:ietf:params:oauth:token-type:jwt", "subject_token", token)
 	w.wantUnavailable(t, 1, w.grantSender(t, exchange.Encode()), func() {
 		w.Check(t, "web", "GET", "/", harness.Bearer(token)).Want(t, http.StatusServiceUnavailable)
 		w.wantLocalLoginsWork(t)
@@ -114,7 +122,8 @@ func (w *ways) whileAKeyEndpointHangs(t *testing.T) {
 
 func (w *ways) whileADirectoryHangs(t *testing.T) {
 	directory := harness.NewSilent(t)
-	w.Apply(t, "{kind: IdentityProvider, metadata: {name: office}, spec: {ldap: {url: 'ldap://"+directory.Address+"', userBase: 'dc=example,dc=test'}, allow: {everyone: true}}}")
+	w.Apply(t, "{kind: IdentityProvider, metadata: {name: office}, "+
+		"spec: {ldap: {url: 'ldap://"+directory.Address+"', userBase: 'dc=example,dc=test'}, allow: {everyone: true}}}")
 	harness.WaitUntil(t, "the directory is probed", func() bool { return directory.Accepted.Load() > 0 })
 
 	probes := directory.Accepted.Load()
@@ -127,6 +136,7 @@ func (w *ways) whileADirectoryHangs(t *testing.T) {
 
 func (w *ways) grantSender(t *testing.T, form string) func() (harness.Response, error) {
 	return func() (harness.Response, error) {
-		return harness.Send(t, harness.NewClient(), http.MethodPost, w.PublicURL+"/token", form, harness.Header{"Content-Type", "application/x-www-form-urlencoded"})
+		return harness.Send(t, harness.NewClient(), http.MethodPost, w.PublicURL+"/token", form,
+			harness.Header{"Content-Type", "application/x-www-form-urlencoded"})
 	}
 }

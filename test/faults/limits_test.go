@@ -57,7 +57,10 @@ func TestInputPastALimitIsRefusedByName(t *testing.T) {
 			}
 		}
 	}
-	for address, paths := range map[string][]string{s.Addrs.Public: {"/token", "/revoke"}, s.Addrs.Check: {"/introspect", "/verify", "/tokenreview"}} {
+	for address, paths := range map[string][]string{
+		s.Addrs.Public: {"/token", "/revoke"},
+		s.Addrs.Check:  {"/introspect", "/verify", "/tokenreview"},
+	} {
 		for _, path := range paths {
 			head := "POST " + path + " HTTP/1.1\r\nHost: a\r\n"
 			// Neither body ever ends, so an answer shows that the server did not wait for it.
@@ -73,7 +76,8 @@ func TestInputPastALimitIsRefusedByName(t *testing.T) {
 	large := harness.Bearer(s.live.AccessToken + strings.Repeat("a", 16<<10))
 	want(harness.Get(t, s.PublicURL+"/userinfo", large).Want(t, http.StatusUnauthorized).Body, "16 KiB")
 	s.Check(t, "app", "GET", "/", large).Want(t, http.StatusUnauthorized)
-	_, err := s.ControlPlane.Apply(t.Context(), s.Namespace, "{kind: AccessPolicy, metadata: {name: big}, spec: {rules: ["+strings.Repeat("{},", 257)+"]}}")
+	big := "{kind: AccessPolicy, metadata: {name: big}, spec: {rules: [" + strings.Repeat("{},", 257) + "]}}"
+	_, err := s.ControlPlane.Apply(t.Context(), s.Namespace, big)
 	want(fmt.Sprint(err), "256")
 	s.finish(t)
 }

@@ -41,7 +41,8 @@ func addWays(t *testing.T, k *harness.Keyturn, recheckEvery string) *ways {
 ---
 {kind: AccessPolicy, metadata: {name: web}, spec: {schemes: [Bearer, Cookie, ExternalToken], rules: [{}]}}
 ---
-{kind: OAuthClient, metadata: {name: wiki}, spec: {redirectURIs: ['https://wiki.example.test/callback'], deviceFlow: true, audiences: ['`+issuer+`']}}
+{kind: OAuthClient, metadata: {name: wiki}, spec: {redirectURIs: ['https://wiki.example.test/callback'], `+
+		`deviceFlow: true, audiences: ['`+issuer+`']}}
 ---
 {kind: IdentityProvider, metadata: {name: corp}, spec: {`+w.corp.Spec()+`, allow: {everyone: true}, recheckEvery: `+recheckEvery+`}}`)
 	w.appClient = harness.Pairs("client_id", "wiki", "client_secret", k.SecretValue(t, "wiki-client-secret", "client-secret"),
@@ -81,7 +82,8 @@ func (w *ways) startDevice(t *testing.T, publicURL string) (page string, grant u
 		Page string `json:"verification_uri_complete"`
 	}
 	harness.PostForm(t, publicURL+"/device/code", harness.With(w.appClient, "scope", "openid")).Want(t, http.StatusOK).JSON(t, &started)
-	return strings.TrimPrefix(started.Page, issuer), harness.With(w.appClient, "grant_type", "urn:ietf:params:oauth:grant-type:device_code", "device_code", started.Code)
+	poll := harness.With(w.appClient, "grant_type", "urn:ietf:params:oauth:grant-type:device_code", "device_code", started.Code)
+	return strings.TrimPrefix(started.Page, issuer), poll
 }
 
 func redeem(t *testing.T, publicURL string, grant url.Values) harness.Response {
@@ -154,7 +156,8 @@ func invitationAnswer(b *harness.Browser, link string, key *authenticator.Passke
 	ceremony := b.Get(link).Begin(addPasskey)
 	answer := ceremony.Answer(key.Create)
 	send := func(b *harness.Browser) harness.Page { return b.Post(ceremony.Action, answer) }
-	return lastStep{send, maps.Clone(b.Cookies), "Save your recovery codes", http.StatusUnprocessableEntity, "The link is wrong, used or expired"}
+	return lastStep{send, maps.Clone(b.Cookies), "Save your recovery codes",
+		http.StatusUnprocessableEntity, "The link is wrong, used or expired"}
 }
 
 func (w *ways) wantStepSpent(t *testing.T, step lastStep) {

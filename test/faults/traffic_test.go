@@ -61,7 +61,8 @@ func (s *scene) round(t *testing.T, servers []*harness.Server) {
 		decided := false
 		for _, server := range slices.Concat(servers, servers[:1]) {
 			response, err := harness.Send(t, harness.NewClient(), http.MethodGet, server.CheckURL+"/check/nginx/"+s.Namespace+"/app", "",
-				harness.Bearer(probe.token), harness.Header{"X-Original-Method", "GET"}, harness.Header{"X-Original-URL", "http://app.example.test" + probe.path})
+				harness.Bearer(probe.token), harness.Header{"X-Original-Method", "GET"},
+				harness.Header{"X-Original-URL", "http://app.example.test" + probe.path})
 			if err != nil || response.Status == http.StatusServiceUnavailable {
 				continue
 			}
@@ -98,7 +99,8 @@ func (s *scene) finish(t *testing.T) {
 	t.Helper()
 	s.flow(t)
 	s.stop()
-	t.Logf("%d rounds: %d wrong allows, %d wrong denials, %d unanswered", s.rounds.Load(), s.wrongAllows.Load(), s.wrongDenials.Load(), s.unanswered.Load())
+	t.Logf("%d rounds: %d wrong allows, %d wrong denials, %d unanswered",
+		s.rounds.Load(), s.wrongAllows.Load(), s.wrongDenials.Load(), s.unanswered.Load())
 	if s.wrongAllows.Load()+s.wrongDenials.Load()+s.unanswered.Load() > 0 {
 		t.Fail()
 	}

@@ -27,7 +27,8 @@ func (f SecondFactor) Code(t testing.TB, offset time.Duration) string {
 func (s *Server) Enrol(t testing.TB, token Header, password string) (factor SecondFactor) {
 	t.Helper()
 	PostJSON(t, s.PublicURL+"/account/totp", map[string]string{"currentPassword": password}, token).Want(t, http.StatusOK).JSON(t, &factor)
-	PostJSON(t, s.PublicURL+"/account/totp/confirm", map[string]string{"secret": factor.Secret, "otp": factor.Code(t, 0)}, token).Want(t, http.StatusOK).JSON(t, &factor)
+	confirmation := map[string]string{"secret": factor.Secret, "otp": factor.Code(t, 0)}
+	PostJSON(t, s.PublicURL+"/account/totp/confirm", confirmation, token).Want(t, http.StatusOK).JSON(t, &factor)
 	return factor
 }
 
@@ -35,6 +36,7 @@ func (s *Server) Enrol(t testing.TB, token Header, password string) (factor Seco
 func (s *Server) MachineToken(t testing.TB, name, key string) string {
 	t.Helper()
 	return WaitStatus(t, http.StatusOK, func() Response {
-		return PostForm(t, s.PublicURL+"/token", url.Values{"grant_type": {"client_credentials"}, "client_id": {name}, "client_secret": {key}})
+		form := url.Values{"grant_type": {"client_credentials"}, "client_id": {name}, "client_secret": {key}}
+		return PostForm(t, s.PublicURL+"/token", form)
 	}).Tokens(t).AccessToken
 }

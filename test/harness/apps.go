@@ -27,7 +27,11 @@ func (s *Server) SignInWith(t testing.TB, cookies Header, app, secret string) To
 		back, err := url.Parse(Get(t, s.PublicURL+"/authorize?"+query.Encode(), cookies).Header.Get("Location"))
 		Must(t, err)
 		return PostForm(t, s.PublicURL+"/token", url.Values{
-			"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "redirect_uri": {appCallback}, "client_id": {app}, "client_secret": {secret},
+			"grant_type":    {"authorization_code"},
+			"code":          {back.Query().Get("code")},
+			"redirect_uri":  {appCallback},
+			"client_id":     {app},
+			"client_secret": {secret},
 		})
 	}).Tokens(t)
 }

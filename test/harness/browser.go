@@ -49,7 +49,8 @@ func Pairs(namesAndValues ...string) url.Values { return With(url.Values{}, name
 func With(values url.Values, namesAndValues ...string) url.Values {
 	values = maps.Clone(values)
 	for i := 0; i < len(namesAndValues); i += 2 {
-		if values.Set(namesAndValues[i], namesAndValues[i+1]); namesAndValues[i+1] == "" {
+		values.Set(namesAndValues[i], namesAndValues[i+1])
+		if namesAndValues[i+1] == "" {
 			values.Del(namesAndValues[i])
 		}
 	}
@@ -77,7 +78,8 @@ func (b *Browser) follow(path string, response Response) Page {
 	for _, line := range response.Header.Values("Set-Cookie") {
 		cookie, err := http.ParseSetCookie(line)
 		Must(b.t, err)
-		if b.Cookies[cookie.Name] = cookie.Value; cookie.MaxAge < 0 {
+		b.Cookies[cookie.Name] = cookie.Value
+		if cookie.MaxAge < 0 {
 			delete(b.Cookies, cookie.Name)
 		}
 	}

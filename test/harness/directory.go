@@ -23,7 +23,9 @@ const (
 )
 
 // UpstreamSecrets is the manifest of the Secret that the specs of the stand-ins and of a Directory point at.
-var UpstreamSecrets = fmt.Sprintf("{apiVersion: v1, kind: Secret, metadata: {name: upstream}, stringData: {stand-in: %q, searcher: %q}}", StandInSecret, searcherPassword)
+var UpstreamSecrets = fmt.Sprintf(
+	"{apiVersion: v1, kind: Secret, metadata: {name: upstream}, stringData: {stand-in: %q, searcher: %q}}",
+	StandInSecret, searcherPassword)
 
 // slapdConfig takes an empty password for an anonymous bind, as many directories do. Its last attributes are Active Directory's.
 const slapdConfig = `include {schemas}/core.schema
@@ -65,10 +67,13 @@ type Directory struct {
 // NewDirectory starts one with no people and no groups.
 func NewDirectory(t testing.TB) *Directory {
 	t.Helper()
-	program, dir := needProgram(t, "slapd", "run hack/download.sh slapd"), t.TempDir()
-	modules, schemas := Path(t, "bin/slapd-modules"), Path(t, "bin/slapd-schemas")
+	program := needProgram(t, "slapd", "run hack/download.sh slapd")
+	dir := t.TempDir()
+	modules := Path(t, "bin/slapd-modules")
+	schemas := Path(t, "bin/slapd-schemas")
 	if _, err := os.Stat(modules); err != nil {
-		modules, schemas = "/usr/lib/ldap", "/etc/ldap/schema"
+		modules = "/usr/lib/ldap"
+		schemas = "/etc/ldap/schema"
 	}
 	certificate, err := stack.NewCertificate()
 	Must(t, err)
@@ -76,7 +81,11 @@ func NewDirectory(t testing.TB) *Directory {
 	for name, content := range map[string][]byte{"slapd.conf": []byte(config), "tls.crt": certificate.Cert, "tls.key": certificate.Key} {
 		Must(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
-	d := &Directory{URL: "ldap://" + stack.FreeAddr(), TLSURL: "ldaps://" + stack.FreeAddr(), CABundle: base64.StdEncoding.EncodeToString(certificate.Cert)}
+	d := &Directory{
+		URL:      "ldap://" + stack.FreeAddr(),
+		TLSURL:   "ldaps://" + stack.FreeAddr(),
+		CABundle: base64.StdEncoding.EncodeToString(certificate.Cert),
+	}
 	d.Process = stack.NewProcess(dir, "slapd", program, "-d", "stats", "-f", filepath.Join(dir, "slapd.conf"), "-h", d.URL+" "+d.TLSURL)
 	d.Env = []string{"LD_LIBRARY_PATH=" + modules}
 	d.Ready = func(context.Context) error { return d.asAdmin(func(*ldap.Conn) error { return nil }) }
@@ -91,7 +100,8 @@ func NewDirectory(t testing.TB) *Directory {
 
 // Spec is the part of an IdentityProvider's spec that points at one of its URLs, with more fields of ldap.
 func (d *Directory) Spec(address string, more ...string) string {
-	return fmt.Sprintf("ldap: {url: %q, caBundle: %s, bindDN: 'cn=searcher,dc=example,dc=test', bindPasswordRef: {name: upstream, key: searcher}, userBase: %q, groupBase: %q, %s}",
+	return fmt.Sprintf("ldap: {url: %q, caBundle: %s, bindDN: 'cn=searcher,dc=example,dc=test', "+
+		"bindPasswordRef: {name: upstream, key: searcher}, userBase: %q, groupBase: %q, %s}",
 		address, d.CABundle, PeopleDN, GroupsDN, strings.Join(more, ", "))
 }
 
@@ -110,7 +120,8 @@ func (d *Directory) asAdmin(change func(*ldap.Conn) error) error {
 // Add creates an entry. Its attributes come in pairs of name and value, and a name may repeat.
 func (d *Directory) Add(t testing.TB, dn string, attributes ...string) {
 	t.Helper()
-	request, values := ldap.NewAddRequest(dn, nil), map[string][]string{}
+	request := ldap.NewAddRequest(dn, nil)
+	values := map[string][]string{}
 	for i := 0; i < len(attributes); i += 2 {
 		values[attributes[i]] = append(values[attributes[i]], attributes[i+1])
 	}

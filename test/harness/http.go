@@ -124,7 +124,8 @@ func Get(t testing.TB, target string, headers ...Header) Response {
 // PostForm posts a form.
 func PostForm(t testing.TB, target string, form url.Values, headers ...Header) Response {
 	t.Helper()
-	return Do(t, http.MethodPost, target, form.Encode(), append([]Header{{"Content-Type", "application/x-www-form-urlencoded"}}, headers...)...)
+	contentType := []Header{{"Content-Type", "application/x-www-form-urlencoded"}}
+	return Do(t, http.MethodPost, target, form.Encode(), append(contentType, headers...)...)
 }
 
 // PostJSON posts a value as JSON.

@@ -54,7 +54,8 @@ func (s *Server) LoginByPage(t testing.TB, username, password string) Header {
 func (s *Server) postLogin(t testing.TB, username, password string) Response {
 	t.Helper()
 	return WaitStatus(t, http.StatusSeeOther, func() Response {
-		return PostForm(t, s.PublicURL+"/login", url.Values{"username": {username}, "password": {password}}, Header{"Sec-Fetch-Site", "same-origin"})
+		form := url.Values{"username": {username}, "password": {password}}
+		return PostForm(t, s.PublicURL+"/login", form, Header{"Sec-Fetch-Site", "same-origin"})
 	})
 }
 
@@ -87,7 +88,8 @@ func WaitStatus(t testing.TB, status int, send func() Response) Response {
 	t.Helper()
 	var response Response
 	Eventually(t, func() error {
-		if response = send(); response.Status != status {
+		response = send()
+		if response.Status != status {
 			return fmt.Errorf("got %s, want status %d", response, status)
 		}
 		return nil

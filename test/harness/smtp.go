@@ -102,14 +102,20 @@ func (c sevenBitConn) Write(reply []byte) (int, error) {
 func serveMail(t testing.TB, scheme string, socket net.Listener, config *tls.Config) *Mailbox {
 	box := &Mailbox{Addr: socket.Addr().String(), PasswordFile: filepath.Join(t.TempDir(), "password"), mails: map[string][]string{}}
 	Must(t, os.WriteFile(box.PasswordFile, []byte(smtpPassword+"\n"), 0o600))
-	box.Flags = []string{"--smtp-url=" + scheme + "://keyturn@" + box.Addr, "--smtp-from=login@example.test", "--smtp-password-file=" + box.PasswordFile}
+	box.Flags = []string{
+		"--smtp-url=" + scheme + "://keyturn@" + box.Addr,
+		"--smtp-from=login@example.test",
+		"--smtp-password-file=" + box.PasswordFile,
+	}
 	server := smtp.NewServer(smtp.BackendFunc(func(conn *smtp.Conn) (smtp.Session, error) {
 		if !strings.ContainsAny(conn.Hostname(), ".[") {
 			return nil, errors.New("greet with a full host name")
 		}
 		return &delivery{box: box, greeting: conn.Hostname()}, nil
 	}))
-	server.TLSConfig, server.AllowInsecureAuth, server.ErrorLog = config, config == nil, log.New(io.Discard, "", 0)
+	server.TLSConfig = config
+	server.AllowInsecureAuth = config == nil
+	server.ErrorLog = log.New(io.Discard, "", 0)
 	go func() { _ = server.Serve(socket) }() // it ends with Close
 	t.Cleanup(func() { server.Close() })
 	return box
@@ -153,7 +159,8 @@ func (*delivery) AuthMechanisms() []string { return []string{sasl.Plain} }
 
 func (d *delivery) Auth(string) (sasl.Server, error) {
 	return sasl.NewPlainServer(func(_, user, password string) error {
-		if d.loggedIn = user == "keyturn" && password == smtpPassword; !d.loggedIn {
+		d.loggedIn = user == "keyturn" && password == smtpPassword
+		if !d.loggedIn {
 			return errors.New("wrong password")
 		}
 		return nil

@@ -57,7 +57,13 @@ type grant struct {
 }
 
 func newStandIn(t testing.TB) *StandIn {
-	s := &StandIn{routes: http.NewServeMux(), accounts: map[int]Account{}, codes: map[string]grant{}, tokens: map[string]int{}, calls: map[string]int{}}
+	s := &StandIn{
+		routes:   http.NewServeMux(),
+		accounts: map[int]Account{},
+		codes:    map[string]grant{},
+		tokens:   map[string]int{},
+		calls:    map[string]int{},
+	}
 	s.server = httptest.NewUnstartedServer(http.HandlerFunc(s.serve))
 	s.server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	s.server.StartTLS()
@@ -81,7 +87,8 @@ func (s *StandIn) serve(w http.ResponseWriter, r *http.Request) {
 	var outage int
 	s.locked(func() {
 		s.calls[r.URL.Path]++
-		if outage = s.outage; outage == 0 {
+		outage = s.outage
+		if outage == 0 {
 			s.routes.ServeHTTP(w, r)
 		}
 	})
@@ -134,7 +141,8 @@ func (s *StandIn) Approve(t testing.TB, sent Page, login string) string {
 	}
 	client := NewClient()
 	client.Transport = s.server.Client().Transport
-	answer, err := Send(t, client, http.MethodPost, address, Pairs("login", login).Encode(), Header{"Content-Type", "application/x-www-form-urlencoded"})
+	form := Pairs("login", login).Encode()
+	answer, err := Send(t, client, http.MethodPost, address, form, Header{"Content-Type", "application/x-www-form-urlencoded"})
 	Must(t, err)
 	back, err := url.Parse(answer.Want(t, http.StatusFound).Header.Get("Location"))
 	Must(t, err)
@@ -173,7 +181,8 @@ func (s *StandIn) redeem(form url.Values) (Account, url.Values) {
 	}
 	given := s.codes[form.Get("code")]
 	delete(s.codes, form.Get("code"))
-	if given.request.Get("redirect_uri") != form.Get("redirect_uri") || given.request.Get("code_challenge") != oauth2.S256ChallengeFromVerifier(form.Get("code_verifier")) {
+	challenge := oauth2.S256ChallengeFromVerifier(form.Get("code_verifier"))
+	if given.request.Get("redirect_uri") != form.Get("redirect_uri") || given.request.Get("code_challenge") != challenge {
 		return Account{}, nil
 	}
 	return s.accounts[given.account], given.request

@@ -38,8 +38,13 @@ func NewOpenIDProvider(t testing.TB, accounts ...Account) *OpenIDProvider {
 	p.RotateKey(t)
 	p.routes.HandleFunc("GET /.well-known/openid-configuration", func(w http.ResponseWriter, _ *http.Request) {
 		replyJSON(w, http.StatusOK, Claims{
-			"issuer": p.URL, "authorization_endpoint": p.URL + "/authorize", "token_endpoint": p.URL + "/token", "userinfo_endpoint": p.URL + "/userinfo",
-			"jwks_uri": p.URL + "/keys", "scopes_supported": []string{"openid", "offline_access"}, "authorization_response_iss_parameter_supported": true,
+			"issuer":                 p.URL,
+			"authorization_endpoint": p.URL + "/authorize",
+			"token_endpoint":         p.URL + "/token",
+			"userinfo_endpoint":      p.URL + "/userinfo",
+			"jwks_uri":               p.URL + "/keys",
+			"scopes_supported":       []string{"openid", "offline_access"},
+			"authorization_response_iss_parameter_supported": true,
 		})
 	})
 	p.routes.HandleFunc("GET /keys", func(w http.ResponseWriter, _ *http.Request) {
@@ -49,7 +54,11 @@ func NewOpenIDProvider(t testing.TB, accounts ...Account) *OpenIDProvider {
 	p.routes.HandleFunc("POST /token", p.token)
 	p.routes.HandleFunc("GET /userinfo", p.forBearer(func(w http.ResponseWriter, _ *http.Request, account Account) {
 		replyJSON(w, http.StatusOK, Claims{
-			"sub": strconv.Itoa(account.ID), "preferred_username": account.Login, "email": account.Email, "email_verified": !account.Unverified, "groups": account.Groups,
+			"sub":                strconv.Itoa(account.ID),
+			"preferred_username": account.Login,
+			"email":              account.Email,
+			"email_verified":     !account.Unverified,
+			"groups":             account.Groups,
 		})
 	}))
 	return p
@@ -57,7 +66,8 @@ func NewOpenIDProvider(t testing.TB, accounts ...Account) *OpenIDProvider {
 
 // Spec is the part of an IdentityProvider's spec that points at it. The secret is that of UpstreamSecrets.
 func (p *OpenIDProvider) Spec() string {
-	return fmt.Sprintf("oidc: {issuer: %q, caBundle: %s, clientID: keyturn, clientSecretRef: {name: upstream, key: stand-in}}", p.URL, p.CABundle)
+	return fmt.Sprintf("oidc: {issuer: %q, caBundle: %s, clientID: keyturn, clientSecretRef: {name: upstream, key: stand-in}}",
+		p.URL, p.CABundle)
 }
 
 // RotateKey replaces the only key.
@@ -117,7 +127,8 @@ func (p *OpenIDProvider) token(w http.ResponseWriter, r *http.Request) {
 		delete(answer, "id_token")
 	}
 	if !p.withoutRefresh && (request == nil || strings.Contains(request.Get("scope"), "offline_access")) {
-		answer["refresh_token"], answer["expires_in"] = p.newToken(account), 3600
+		answer["refresh_token"] = p.newToken(account)
+		answer["expires_in"] = 3600
 	}
 	replyJSON(w, http.StatusOK, answer)
 }

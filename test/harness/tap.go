@@ -46,7 +46,8 @@ func NewTap(t testing.TB, plane *stack.ControlPlane) *Tap {
 	target, err := url.Parse(plane.Config.Host)
 	Must(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(target)
-	proxy.FlushInterval, proxy.ErrorLog = -1, log.New(io.Discard, "", 0)
+	proxy.FlushInterval = -1
+	proxy.ErrorLog = log.New(io.Discard, "", 0)
 	proxy.Transport, err = rest.TransportFor(plane.Config)
 	Must(t, err)
 
@@ -79,8 +80,9 @@ func NewTap(t testing.TB, plane *stack.ControlPlane) *Tap {
 		server.Close()
 	})
 	path := filepath.Join(t.TempDir(), "kubeconfig")
-	Must(t, os.WriteFile(path, fmt.Appendf(nil,
-		"{current-context: tap, contexts: [{name: tap, context: {cluster: tap}}], clusters: [{name: tap, cluster: {server: %q}}]}", server.URL), 0o600))
+	const kubeconfig = "{current-context: tap, contexts: [{name: tap, context: {cluster: tap}}], " +
+		"clusters: [{name: tap, cluster: {server: %q}}]}"
+	Must(t, os.WriteFile(path, fmt.Appendf(nil, kubeconfig, server.URL), 0o600))
 	tap.Flag = "--kubeconfig=" + path
 	return tap
 }

@@ -41,7 +41,8 @@ func TestTheManualsBackupRestoresEveryPasswordAndKeyIntoANewCluster(t *testing.T
 
 	lost := newCluster(t)
 	chart := lost.packageChart(t)
-	lost.helm(t, "install", "keyturn", chart, "-n", "keyturn", "--create-namespace", "--set", "defaultSigningKey=false,identityProviders.createUsers=true")
+	lost.helm(t, "install", "keyturn", chart, "-n", "keyturn", "--create-namespace",
+		"--set", "defaultSigningKey=false,identityProviders.createUsers=true")
 	before := lost.run(t, "keyturn")
 	before.ApplyReady(t, backedUp)
 	password := before.AddUser(t, "alice", "viewer")
@@ -52,7 +53,8 @@ func TestTheManualsBackupRestoresEveryPasswordAndKeyIntoANewCluster(t *testing.T
 	})
 	before.ApplyReady(t, `{kind: User, metadata: {name: alice}, spec: {disabled: false}}`)
 	bob := harness.Bearer(before.Login(t, "bob", "what the manifest says").AccessToken)
-	change := harness.PostJSON(t, before.PublicURL+"/account/password", map[string]string{"currentPassword": "what the manifest says", "newPassword": chosen}, bob)
+	passwords := map[string]string{"currentPassword": "what the manifest says", "newPassword": chosen}
+	change := harness.PostJSON(t, before.PublicURL+"/account/password", passwords, bob)
 	if change.Status >= 300 {
 		t.Fatalf("changing bob's password: %s", change)
 	}
@@ -74,7 +76,8 @@ func TestTheManualsBackupRestoresEveryPasswordAndKeyIntoANewCluster(t *testing.T
 	lost.Close()
 
 	fresh := newCluster(t)
-	fresh.helm(t, "install", "keyturn", chart, "-n", "keyturn", "--create-namespace", "--set", "controller.replicas=0,firstAdmin=root,identityProviders.createUsers=true")
+	fresh.helm(t, "install", "keyturn", chart, "-n", "keyturn", "--create-namespace",
+		"--set", "controller.replicas=0,firstAdmin=root,identityProviders.createUsers=true")
 	harness.Must(t, fresh.WaitForCRDs(t.Context()))
 	harness.Must(t, fresh.CreateNamespace(t.Context(), "shop"))
 	fresh.shell(t, files, harness.CodeBlock(t, "backup.md", "Put the data back", "sh"))

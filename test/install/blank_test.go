@@ -34,7 +34,9 @@ func (w way) send(t *testing.T, k *harness.Keyturn, name, spec string) {
 	t.Helper()
 	dir, head := t.TempDir(), "apiVersion: keyturn.dev/v1alpha1\nkind: AccessPolicy\nmetadata: {name: "+name+"}\nspec:\n"
 	files := map[string]string{
-		"Chart.yaml": "{apiVersion: v2, name: app, version: 1.0.0}", "kustomization.yaml": "resources: [templates/policy.yaml]\n", "templates/policy.yaml": head + spec,
+		"Chart.yaml":            "{apiVersion: v2, name: app, version: 1.0.0}",
+		"kustomization.yaml":    "resources: [templates/policy.yaml]\n",
+		"templates/policy.yaml": head + spec,
 	}
 	if w.inPatch {
 		files["kustomization.yaml"] += "patches: [{path: patch.yaml}]\n"
@@ -60,7 +62,8 @@ func TestABlankRequirementDeniesHoweverItIsSentOrElseATestCatchesIt(t *testing.T
 	wantReason := func(t *testing.T, policy, reason string) {
 		t.Helper()
 		harness.Eventually(t, func() error {
-			if got := k.Check(t, policy, "GET", "/", bob); got.Header.Get("X-Auth-Reason") != reason || (reason == "") != (got.Status == http.StatusOK) {
+			got := k.Check(t, policy, "GET", "/", bob)
+			if got.Header.Get("X-Auth-Reason") != reason || (reason == "") != (got.Status == http.StatusOK) {
 				return fmt.Errorf("%s: got %s, want the reason %q", policy, got, reason)
 			}
 			return nil
@@ -70,7 +73,8 @@ func TestABlankRequirementDeniesHoweverItIsSentOrElseATestCatchesIt(t *testing.T
 		t.Run(w.name, func(t *testing.T) {
 			sendBlank := func(name string, losesNull bool) {
 				want := "anyRoles is empty"
-				if w.send(t, k, name, blank); losesNull {
+				w.send(t, k, name, blank)
+				if losesNull {
 					wantReason(t, name, "")
 					w.send(t, k, name, blank+tests)
 					want = "expects Forbidden, but is Allowed"

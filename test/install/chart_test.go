@@ -23,7 +23,8 @@ import (
 const everything = "testdata/everything.yaml"
 
 func render(t *testing.T, args ...string) (string, error) {
-	return harness.TryCommand(t, "", nil, harness.Tool(t, "helm"), append([]string{"template", "keyturn", harness.Path(t, "charts/keyturn")}, args...)...)
+	template := []string{"template", "keyturn", harness.Path(t, "charts/keyturn")}
+	return harness.TryCommand(t, "", nil, harness.Tool(t, "helm"), append(template, args...)...)
 }
 
 func mustRender(t *testing.T, args ...string) string {
@@ -95,7 +96,9 @@ func TestEveryValueOfTheChartDoesSomething(t *testing.T) {
 	}
 	// The chart refuses these without their partners, so they cannot be tried alone.
 	paired := map[string]string{
-		"smtp.url": "--smtp-url=smtp://keyturn@mail", "smtp.from": "--smtp-from=keyturn@example.test", "httpRoute.parentRefs": "- name: gateway",
+		"smtp.url":             "--smtp-url=smtp://keyturn@mail",
+		"smtp.from":            "--smtp-from=keyturn@example.test",
+		"httpRoute.parentRefs": "- name: gateway",
 	}
 	withDefaults, withChanges := mustRender(t), mustRender(t, "-f", everything)
 	for _, path := range leaves(defaults) {
@@ -147,7 +150,8 @@ func TestOnlyThePublicListenerIsEverExposed(t *testing.T) {
 			} `json:"rules"`
 		} `json:"spec"`
 	}
-	if backend := ofKind[httpRoute](t, manifests, "HTTPRoute")[0].Spec.Rules[0].BackendRefs[0]; backend.Name != "keyturn" || backend.Port != 443 {
+	backend := ofKind[httpRoute](t, manifests, "HTTPRoute")[0].Spec.Rules[0].BackendRefs[0]
+	if backend.Name != "keyturn" || backend.Port != 443 {
 		t.Errorf("the HTTPRoute leads to %s:%d", backend.Name, backend.Port)
 	}
 	for _, rule := range ofKind[networkingv1.NetworkPolicy](t, manifests, "NetworkPolicy")[0].Spec.Ingress {
@@ -158,9 +162,14 @@ func TestOnlyThePublicListenerIsEverExposed(t *testing.T) {
 }
 
 func TestTheRoutesServeTheIssuersPath(t *testing.T) {
-	for issuer, path := range map[string]string{"https://example.test": "/", "https://example.test/": "/", "https://example.test/id/auth/": "/id/auth"} {
+	for issuer, path := range map[string]string{
+		"https://example.test":          "/",
+		"https://example.test/":         "/",
+		"https://example.test/id/auth/": "/id/auth",
+	} {
 		manifests := mustRender(t, "-f", everything, "--set", "issuer="+issuer)
-		if rule := ofKind[networkingv1.Ingress](t, manifests, "Ingress")[0].Spec.Rules[0]; rule.Host != "example.test" || rule.HTTP.Paths[0].Path != path {
+		rule := ofKind[networkingv1.Ingress](t, manifests, "Ingress")[0].Spec.Rules[0]
+		if rule.Host != "example.test" || rule.HTTP.Paths[0].Path != path {
 			t.Errorf("for %s the Ingress has %v", issuer, rule)
 		}
 		wantContains(t, "the HTTPRoute", manifests, `path: {type: PathPrefix, value: "`+path+`"}`)
@@ -169,7 +178,8 @@ func TestTheRoutesServeTheIssuersPath(t *testing.T) {
 
 func TestWithEveryValueSetTheAPIServerAndTheBinaryAcceptTheChart(t *testing.T) {
 	home := harness.NewNamespace(t, harness.SharedControlPlane(t))
-	manifests := mustRender(t, "-n", home.Namespace, "-f", everything, "--set", "admission.enabled=true,server.podDisruptionBudget.enabled=true")
+	manifests := mustRender(t, "-n", home.Namespace, "-f", everything,
+		"--set", "admission.enabled=true,server.podDisruptionBudget.enabled=true")
 	objects, err := stack.Decode(manifests)
 	harness.Must(t, err)
 	for _, object := range objects {

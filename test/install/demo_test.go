@@ -25,7 +25,10 @@ func startDemo(t *testing.T, dir string) *stack.Process {
 	root := harness.Path(t, ".")
 	harness.Command(t, root, nil, "make", "demo-build")
 	demo := &stack.Process{
-		Name: "demo", Command: []string{filepath.Join(root, "bin", "demo")}, Env: []string{"TMPDIR=" + dir}, LogFile: filepath.Join(t.TempDir(), "log"),
+		Name:    "demo",
+		Command: []string{filepath.Join(root, "bin", "demo")},
+		Env:     []string{"TMPDIR=" + dir},
+		LogFile: filepath.Join(t.TempDir(), "log"),
 	}
 	demo.Ready = func(context.Context) error {
 		if !strings.Contains(demo.Logs(), "Ctrl-C") {
@@ -68,7 +71,8 @@ func TestTheDemosSuggestionsWorkAndCtrlCLeavesNothing(t *testing.T) {
 	var done string
 	for n, want := range []string{"200", "403", "401"} {
 		request, next, _ := strings.Cut(steps[n+1], "\n")
-		done += steps[n] + "\nuntil [ $(curl -s -o /dev/null -w '%{http_code}'" + request + ") = " + want + " ]; do [ $SECONDS -lt 120 ]; sleep 0.1; done\n"
+		status := "$(curl -s -o /dev/null -w '%{http_code}'" + request + ")"
+		done += steps[n] + "\nuntil [ " + status + " = " + want + " ]; do [ $SECONDS -lt 120 ]; sleep 0.1; done\n"
 		steps[n+1] = next
 	}
 	invitation := harness.Command(t, "", []string{"KUBECACHEDIR=" + t.TempDir()}, "bash", "-euo", "pipefail", "-c", done+steps[3])

@@ -49,7 +49,8 @@ func TestDoctorPassesAGoodInstallAndNamesEachMistake(t *testing.T) {
 
 	i := c.run(t, "auth")
 	// This control plane has no controller manager to count the pods.
-	i.Kubectl(t, "patch", "deployment", "keyturn-controller", "keyturn-server", "--subresource=status", "-p", `{"status": {"replicas": 2, "readyReplicas": 2}}`)
+	i.Kubectl(t, "patch", "deployment", "keyturn-controller", "keyturn-server", "--subresource=status",
+		"-p", `{"status": {"replicas": 2, "readyReplicas": 2}}`)
 	harness.Eventually(t, func() error {
 		_, err := doctor(c.Kubeconfig)
 		return err
@@ -63,7 +64,9 @@ func TestDoctorPassesAGoodInstallAndNamesEachMistake(t *testing.T) {
 	i.WaitReady(t, "OAuthClient", "wiki")
 	wantProblems(
 		"OAuthClient auth/wiki (EmptyRestriction): spec.anyRoles is empty",
-		"User default/stray does nothing there", "User auth/broken is not Ready (SourceMissing)", `AccessPolicy default/shop: spec.rules[0]: no AuthRole in the namespace auth is called "Admin"`,
+		"User default/stray does nothing there",
+		"User auth/broken is not Ready (SourceMissing)",
+		`AccessPolicy default/shop: spec.rules[0]: no AuthRole in the namespace auth is called "Admin"`,
 		"the Ingress public makes Keyturn public, but its issuer http://keyturn.auth.svc:8080", "set the value trustedProxies",
 		"names the AccessPolicy default/shpo, which does not exist", "asks /check/forward/, but ingress-nginx must ask /check/nginx/",
 	)
@@ -75,6 +78,7 @@ func TestDoctorPassesAGoodInstallAndNamesEachMistake(t *testing.T) {
 	if err != nil || strings.Count("\n"+report, "\nok ") != 1 {
 		t.Errorf("with no rights, only the CRDs can be checked; got %v:\n%s", err, report)
 	}
-	wantContains(t, "the report", report, "skipped  Pods: you may not read the Deployment keyturn-server", "you may not read Ingresses in other namespaces")
+	wantContains(t, "the report", report,
+		"skipped  Pods: you may not read the Deployment keyturn-server", "you may not read Ingresses in other namespaces")
 	i.remove(t)
 }

@@ -12,8 +12,10 @@ import (
 func (i *install) applyRemotes(t *testing.T) *harness.OpenIDProvider {
 	t.Helper()
 	corp := harness.NewOpenIDProvider(t, harness.Account{ID: 1, Login: "ada"})
-	i.Apply(t, harness.UpstreamSecrets+"\n---\n{kind: IdentityProvider, metadata: {name: corp}, spec: {"+corp.Spec()+", allow: {everyone: true}}}")
-	i.ApplyReady(t, fmt.Sprintf("{kind: TrustedIssuer, metadata: {name: ci}, spec: {issuer: %q, caBundle: %s, bindings: [{claims: {sub: [job]}}]}}", corp.URL, corp.CABundle))
+	i.Apply(t, harness.UpstreamSecrets+"\n---\n"+
+		"{kind: IdentityProvider, metadata: {name: corp}, spec: {"+corp.Spec()+", allow: {everyone: true}}}")
+	const trusted = "{kind: TrustedIssuer, metadata: {name: ci}, spec: {issuer: %q, caBundle: %s, bindings: [{claims: {sub: [job]}}]}}"
+	i.ApplyReady(t, fmt.Sprintf(trusted, corp.URL, corp.CABundle))
 	return corp
 }
 

@@ -22,7 +22,11 @@ func TestTheBinaryFromGoInstallWorksWithoutItsSource(t *testing.T) {
 
 	home := harness.NewNamespace(t, harness.SharedControlPlane(t))
 	options := stack.KeyturnOptions{
-		Binary: filepath.Join(bin, "keyturn"), Prefix: []string{"env", "-C", bin}, Dir: bin, Kubeconfig: home.Kubeconfig, Namespace: home.Namespace,
+		Binary:     filepath.Join(bin, "keyturn"),
+		Prefix:     []string{"env", "-C", bin},
+		Dir:        bin,
+		Kubeconfig: home.Kubeconfig,
+		Namespace:  home.Namespace,
 	}
 	server := &harness.Server{Server: stack.NewServer(options, stack.FreeAddrs(), "")}
 	options.Flags = []string{"--default-signing-key"}

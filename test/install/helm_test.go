@@ -35,7 +35,8 @@ func TestHelmInstallsUpgradesAndUninstalls(t *testing.T) {
 	crd := filepath.Join(older, "files/generated/crds/keyturn.dev_users.yaml")
 	writeFile(t, crd, strings.Replace(readFile(t, crd), "name: Locked-Until", "name: Older", 1))
 
-	exposed := c.helm(t, "install", "keyturn", older, "-n", "auth", "--dry-run", "--set=ingress.enabled=true,issuer=https://auth.example.test")
+	exposed := c.helm(t, "install", "keyturn", older, "-n", "auth", "--dry-run",
+		"--set=ingress.enabled=true,issuer=https://auth.example.test")
 	wantContains(t, "the notes with an Ingress", exposed, "WARNING: trustedProxies is empty", "NOTE: cookieDomain is empty")
 
 	notes := c.helm(t, "install", "keyturn", older, "-n", "auth", "--create-namespace")
@@ -78,7 +79,8 @@ func TestHelmInstallsUpgradesAndUninstalls(t *testing.T) {
 
 func wantNothingLeft(t *testing.T, home *harness.Cluster) {
 	t.Helper()
-	const kinds = "deployments,services,serviceaccounts,pdb,roles,rolebindings,clusterroles,clusterrolebindings,validatingwebhookconfigurations"
+	const kinds = "deployments,services,serviceaccounts,pdb," +
+		"roles,rolebindings,clusterroles,clusterrolebindings,validatingwebhookconfigurations"
 	for name := range strings.Lines(home.Kubectl(t, "get", kinds, "-o", "name")) {
 		if strings.Contains(name, "keyturn") {
 			t.Errorf("the uninstall left %s", name)
@@ -128,7 +130,8 @@ func TestTheChartsOptionsWork(t *testing.T) {
 	certificate, err := stack.NewCertificate("keyturn-webhook.auth.svc")
 	harness.Must(t, err)
 	harness.Must(t, c.Client.Create(t.Context(), certificate.Secret(home.Namespace, "own")))
-	harness.Must(t, c.Client.Create(t.Context(), &corev1.Secret{ObjectMeta: home.Meta("mail"), StringData: map[string]string{"pass": "mail password"}}))
+	mail := &corev1.Secret{ObjectMeta: home.Meta("mail"), StringData: map[string]string{"pass": "mail password"}}
+	harness.Must(t, c.Client.Create(t.Context(), mail))
 	const title = `Shop "$(HOME)" $$: <ü>, #1`
 	writeFile(t, filepath.Join(c.dir, "values.yaml"), fmt.Sprintf(`
 issuer: https://auth.example.test
@@ -152,7 +155,8 @@ smtp: {url: "smtp://keyturn@%s", from: keyturn@example.test, passwordSecretRef: 
 	overTLS := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "localhost"}}}
 	send := func(method, path, body string, headers ...harness.Header) harness.Response {
 		target := strings.Replace(i.PublicURL, "http:", "https:", 1) + path
-		response, err := harness.Send(t, overTLS, method, target, body, append(headers, harness.Header{"Content-Type", "application/json"})...)
+		withType := append(headers, harness.Header{"Content-Type", "application/json"})
+		response, err := harness.Send(t, overTLS, method, target, body, withType...)
 		harness.Must(t, err)
 		return response
 	}
@@ -161,6 +165,7 @@ smtp: {url: "smtp://keyturn@%s", from: keyturn@example.test, passwordSecretRef: 
 	var tokens harness.Tokens
 	harness.WaitStatus(t, http.StatusOK, func() harness.Response { return send(http.MethodPost, "/token", bob) }).JSON(t, &tokens)
 	send(http.MethodPatch, "/account", `{"displayName": "Bob"}`, harness.Bearer(tokens.AccessToken)).Want(t, http.StatusOK)
-	wantContains(t, "the registered user", i.Kubectl(t, "get", "users", "-l", "keyturn.dev/registered", "-o", "jsonpath={..spec}"), "customer", "Bob")
+	registered := i.Kubectl(t, "get", "users", "-l", "keyturn.dev/registered", "-o", "jsonpath={..spec}")
+	wantContains(t, "the registered user", registered, "customer", "Bob")
 	i.remove(t)
 }

@@ -104,18 +104,28 @@ func (i *install) signInToAnApp(t *testing.T, password string) {
 	i.ApplyReady(t, strings.Replace(harness.App("wiki"), "spec: {", "spec: {anyRoles: [viewer], ", 1))
 	i.SignIn(t, "alice", password, "wiki", i.SecretValue(t, "wiki-client-secret", "client-secret"))
 	i.Kubectl(t, "delete", "oauthclient", "wiki")
-	eventually(t, "the controller deletes a deleted client's Sessions", func() bool { return i.Kubectl(t, "get", "sessions", "-o", "jsonpath={..app}") == "" })
+	eventually(t, "the controller deletes a deleted client's Sessions", func() bool {
+		return i.Kubectl(t, "get", "sessions", "-o", "jsonpath={..app}") == ""
+	})
 }
 
 // checkAdmission needs the User alice. It goes through the webhook's Service, certificate and caBundle.
 func (i *install) checkAdmission(t *testing.T) {
 	t.Helper()
+	const (
+		typo     = `{kind: AccessPolicy, metadata: {name: typo}, spec: {rules: [{anyRole: [admin]}]}}`
+		wildcard = `{kind: OAuthClient, metadata: {name: wild}, spec: {redirectURIs: ["https://*.example.test"]}}`
+		open     = `{kind: IdentityProvider, metadata: {name: open}, spec: {ldap: {url: "ldap://127.0.0.1:1", userBase: "dc=test"}}}`
+		byName   = `{kind: TrustedIssuer, metadata: {name: github}, spec: {issuer: "https://token.actions.githubusercontent.com", ` +
+			`bindings: [{claims: {repository: [acme/shop]}}]}}`
+		twin = `{kind: User, metadata: {name: other}, spec: {username: ALICE}}`
+	)
 	for manifest, want := range map[string]string{
-		`{kind: AccessPolicy, metadata: {name: typo}, spec: {rules: [{anyRole: [admin]}]}}`:                                                                               "anyRole",
-		`{kind: OAuthClient, metadata: {name: wild}, spec: {redirectURIs: ["https://*.example.test"]}}`:                                                                   "wildcards",
-		`{kind: IdentityProvider, metadata: {name: open}, spec: {ldap: {url: "ldap://127.0.0.1:1", userBase: "dc=test"}}}`:                                                "who may log in",
-		`{kind: TrustedIssuer, metadata: {name: github}, spec: {issuer: "https://token.actions.githubusercontent.com", bindings: [{claims: {repository: [acme/shop]}}]}}`: "repository_owner_id",
-		`{kind: User, metadata: {name: other}, spec: {username: ALICE}}`:                                                                                                  "belongs to User alice",
+		typo:     "anyRole",
+		wildcard: "wildcards",
+		open:     "who may log in",
+		byName:   "repository_owner_id",
+		twin:     "belongs to User alice",
 	} {
 		manifest = "{apiVersion: keyturn.dev/v1alpha1, " + manifest[1:]
 		harness.Eventually(t, func() error {
@@ -131,7 +141,8 @@ func (i *install) checkAdmission(t *testing.T) {
 // warningsOn applies a manifest without storing it, and returns all that kubectl prints.
 func (i *install) warningsOn(t *testing.T, namespace, manifest string) string {
 	t.Helper()
-	kubectl := exec.CommandContext(t.Context(), harness.Tool(t, "kubectl"), "--kubeconfig", i.Kubeconfig, "apply", "-n", namespace, "--dry-run=server", "-f", "-")
+	kubectl := exec.CommandContext(t.Context(), harness.Tool(t, "kubectl"), "--kubeconfig", i.Kubeconfig,
+		"apply", "-n", namespace, "--dry-run=server", "-f", "-")
 	kubectl.Stdin = strings.NewReader("---\n{apiVersion: keyturn.dev/v1alpha1, " + manifest[1:])
 	output, err := kubectl.CombinedOutput()
 	if err != nil {
@@ -148,13 +159,15 @@ func (i *install) checkWarnings(t *testing.T) {
 		if kind == "OAuthClient" {
 			manifest = harness.App("stray")
 		}
-		wantContains(t, "the answer to "+manifest, i.warningsOn(t, "default", manifest), "Warning: this "+kind+" does nothing in the namespace default; apply it in Keyturn's home namespace, "+i.Namespace)
+		wantContains(t, "the answer to "+manifest, i.warningsOn(t, "default", manifest),
+			"Warning: this "+kind+" does nothing in the namespace default; apply it in Keyturn's home namespace, "+i.Namespace)
 		if output := i.warningsOn(t, i.Namespace, manifest); strings.Contains(output, "Warning") {
 			t.Errorf("at home: %s", output)
 		}
 	}
 	const policy = "{kind: AccessPolicy, metadata: {name: stray}, spec: {rules: [{anyRoles: [editr]}]}}"
-	wantContains(t, "the answer to "+policy, i.warningsOn(t, "default", policy), `Warning: spec.rules[0]: no AuthRole in the namespace `+i.Namespace+` is called "editr"`)
+	wantContains(t, "the answer to "+policy, i.warningsOn(t, "default", policy),
+		`Warning: spec.rules[0]: no AuthRole in the namespace `+i.Namespace+` is called "editr"`)
 }
 
 // checkLeastPrivilege asks the API server about what neither process must be able to do.
@@ -166,11 +179,14 @@ func (i *install) checkLeastPrivilege(t *testing.T) {
 	}
 	for account, questions := range map[string][]string{
 		"keyturn-controller": append([]string{"update users.keyturn.dev", "create sessions", "create tokenreviews"}, both...),
-		"keyturn-server":     append([]string{"create users.keyturn.dev", "create secrets", "update authroles", "update signingkeys"}, both...),
+		"keyturn-server": append([]string{
+			"create users.keyturn.dev", "create secrets", "update authroles", "update signingkeys",
+		}, both...),
 	} {
 		for _, question := range questions {
 			args := []string{"auth", "can-i", "-n", i.Namespace, "--as=system:serviceaccount:" + i.Namespace + ":" + account}
-			if answer, _ := i.ControlPlane.Kubectl(t.Context(), "", append(args, strings.Fields(question)...)...); !strings.HasPrefix(answer, "no") {
+			answer, _ := i.ControlPlane.Kubectl(t.Context(), "", append(args, strings.Fields(question)...)...)
+			if !strings.HasPrefix(answer, "no") {
 				t.Errorf("can %s %s? got %q, want no", account, question, answer)
 			}
 		}

@@ -36,7 +36,8 @@ func TestKustomizeInstallsAndUninstalls(t *testing.T) {
 	}
 	c.kubectl(t, "delete", "-k", directory, "-l", "app.kubernetes.io/name=keyturn")
 	wantNothingLeft(t, i.Cluster)
-	wantContains(t, "what the uninstall kept", i.Kubectl(t, "get", "users,secrets"), "alice-credentials", "default-signing-key", "user.keyturn.dev/alice")
+	wantContains(t, "what the uninstall kept", i.Kubectl(t, "get", "users,secrets"),
+		"alice-credentials", "default-signing-key", "user.keyturn.dev/alice")
 
 	overlay := filepath.Join(copyConfig(t), "mine")
 	harness.Must(t, os.Mkdir(overlay, 0o700))
@@ -46,7 +47,8 @@ func TestKustomizeInstallsAndUninstalls(t *testing.T) {
 	if i.Issuer != "https://auth.example.test" {
 		t.Errorf("with the manual's overlay the issuer is %s", i.Issuer)
 	}
-	harness.PostJSON(t, i.PublicURL+"/account/register", map[string]string{"username": "bob", "password": "orange kettle on a bicycle"}).Want(t, http.StatusCreated)
+	registration := map[string]string{"username": "bob", "password": "orange kettle on a bicycle"}
+	harness.PostJSON(t, i.PublicURL+"/account/register", registration).Want(t, http.StatusCreated)
 	i.remove(t)
 }
 
@@ -75,7 +77,8 @@ func TestKustomizeAndTheChartInstallTheSameInAnyNamespace(t *testing.T) {
 	}
 	for name := range plain {
 		if plain[name] != charted[name] {
-			t.Errorf("%s differs (-kustomize +chart):\n%s", name, diff.Diff(strings.Split(plain[name], "\n"), strings.Split(charted[name], "\n")))
+			difference := diff.Diff(strings.Split(plain[name], "\n"), strings.Split(charted[name], "\n"))
+			t.Errorf("%s differs (-kustomize +chart):\n%s", name, difference)
 		}
 	}
 }
@@ -97,7 +100,9 @@ func essentials(t *testing.T, namespace, manifests string) map[string]string {
 			deployment.Spec.Template.Labels = nil
 			container := &deployment.Spec.Template.Spec.Containers[0]
 			container.Args = slices.Sorted(slices.Values(expandedArgs(*container, namespace)))
-			container.Env = slices.DeleteFunc(container.Env, func(variable corev1.EnvVar) bool { return !strings.HasPrefix(variable.Name, "KEYTURN_") })
+			container.Env = slices.DeleteFunc(container.Env, func(variable corev1.EnvVar) bool {
+				return !strings.HasPrefix(variable.Name, "KEYTURN_")
+			})
 			content, err = yaml.Marshal(deployment)
 			harness.Must(t, err)
 		}

@@ -30,7 +30,12 @@ func TestTheManualsStepsAfterALeakEndEverythingThatLeaked(t *testing.T) {
 {kind: AccessPolicy, metadata: {name: app}, spec: {rules: [{}]}}`)
 	passwords := map[string]string{"alice": i.AddUser(t, "alice"), "bob": chosen, "carol": chosen}
 	tokens, apiKey := i.Login(t, "alice", passwords["alice"]), i.SecretValue(t, "ci-api-key", "api-key")
-	credentials := []harness.Header{harness.Bearer(tokens.AccessToken), harness.Bearer(i.MachineToken(t, "ci", apiKey)), i.LoginByPage(t, "bob", chosen), {"X-API-Key", apiKey}}
+	credentials := []harness.Header{
+		harness.Bearer(tokens.AccessToken),
+		harness.Bearer(i.MachineToken(t, "ci", apiKey)),
+		i.LoginByPage(t, "bob", chosen),
+		{"X-API-Key", apiKey},
+	}
 	i.Enrol(t, credentials[0], passwords["alice"])
 	for _, credential := range credentials {
 		i.WaitCheck(t, http.StatusOK, "app", "GET", "/", credential)
@@ -38,7 +43,11 @@ func TestTheManualsStepsAfterALeakEndEverythingThatLeaked(t *testing.T) {
 	i.ApplyReady(t, harness.App("wiki"))
 	leaked := ownSecrets(t, i.Cluster)
 
-	for _, step := range []string{"End every password and second factor", "Replace the API keys, the server secret and the CA", "Revoke every signing key"} {
+	for _, step := range []string{
+		"End every password and second factor",
+		"Replace the API keys, the server secret and the CA",
+		"Revoke every signing key",
+	} {
 		c.shell(t, c.dir, harness.CodeBlock(t, "leak.md", step, "sh"))
 	}
 
@@ -53,12 +62,19 @@ func TestTheManualsStepsAfterALeakEndEverythingThatLeaked(t *testing.T) {
 	eventually(t, "the leaked signing key has left the JWKS", func() bool {
 		return !strings.Contains(harness.Get(t, i.PublicURL+"/.well-known/jwks.json").Body, harness.Claim(t, tokens.AccessToken, "kid"))
 	})
-	for name, key := range map[string]string{"keyturn-server-secret": "secret", "keyturn-ca": "tls.key", "keyturn-tls": "tls.key", "ci-api-key": "api-key", "wiki-client-secret": "client-secret"} {
+	for name, key := range map[string]string{
+		"keyturn-server-secret": "secret",
+		"keyturn-ca":            "tls.key",
+		"keyturn-tls":           "tls.key",
+		"ci-api-key":            "api-key",
+		"wiki-client-secret":    "client-secret",
+	} {
 		eventually(t, name+" is new", func() bool { return i.SecretValue(t, name, key) != string(leaked[name].Data[key]) })
 	}
 	newCA := i.SecretValue(t, "keyturn-ca", "tls.crt")
 	eventually(t, "the API server trusts only the new CA", func() bool {
-		return c.kubectl(t, "get", "validatingwebhookconfiguration", "keyturn-admission-keyturn", "-o", "go-template={{(index .webhooks 0).clientConfig.caBundle | base64decode}}") == newCA
+		const bundle = "go-template={{(index .webhooks 0).clientConfig.caBundle | base64decode}}"
+		return c.kubectl(t, "get", "validatingwebhookconfiguration", "keyturn-admission-keyturn", "-o", bundle) == newCA
 	})
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM([]byte(newCA))

@@ -78,7 +78,10 @@ func checkMonitoringNames(t *testing.T, scrape string) {
 
 func TestTheManualDescribesEveryAlertAndAuditEvent(t *testing.T) {
 	manual := readFile(t, harness.Path(t, "docs/monitoring.md"))
-	for file, pattern := range map[string]string{"charts/keyturn/files/alerts.yaml": `alert: (\w+)`, "internal/service/audit/audit.go": `Event = "(.+)"`} {
+	for file, pattern := range map[string]string{
+		"charts/keyturn/files/alerts.yaml": `alert: (\w+)`,
+		"internal/service/audit/audit.go":  `Event = "(.+)"`,
+	} {
 		names := regexp.MustCompile(pattern).FindAllStringSubmatch(readFile(t, harness.Path(t, file)), -1)
 		if len(names) == 0 {
 			t.Errorf("found no names in %s", file)

@@ -146,7 +146,8 @@ func (p *pod) joinServices(t *testing.T, home *harness.Cluster) {
 	var services corev1.ServiceList
 	harness.Must(t, home.Client.List(t.Context(), &services, client.InNamespace(home.Namespace)))
 	for _, service := range services.Items {
-		if service.Spec.ClusterIP == corev1.ClusterIPNone || !labels.SelectorFromSet(service.Spec.Selector).Matches(labels.Set(p.template.Labels)) {
+		selectsPod := labels.SelectorFromSet(service.Spec.Selector).Matches(labels.Set(p.template.Labels))
+		if service.Spec.ClusterIP == corev1.ClusterIPNone || !selectsPod {
 			continue
 		}
 		for _, port := range service.Spec.Ports {
@@ -182,5 +183,6 @@ func forward(listener net.Listener, target string) {
 // serviceAddr is where a client in the cluster would reach a named port of a Service.
 func serviceAddr(t *testing.T, home *harness.Cluster, name, port string) string {
 	t.Helper()
-	return home.Kubectl(t, "get", "service", name, "-o", fmt.Sprintf(`jsonpath={.spec.clusterIP}:{.spec.ports[?(@.name=="%s")].port}`, port))
+	address := fmt.Sprintf(`jsonpath={.spec.clusterIP}:{.spec.ports[?(@.name=="%s")].port}`, port)
+	return home.Kubectl(t, "get", "service", name, "-o", address)
 }

@@ -106,7 +106,9 @@ func (s *story) live(matches func(*grant) bool) (found []*grant) {
 
 // newestSession names the Session that the last step made, or is a name that none has if that has been deleted already.
 func (s *story) newestSession(since time.Time) string {
-	made := slices.DeleteFunc(s.Sessions(s.t, s.name), func(stored v1alpha1.Session) bool { return stored.Spec.StartedAt.Time.Before(since) })
+	made := slices.DeleteFunc(s.Sessions(s.t, s.name), func(stored v1alpha1.Session) bool {
+		return stored.Spec.StartedAt.Time.Before(since)
+	})
 	if len(made) == 0 {
 		return "(deleted at once)"
 	}

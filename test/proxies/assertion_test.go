@@ -25,11 +25,13 @@ func TestAnAssertionReachesTheAppThroughEveryProxyAndAClientsOwnDoesNot(t *testi
 	for name, start := range realProxies(k) {
 		t.Run(name, func(t *testing.T) {
 			ask := throughProxy(t, start)
-			got := k.VerifyAssertion(t, ask(t, visit{"GET", host, "/", []harness.Header{bob, forged}}).Want(t, http.StatusOK).Header, k.Namespace+"/shop")
+			allowed := ask(t, visit{"GET", host, "/", []harness.Header{bob, forged}}).Want(t, http.StatusOK)
+			got := k.VerifyAssertion(t, allowed.Header, k.Namespace+"/shop")
 			if got.Subject != "bob" || !slices.Equal(got.Roles, roles) {
 				t.Errorf("got %+v", got)
 			}
-			if header := ask(t, visit{"GET", host, "/public", nil}).Want(t, http.StatusOK).Header; header.Get(identity.AssertionHeader) != "" {
+			header := ask(t, visit{"GET", host, "/public", nil}).Want(t, http.StatusOK).Header
+			if header.Get(identity.AssertionHeader) != "" {
 				t.Errorf("an anonymous request has %v", header)
 			}
 			ask(t, visit{"GET", host, "/public", []harness.Header{forged}}).Want(t, http.StatusForbidden)

@@ -55,7 +55,8 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 ---
 {kind: AuthRole, metadata: {name: admin}}
 ---
-{kind: User, metadata: {name: jose}, spec: {username: José 密码, email: jose@example.test, displayName: "J\r\nX-Injected: 1", roles: [admin]}}
+{kind: User, metadata: {name: jose}, spec: {username: José 密码, email: jose@example.test, `+
+		`displayName: "J\r\nX-Injected: 1", roles: [admin]}}
 ---
 {kind: APIKey, metadata: {name: ci}, spec: {roles: [admin]}}
 ---
@@ -72,10 +73,12 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 	password := k.SecretValue(t, "jose-initial-password", "password")
 	token := k.Login(t, "jose@example.test", password).AccessToken
 	jose, basic := harness.Bearer(token), harness.Basic("josé 密码", password)
-	signedIn := harness.PostForm(t, k.PublicURL+"/login", url.Values{"username": {"jose@example.test"}, "password": {password}}, harness.Header{"Sec-Fetch-Site", "same-origin"})
+	form := url.Values{"username": {"jose@example.test"}, "password": {password}}
+	signedIn := harness.PostForm(t, k.PublicURL+"/login", form, harness.Header{"Sec-Fetch-Site", "same-origin"})
 	pair, _, _ := strings.Cut(signedIn.Header.Get("Set-Cookie"), ";")
 	cookie := harness.Header{"Cookie", "theme=dark; keyturn_session=stale; " + pair}
-	key, metered := harness.Header{"X-API-Key", k.SecretValue(t, "ci-api-key", "api-key")}, harness.Header{"X-API-Key", k.SecretValue(t, "metered-api-key", "api-key")}
+	key := harness.Header{"X-API-Key", k.SecretValue(t, "ci-api-key", "api-key")}
+	metered := harness.Header{"X-API-Key", k.SecretValue(t, "metered-api-key", "api-key")}
 	k.WaitCheck(t, http.StatusOK, "shop", "GET", "/limited", bob)
 	k.WaitCheck(t, http.StatusOK, "shop", "GET", "/", metered)
 
@@ -113,10 +116,14 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 		{"Basic where it is off", "GET /", with(basic), 401, ""},
 		{"a query token", "GET /hub?id=1&access_token=" + token, nil, 200, asJose},
 		{"a query token where it is off", "GET /?access_token=" + token, nil, 401, ""},
-		{"a preflight", "OPTIONS /admin", with(harness.Header{"Origin", "https://a.test"}, harness.Header{"Access-Control-Request-Method", "PUT"}), 200, "|||"},
+		{"a preflight", "OPTIONS /admin",
+			with(harness.Header{"Origin", "https://a.test"}, harness.Header{"Access-Control-Request-Method", "PUT"}), 200, "|||"},
 		{"OPTIONS that is no preflight", "OPTIONS /admin", with(harness.Header{"Origin", "https://a.test"}), 401, ""},
-		{"a page load", "GET /admin?a=1&b=%2F", with(page), 302, k.Issuer + "/login?rd=" + url.QueryEscape("http://"+host+"/admin?a=1&b=%2F")},
-		{"a page load in an Android WebView", "GET /admin", with(page, harness.Header{"X-Requested-With", "com.example.chat"}, harness.Header{"Sec-Fetch-Mode", "navigate"}), 302, "/login?rd="},
+		{"a page load", "GET /admin?a=1&b=%2F", with(page), 302,
+			k.Issuer + "/login?rd=" + url.QueryEscape("http://"+host+"/admin?a=1&b=%2F")},
+		{"a page load in an Android WebView", "GET /admin",
+			with(page, harness.Header{"X-Requested-With", "com.example.chat"}, harness.Header{"Sec-Fetch-Mode", "navigate"}),
+			302, "/login?rd="},
 		{"the longest address", "GET " + longest, with(page), 302, "/login?rd=base64."},
 		{"a script's request", "GET /admin", with(page, harness.Header{"Sec-Fetch-Mode", "cors"}), 401, ""},
 		{"a forbidden page load", "GET /admin", with(page, bob), 403, "missing-role"},
@@ -129,7 +136,10 @@ func conformanceRows(t *testing.T, k *harness.Keyturn) []row {
 		{"200 roles", "GET /users/busy", with(harness.Header{"Authorization", busy[1]}), 200, "busy|busy||" + strings.Join(many, ",")},
 		{"more roles than the headers hold", "GET /", with(overloaded), 403, "identity-past-8KiB"},
 	}
-	for _, odd := range []string{"/public/../admin", "/public/%2e%2e/admin", "/public/..%2Fadmin", "/public/..%5Cadmin", `/public/..\admin`, "/public/..;/admin", "/public/%252e%252e/admin", "/public/%0d%0a"} {
+	for _, odd := range []string{
+		"/public/../admin", "/public/%2e%2e/admin", "/public/..%2Fadmin", "/public/..%5Cadmin",
+		`/public/..\admin`, "/public/..;/admin", "/public/%252e%252e/admin", "/public/%0d%0a",
+	} {
 		rows = append(rows, row{odd, "GET " + odd, nil, 403, "ambiguous-path"})
 	}
 	return rows
@@ -154,7 +164,12 @@ func TestEveryWayOfAskingGivesTheSameAnswers(t *testing.T) {
 		},
 		"forward route": func(*testing.T) front {
 			return overHTTP(k, "forward", func(v visit) []harness.Header {
-				return []harness.Header{{"X-Forwarded-Method", v.method}, {"X-Forwarded-Proto", "http"}, {"X-Forwarded-Host", v.host}, {"X-Forwarded-Uri", v.uri}}
+				return []harness.Header{
+					{"X-Forwarded-Method", v.method},
+					{"X-Forwarded-Proto", "http"},
+					{"X-Forwarded-Host", v.host},
+					{"X-Forwarded-Uri", v.uri},
+				}
 			})
 		},
 		"envoy route": func(*testing.T) front {
@@ -189,8 +204,14 @@ func checkRow(t *testing.T, front string, row row, got harness.Response) {
 		row.want = "rate-limited" // the reason is the only header of a 403 that it passes on
 	}
 	// Traefik resolves these before it asks, for the app too.
-	if reason := map[string]string{"GET //admin": "missing-role", "GET /public/../admin": "login-required", "GET /public/%2e%2e/admin": "login-required"}[row.request]; reason != "" && strings.Contains(front, "traefik") {
-		if row.want = reason; reason == "login-required" {
+	reasons := map[string]string{
+		"GET //admin":              "missing-role",
+		"GET /public/../admin":     "login-required",
+		"GET /public/%2e%2e/admin": "login-required",
+	}
+	if reason := reasons[row.request]; reason != "" && strings.Contains(front, "traefik") {
+		row.want = reason
+		if reason == "login-required" {
 			row.status = http.StatusUnauthorized
 		}
 	}
@@ -201,7 +222,8 @@ func checkRow(t *testing.T, front string, row row, got harness.Response) {
 		t.Errorf("%s: %q is not in %v", row.name, row.want, got.Header)
 	case got.Status == http.StatusOK && (identityIn(got.Header) != row.want || got.Header.Get("X-Injected") != ""):
 		t.Errorf("%s: the app got %q, want %q", row.name, identityIn(got.Header), row.want)
-	case got.Status == http.StatusOK && strings.HasSuffix(front, "route") && slices.ContainsFunc(identity.Headers[:4], func(name string) bool { return got.Header[name] == nil }):
+	case got.Status == http.StatusOK && strings.HasSuffix(front, "route") &&
+		slices.ContainsFunc(identity.Headers[:4], func(name string) bool { return got.Header[name] == nil }):
 		t.Errorf("%s: an identity header is missing from %v", row.name, got.Header)
 	}
 }
@@ -209,7 +231,9 @@ func checkRow(t *testing.T, front string, row row, got harness.Response) {
 // checkWhatDependsOnTheProxy covers input that a proxy may drop or refuse before Keyturn can. Either way it must gain nothing.
 func checkWhatDependsOnTheProxy(t *testing.T, ask front) {
 	for _, alias := range []string{"X_Auth_Request_User", "X-Auth-Request_Groups", "x.auth.request.email"} {
-		if got := ask(t, visit{"GET", host, "/public", []harness.Header{{alias, "forged"}}}); got.Status != http.StatusForbidden && strings.Contains(fmt.Sprint(got.Header), "forged") || got.Status == http.StatusOK && got.Body == "" {
+		got := ask(t, visit{"GET", host, "/public", []harness.Header{{alias, "forged"}}})
+		if got.Status != http.StatusForbidden && strings.Contains(fmt.Sprint(got.Header), "forged") ||
+			got.Status == http.StatusOK && got.Body == "" {
 			t.Errorf("%s passed: %s", alias, got)
 		}
 	}
@@ -239,7 +263,8 @@ func TestAGatewayThatNamesTheRequestInHeadersIsRefusedAndToldSo(t *testing.T) {
 	k.WaitCheck(t, http.StatusOK, "shop", "GET", "/")
 	route := k.CheckURL + "/check/envoy/" + k.Namespace + "/shop"
 	for _, end := range []string{"", "/", "/?a=1", "/fixed"} {
-		got := harness.Get(t, route+end, harness.Header{"Path", "/admin/x"}, harness.Header{"Method", "DELETE"}).Want(t, http.StatusForbidden)
+		got := harness.Get(t, route+end, harness.Header{"Path", "/admin/x"}, harness.Header{"Method", "DELETE"}).
+			Want(t, http.StatusForbidden)
 		if reason := got.Header.Get("X-Auth-Reason"); reason != "gateway-sends-path-and-method-headers" {
 			t.Errorf("%q: the reason is %s", end, reason)
 		}
@@ -250,7 +275,8 @@ func TestAGatewayThatNamesTheRequestInHeadersIsRefusedAndToldSo(t *testing.T) {
 
 func TestGRPCIsHealthyAndDeniesAnEmptyRequestExplicitly(t *testing.T) {
 	connection := dial(t, harness.Install(t, harness.Options{}))
-	if health, err := healthv1.NewHealthClient(connection).Check(t.Context(), &healthv1.HealthCheckRequest{}); health.GetStatus() != healthv1.HealthCheckResponse_SERVING {
+	health, err := healthv1.NewHealthClient(connection).Check(t.Context(), &healthv1.HealthCheckRequest{})
+	if health.GetStatus() != healthv1.HealthCheckResponse_SERVING {
 		t.Errorf("got %v, %v", health, err)
 	}
 	answer, err := authv3.NewAuthorizationClient(connection).Check(t.Context(), &authv3.CheckRequest{})
@@ -262,9 +288,18 @@ func TestGRPCIsHealthyAndDeniesAnEmptyRequestExplicitly(t *testing.T) {
 func TestWhatTheAPIServerWouldPruneOpensNoDoor(t *testing.T) {
 	k := harness.Install(t, harness.Options{})
 	token := harness.Bearer(k.Login(t, "bob", k.AddUser(t, "bob")).AccessToken)
-	for i, rule := range []string{`{"anyRole":["a"]}`, `{"anyRoles":[]}`, `{"anyRoles":null}`, `{"expression":null}`, `{"claims":{"a":null,"sub":[]}}`, `{"claims":{"a":1}}`, `null`} {
+	for i, rule := range []string{
+		`{"anyRole":["a"]}`,
+		`{"anyRoles":[]}`,
+		`{"anyRoles":null}`,
+		`{"expression":null}`,
+		`{"claims":{"a":null,"sub":[]}}`,
+		`{"claims":{"a":1}}`,
+		`null`,
+	} {
 		name := fmt.Sprint("p", i)
-		manifest := `{"apiVersion":"keyturn.dev/v1alpha1","kind":"AccessPolicy","metadata":{"name":"` + name + `"},"spec":{"rules":[` + rule + `,{}]}}`
+		manifest := `{"apiVersion":"keyturn.dev/v1alpha1","kind":"AccessPolicy","metadata":{"name":"` + name + `"},` +
+			`"spec":{"rules":[` + rule + `,{}]}}`
 		if _, err := k.ControlPlane.Kubectl(t.Context(), manifest, "create", "-n", k.Namespace, "-f", "-"); err == nil {
 			k.WaitNotReady(t, "AccessPolicy", name)
 		} else if rule != "null" {
@@ -283,7 +318,8 @@ func TestWhatTheAPIServerWouldPruneOpensNoDoor(t *testing.T) {
 
 func TestACredentialWithNoAudienceNeedsARoleThatListsThePolicys(t *testing.T) {
 	k := harness.Install(t, harness.Options{})
-	k.ApplyReady(t, "{kind: AccessPolicy, metadata: {name: billing}, spec: {audiences: [billing], rules: [{}]}}\n---\n{kind: APIKey, metadata: {name: ci}, spec: {roles: [payer]}}")
+	k.ApplyReady(t, "{kind: AccessPolicy, metadata: {name: billing}, spec: {audiences: [billing], rules: [{}]}}\n---\n"+
+		"{kind: APIKey, metadata: {name: ci}, spec: {roles: [payer]}}")
 	key := harness.Header{"X-API-Key", k.SecretValue(t, "ci-api-key", "api-key")}
 	harness.WaitUntil(t, "the audience is refused", func() bool {
 		return k.Check(t, "billing", "GET", "/", key).Header.Get("X-Auth-Reason") == "audience-not-permitted"

@@ -41,7 +41,11 @@ func TestTheExpressExamplesKnowAUserOutsideASCIIFromAnIssuerWithAPath(t *testing
 	k.ApplyReady(t, asserting+"\n---\n{kind: User, metadata: {name: jose}, spec: {username: José 密码, subject: José}}")
 	token := harness.Bearer(k.Login(t, "José 密码", k.SecretValue(t, "jose-initial-password", "password")).AccessToken)
 	k.WaitCheck(t, http.StatusOK, "shop", "GET", "/", token)
-	for file, want := range map[string]string{"headers.js": `"id":"José","name":"José 密码"`, "assertion.js": `"id":"José"`, "jwks.js": `"id":"José"`} {
+	for file, want := range map[string]string{
+		"headers.js":   `"id":"José","name":"José 密码"`,
+		"assertion.js": `"id":"José"`,
+		"jwks.js":      `"id":"José"`,
+	} {
 		app := startExample(t, k, file)
 		harness.Get(t, "http://"+app+"/me").Want(t, http.StatusUnauthorized)
 		if got := harness.Get(t, "http://"+k.StartProxy(t, stack.Caddy, app)+"/me", token); !strings.Contains(got.Body, want) {

@@ -95,7 +95,8 @@ func overGRPC(t *testing.T, k *harness.Keyturn, rawHeaders bool) front {
 			}
 		}
 		answer, err := client.Check(t.Context(), &authv3.CheckRequest{Attributes: &authv3.AttributeContext{
-			ContextExtensions: map[string]string{"policy": k.Namespace + "/shop"}, Request: &authv3.AttributeContext_Request{Http: original},
+			ContextExtensions: map[string]string{"policy": k.Namespace + "/shop"},
+			Request:           &authv3.AttributeContext_Request{Http: original},
 		}})
 		harness.Must(t, err)
 		response := harness.Response{Status: http.StatusOK, Header: http.Header{}, Body: answer.GetDeniedResponse().GetBody()}

@@ -27,7 +27,8 @@ spec:
   group: traefik.io
   scope: Namespaced
   names: {kind: %[1]s, plural: %[2]s}
-  versions: [{name: v1alpha1, served: true, storage: true, schema: {openAPIV3Schema: {type: object, x-kubernetes-preserve-unknown-fields: true}}}]`
+  versions: [{name: v1alpha1, served: true, storage: true, ` +
+	`schema: {openAPIV3Schema: {type: object, x-kubernetes-preserve-unknown-fields: true}}}]`
 
 // An EndpointSlice may not have an address on loopback, so the Service is an ExternalName.
 const ingress = `

@@ -25,13 +25,19 @@ func TestAWebSocketOpensOnlyWithALogin(t *testing.T) {
 			return
 		}
 		defer connection.Close()
-		fmt.Fprint(connection, "HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Accept: s3pPLMBiTxaQ9kYGzzhZRbK+xOo=\r\n\r\n")
+		fmt.Fprint(connection, "HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"+
+			"Sec-WebSocket-Accept: s3pPLMBiTxaQ9kYGzzhZRbK+xOo=\r\n\r\n")
 		_, _ = connection.Read(make([]byte, 1))
 		fmt.Fprint(connection, r.Header.Get("X-Auth-Request-User"))
 	}))
 	defer backend.Close()
 	// The key and its answer above are those of RFC 6455.
-	upgrade := []harness.Header{{"Upgrade", "websocket"}, {"Connection", "Upgrade"}, {"Accept", "text/html"}, {"Sec-WebSocket-Key", "dGhlIHNhbXBsZSBub25jZQ=="}}
+	upgrade := []harness.Header{
+		{"Upgrade", "websocket"},
+		{"Connection", "Upgrade"},
+		{"Accept", "text/html"},
+		{"Sec-WebSocket-Key", "dGhlIHNhbXBsZSBub25jZQ=="},
+	}
 	for name, start := range realProxies(k) {
 		t.Run(name, func(t *testing.T) {
 			address := start(t, backend.Listener.Addr().String())
@@ -59,12 +65,18 @@ func TestNoProxyPassesOnAnUpgradeToH2C(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			address := start(t, harness.Echo(t).Addr)
 			for _, connection := range []string{"Upgrade", "Upgrade, HTTP2-Settings"} {
-				for _, upgrades := range [][]harness.Header{{{"Upgrade", "h2c"}}, {{"Upgrade", "websocket, H2C"}}, {{"Upgrade", "h2c"}, {"Upgrade", "websocket"}}} {
-					got, _ := send(t, address, visit{"GET", host, "/public", append(upgrades, harness.Header{"Connection", connection}, harness.Header{"HTTP2-Settings", "AAMAAABk"})})
+				for _, upgrades := range [][]harness.Header{
+					{{"Upgrade", "h2c"}},
+					{{"Upgrade", "websocket, H2C"}},
+					{{"Upgrade", "h2c"}, {"Upgrade", "websocket"}},
+				} {
+					headers := append(upgrades, harness.Header{"Connection", connection}, harness.Header{"HTTP2-Settings", "AAMAAABk"})
+					got, _ := send(t, address, visit{"GET", host, "/public", headers})
 					if got.Status != http.StatusOK {
 						continue
 					}
-					if header := got.Echoed(t).Header; strings.Contains(strings.ToLower(fmt.Sprint(header["Upgrade"])), "h2c") && header["Http2-Settings"] != nil {
+					header := got.Echoed(t).Header
+					if strings.Contains(strings.ToLower(fmt.Sprint(header["Upgrade"])), "h2c") && header["Http2-Settings"] != nil {
 						t.Errorf("the app got %v", header)
 					}
 				}
@@ -87,7 +99,8 @@ func TestAnUploadPassesWholeWithOrWithoutALength(t *testing.T) {
 				harness.Must(t, err)
 				request.Header.Set(bob[0], bob[1])
 				response, err := harness.SendRequest(harness.NewClient(), request)
-				if harness.Must(t, err); response.Echoed(t).Body != content {
+				harness.Must(t, err)
+				if response.Echoed(t).Body != content {
 					t.Errorf("%d of %d bytes arrived", len(response.Echoed(t).Body), len(content))
 				}
 			}
@@ -97,7 +110,8 @@ func TestAnUploadPassesWholeWithOrWithoutALength(t *testing.T) {
 
 func TestWhenKeyturnCannotAnswerEveryProxyFailsAndNoneLetsARequestPass(t *testing.T) {
 	k, echo := harness.Install(t, harness.Options{WithoutSigningKey: true}), harness.Echo(t)
-	k.ApplyReady(t, "{kind: AccessPolicy, metadata: {name: shop}, spec: {assertion: true, rules: [{}]}}\n---\n{kind: APIKey, metadata: {name: ci}}")
+	k.ApplyReady(t, "{kind: AccessPolicy, metadata: {name: shop}, spec: {assertion: true, rules: [{}]}}\n---\n"+
+		"{kind: APIKey, metadata: {name: ci}}")
 	key := harness.Header{"X-API-Key", k.SecretValue(t, "ci-api-key", "api-key")}
 	k.WaitCheck(t, http.StatusServiceUnavailable, "shop", "GET", "/", key) // no key can sign the assertion
 	unreachable := k.ProxyOptions(echo.Addr)
@@ -109,7 +123,8 @@ func TestWhenKeyturnCannotAnswerEveryProxyFailsAndNoneLetsARequestPass(t *testin
 				want = http.StatusInternalServerError
 			}
 			harness.Get(t, "http://"+k.StartProxy(t, proxy, echo.Addr), key).Want(t, want)
-			if got := harness.Get(t, "http://"+harness.StartProxy(t, proxy, unreachable), key); got.Status < http.StatusInternalServerError || echo.Requests() > 0 {
+			got := harness.Get(t, "http://"+harness.StartProxy(t, proxy, unreachable), key)
+			if got.Status < http.StatusInternalServerError || echo.Requests() > 0 {
 				t.Errorf("got %s, and the app got %d requests", got, echo.Requests())
 			}
 		})
@@ -128,7 +143,8 @@ func TestBehindALoadBalancerThatEndsTLSALoginReturnsByHTTPS(t *testing.T) {
 			login, err := url.Parse(ask(t, page).Want(t, http.StatusFound).Header.Get("Location"))
 			harness.Must(t, err)
 			form := url.Values{"username": {"bob"}, "password": {password}, "rd": login.Query()["rd"]}
-			back := harness.PostForm(t, k.PublicURL+"/login", form, harness.Header{"Sec-Fetch-Site", "same-origin"}).Want(t, http.StatusSeeOther)
+			back := harness.PostForm(t, k.PublicURL+"/login", form, harness.Header{"Sec-Fetch-Site", "same-origin"}).
+				Want(t, http.StatusSeeOther)
 			if got := back.Header.Get("Location"); got != "https://"+host+page.uri {
 				t.Errorf("the login leads to %s", got)
 			}
