@@ -42,11 +42,14 @@ func TestAClientsSecretIsGeneratedOrSuppliedAndAnOldOneNeverComesBack(t *testing
 	for _, spelling := range []string{own, url.QueryEscape(own), strings.ReplaceAll(url.QueryEscape(own), "-", "%2D")} {
 		app{p, t, "wiki", spelling}.post("/introspect", pairs("token", "x")).Want(t, http.StatusOK)
 	}
-	app{p, t, "wiki", own}.post("/introspect", pairs("token", "x", "client_id", "blog")).WantError(t, http.StatusBadRequest, "invalid_request")
+	twoIDs := app{p, t, "wiki", own}.post("/introspect", pairs("token", "x", "client_id", "blog"))
+	twoIDs.WantError(t, http.StatusBadRequest, "invalid_request")
 
 	supply("short")
 	p.waitForSecret(t, "wiki", own, http.StatusUnauthorized)
-	harness.WaitUntil(t, "a short secret is warned of", func() bool { return strings.Contains(p.Kubectl(t, "get", "oauthclient", "wiki"), "SecretTooShort") })
+	harness.WaitUntil(t, "a short secret is warned of", func() bool {
+		return strings.Contains(p.Kubectl(t, "get", "oauthclient", "wiki"), "SecretTooShort")
+	})
 	p.Kubectl(t, "delete", "secret", "own")
 	if got := p.WaitNotReady(t, "OAuthClient", "wiki"); got.Reason != "SourceMissing" {
 		t.Errorf("got %v", got)
@@ -61,7 +64,8 @@ func TestAClientsSecretIsGeneratedOrSuppliedAndAnOldOneNeverComesBack(t *testing
 	p.Apply(t, fmt.Sprintf("{apiVersion: v1, kind: Secret, metadata: {name: shop-client-secret}, stringData: {secret: %q}}", own))
 	p.addClient(t, "shop", "secretRef: {name: shop-client-secret, key: secret}")
 	p.waitForSecret(t, "shop", own, http.StatusOK)
-	if logs := p.Logs() + p.Controller.Logs() + p.Kubectl(t, "get", "events,oauthclients", "-o", "yaml"); strings.Contains(logs, generated) || strings.Contains(logs, own) {
+	logs := p.Logs() + p.Controller.Logs() + p.Kubectl(t, "get", "events,oauthclients", "-o", "yaml")
+	if strings.Contains(logs, generated) || strings.Contains(logs, own) {
 		t.Error("a secret is in a log, an Event or a status")
 	}
 }
@@ -75,11 +79,13 @@ func TestAClientNamedAfterTheDefaultAudienceIsInvalidEverywhere(t *testing.T) {
 		condition := k.WaitNotReady(t, "OAuthClient", name)
 		review := fmt.Sprintf(`{"request":{"namespace":%q,"operation":"CREATE","object":%s}}`, k.Namespace, object)
 		got, err := harness.Send(t, k.TLSClient(t), http.MethodPost, k.TLSURL+"/admission/oauthclients", review)
-		if err != nil || !strings.Contains(got.Body, `"allowed":false`) || !strings.Contains(got.Body, condition.Message) || !strings.Contains(got.Body, "choose another name") {
+		saysWhy := strings.Contains(got.Body, condition.Message) && strings.Contains(got.Body, "choose another name")
+		if err != nil || !strings.Contains(got.Body, `"allowed":false`) || !saysWhy {
 			t.Errorf("admission said %s, %v, and the status %q", got, err, condition.Message)
 		}
 		harness.WaitUntil(t, "the server refuses it", func() bool {
-			return strings.Contains(harness.Get(t, k.PublicURL+"/authorize?"+pairs("client_id", name, "redirect_uri", callback).Encode()).Body, "is not valid")
+			page := harness.Get(t, k.PublicURL+"/authorize?"+pairs("client_id", name, "redirect_uri", callback).Encode())
+			return strings.Contains(page.Body, "is not valid")
 		})
 	}
 }
@@ -89,19 +95,24 @@ func TestOnlyAPublicClientsOwnOriginMayCallTheTokenRoutesFromAScript(t *testing.
 	p.ApplyReady(t, "{kind: OAuthClient, metadata: {name: server}, spec: {redirectURIs: ['https://server.example.test/cb']}}")
 	for origin, want := range map[string]bool{
 		"https://wiki.example.test": true, "http://localhost:5173": true,
-		"https://server.example.test": false, "http://wiki.example.test": false, "https://wiki.example.test:8443": false, "null": false, "http://127.0.0.1:5173": false,
+		"https://server.example.test": false, "http://wiki.example.test": false, "https://wiki.example.test:8443": false,
+		"null": false, "http://127.0.0.1:5173": false,
 	} {
 		for path, isForApps := range map[string]bool{
-			"/token": true, "/revoke": true, "/userinfo": true, "/device/code": true, "/.well-known/openid-configuration": true, "/.well-known/jwks.json": true,
+			"/token": true, "/revoke": true, "/userinfo": true, "/device/code": true,
+			"/.well-known/openid-configuration": true, "/.well-known/jwks.json": true,
 			"/account": false, "/authorize": false, "/introspect": false,
 		} {
-			got := harness.Do(t, http.MethodOptions, p.NextURL()+path, "", harness.Header{"Origin", origin}, harness.Header{"Access-Control-Request-Method", "POST"})
-			if allowed := got.Status == http.StatusNoContent && got.Header.Get("Access-Control-Allow-Origin") == origin; allowed != (want && isForApps) {
+			method := harness.Header{"Access-Control-Request-Method", "POST"}
+			got := harness.Do(t, http.MethodOptions, p.NextURL()+path, "", harness.Header{"Origin", origin}, method)
+			allowed := got.Status == http.StatusNoContent && got.Header.Get("Access-Control-Allow-Origin") == origin
+			if allowed != (want && isForApps) {
 				t.Errorf("%s from %s: got %d and %v", path, origin, got.Status, got.Header)
 			}
 		}
 		got := harness.PostForm(t, p.NextURL()+"/token", pairs(), harness.Header{"Origin", origin})
-		if (got.Header.Get("Access-Control-Allow-Origin") == origin) != want || got.Header.Get("Vary") != "Origin" || got.Header.Get("Access-Control-Allow-Credentials") != "" {
+		allowed := got.Header.Get("Access-Control-Allow-Origin") == origin
+		if allowed != want || got.Header.Get("Vary") != "Origin" || got.Header.Get("Access-Control-Allow-Credentials") != "" {
 			t.Errorf("from %s: got %v", origin, got.Header)
 		}
 	}

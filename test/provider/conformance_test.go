@@ -72,7 +72,8 @@ func (c plan) open(fields ...string) harness.Page { return c.b.Authorize(c.query
 func (c plan) finish(end harness.Page) harness.Tokens {
 	c.t.Helper()
 	if c.mode == "form_post" {
-		if action, values := end.Form("Continue"); action != callback || values.Has("form_token") || end.Header.Get("Cache-Control") != "no-store" {
+		action, values := end.Form("Continue")
+		if action != callback || values.Has("form_token") || end.Header.Get("Cache-Control") != "no-store" {
 			c.t.Errorf("the form posts %v to %s", values, action)
 		}
 	} else if !strings.HasPrefix(end.Header.Get("Location"), callback+"?") {
@@ -83,7 +84,8 @@ func (c plan) finish(end harness.Page) harness.Tokens {
 	}
 	response := c.redeem(end.Code())
 	tokens := response.Tokens(c.t)
-	if c.p.verify(c.t, tokens.IDToken, c.id); tokens.TokenType != "Bearer" || tokens.ExpiresIn <= 0 || response.Header.Get("Cache-Control") != "no-store" {
+	c.p.verify(c.t, tokens.IDToken, c.id)
+	if tokens.TokenType != "Bearer" || tokens.ExpiresIn <= 0 || response.Header.Get("Cache-Control") != "no-store" {
 		c.t.Errorf("got %s", response)
 	}
 	return tokens
@@ -107,7 +109,9 @@ func discloses(scope, granted string, claims ...string) func(*testing.T, plan) {
 		tokens := c.logIn("scope", scope)
 		var info map[string]json.RawMessage
 		c.p.userinfo(t, tokens.AccessToken).Want(t, http.StatusOK).JSON(t, &info)
-		if want := append(claims, "sub", "amr"); tokens.Scope != granted || len(info) != len(want) || slices.ContainsFunc(want, func(name string) bool { return info[name] == nil }) {
+		want := append(claims, "sub", "amr")
+		isMissing := func(name string) bool { return info[name] == nil }
+		if tokens.Scope != granted || len(info) != len(want) || slices.ContainsFunc(want, isMissing) {
 			t.Errorf("got the scope %q and %s, want %q and %q", tokens.Scope, info, granted, want)
 		}
 		for _, name := range slices.Concat(profileClaims, emailClaims, []string{"sub", "groups"}) {
@@ -154,7 +158,8 @@ func reusesTheCode(age time.Duration) func(*testing.T, plan) {
 // backdate sets some of a Session's times to that long ago, as waiting would.
 func (p *provider) backdate(t *testing.T, session string, age time.Duration, fields ...string) {
 	for _, field := range fields {
-		p.Kubectl(t, "patch", "session", session, "--type=merge", "-p", `{"spec":{"`+field+`":"`+time.Now().UTC().Add(-age).Format("2006-01-02T15:04:05.000000Z")+`"}}`)
+		then := time.Now().UTC().Add(-age).Format("2006-01-02T15:04:05.000000Z")
+		p.Kubectl(t, "patch", "session", session, "--type=merge", "-p", `{"spec":{"`+field+`":"`+then+`"}}`)
 	}
 }
 
@@ -163,14 +168,16 @@ const unsignedRequest = "eyJhbGciOiJub25lIn0.eyJzY29wZSI6Im9wZW5pZCJ9."
 var basicCases = map[string]func(*testing.T, plan){
 	"server": func(t *testing.T, c plan) {
 		end := c.open("scope", "openid").LogIn("alice", c.p.password)
-		wantClaims(t, c.finish(end).IDToken, "nonce", "a nonce", "azp", "wiki", "keyturn_use", "id", "amr", `["pwd"]`, "email", "", "name", "")
+		idToken := c.finish(end).IDToken
+		wantClaims(t, idToken, "nonce", "a nonce", "azp", "wiki", "keyturn_use", "id", "amr", `["pwd"]`, "email", "", "name", "")
 		if len(end.Code()) < 22 {
 			t.Errorf("the code %s has fewer than 128 bits", end.Code())
 		}
 	},
 	"server-client-secret-post": func(t *testing.T, c plan) {
 		code := c.open().LogIn("alice", c.p.password).Code()
-		form := pairs("grant_type", "authorization_code", "code", code, "redirect_uri", callback, "client_id", c.id, "client_secret", c.secret)
+		form := pairs("grant_type", "authorization_code", "code", code, "redirect_uri", callback)
+		form = with(form, "client_id", c.id, "client_secret", c.secret)
 		c.p.verify(t, harness.PostForm(t, c.p.NextURL()+"/token", form).Tokens(t).IDToken, c.id)
 	},
 	"idtoken-signature":     func(t *testing.T, c plan) { wantClaims(t, c.logIn().IDToken, "alg", "RS256", "typ", "JWT") },
@@ -189,7 +196,8 @@ var basicCases = map[string]func(*testing.T, plan){
 	"scope-email":   discloses("openid email", "openid email", emailClaims...),
 	"scope-address": discloses("openid address", "openid"),
 	"scope-phone":   discloses("openid phone", "openid"),
-	"scope-all":     discloses("openid email phone address profile groups", allScopes, slices.Concat(profileClaims, emailClaims, []string{"groups"})...),
+	"scope-all": discloses("openid email phone address profile groups", allScopes,
+		slices.Concat(profileClaims, emailClaims, []string{"groups"})...),
 	"without-nonce": func(t *testing.T, c plan) { wantClaims(t, c.logIn("nonce", "").IDToken, "nonce", "") },
 	"alternate-happy-flow": func(_ *testing.T, c plan) {
 		parts := strings.Split(c.query("scope", "email openid").Encode(), "&")
@@ -204,10 +212,12 @@ var basicCases = map[string]func(*testing.T, plan){
 	"acr-values":        succeeds("acr_values", "1 2"),
 	"claims-essential":  succeeds("claims", `{"userinfo":{"name":{"essential":true}}}`),
 	"login-hint": func(_ *testing.T, c plan) {
-		c.finish(c.open("login_hint", "alice@example.test").Says(http.StatusOK, `value="alice@example.test"`, "continue to The Wiki").LogIn("alice", c.p.password))
+		page := c.open("login_hint", "alice@example.test").Says(http.StatusOK, `value="alice@example.test"`, "continue to The Wiki")
+		c.finish(page.LogIn("alice", c.p.password))
 	},
 	"valid-pkce": func(t *testing.T, c plan) {
-		end := c.open("code_challenge", oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256").LogIn("alice", c.p.password)
+		page := c.open("code_challenge", oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256")
+		end := page.LogIn("alice", c.p.password)
 		c.redeem(end.Code(), "code_verifier", verifier).Tokens(t)
 	},
 	"post-request": func(_ *testing.T, c plan) {
@@ -219,11 +229,13 @@ var basicCases = map[string]func(*testing.T, plan){
 	"prompt-none-not-logged-in": isRefused("login_required", "prompt", "none"),
 	"prompt-none-logged-in":     staysSilent(func(harness.Tokens) []string { return []string{"prompt", "none"} }),
 	"max-age-10000":             staysSilent(func(harness.Tokens) []string { return []string{"max_age", "10000"} }),
-	"id-token-hint":             staysSilent(func(first harness.Tokens) []string { return []string{"prompt", "none", "id_token_hint", first.IDToken} }),
-	"codereuse":                 reusesTheCode(0),
-	"codereuse-30seconds":       reusesTheCode(30 * time.Second),
-	"request-uri-unsigned":      isRefused("request_uri_not_supported", "request_uri", "https://wiki.example.test/request"),
-	"unsigned-request-object":   isRefused("request_not_supported", "request", unsignedRequest),
+	"id-token-hint": staysSilent(func(first harness.Tokens) []string {
+		return []string{"prompt", "none", "id_token_hint", first.IDToken}
+	}),
+	"codereuse":               reusesTheCode(0),
+	"codereuse-30seconds":     reusesTheCode(30 * time.Second),
+	"request-uri-unsigned":    isRefused("request_uri_not_supported", "request_uri", "https://wiki.example.test/request"),
+	"unsigned-request-object": isRefused("request_not_supported", "request", unsignedRequest),
 	"request-object-with-redirect-uri": func(_ *testing.T, c plan) {
 		c.open("request", unsignedRequest, "redirect_uri", callback+"_invalid").Says(http.StatusBadRequest, "spec.redirectURIs")
 	},
@@ -243,7 +255,8 @@ var basicCases = map[string]func(*testing.T, plan){
 
 func wantSubject(t *testing.T, userinfo harness.Response) {
 	t.Helper()
-	if !strings.Contains(userinfo.Want(t, http.StatusOK).Body, `"sub":"alice"`) || userinfo.Header.Get("Content-Type") != "application/json" {
+	userinfo.Want(t, http.StatusOK)
+	if !strings.Contains(userinfo.Body, `"sub":"alice"`) || userinfo.Header.Get("Content-Type") != "application/json" {
 		t.Errorf("got %s", userinfo)
 	}
 }
@@ -251,28 +264,39 @@ func wantSubject(t *testing.T, userinfo harness.Response) {
 func TestTheConfigPlanAndThatEveryListedEndpointExists(t *testing.T) {
 	p := install(t)
 	response := harness.Get(t, p.NextURL()+"/.well-known/openid-configuration").Want(t, http.StatusOK)
-	if other := harness.Get(t, p.NextURL()+"/.well-known/oauth-authorization-server"); other.Body != response.Body || response.Header.Get("Content-Type") != "application/json" {
+	other := harness.Get(t, p.NextURL()+"/.well-known/oauth-authorization-server")
+	if other.Body != response.Body || response.Header.Get("Content-Type") != "application/json" {
 		t.Errorf("got %s and %s", response, other)
 	}
 	var document map[string]json.RawMessage
 	response.JSON(t, &document)
 	for name, want := range map[string]string{
-		"issuer": `"` + issuer + `"`, "response_types_supported": `["code"]`, "response_modes_supported": `["query","form_post"]`,
-		"code_challenge_methods_supported": `["S256"]`, "scopes_supported": `["openid","profile","email","groups","offline_access"]`,
-		"subject_types_supported": `["public"]`, "request_uri_parameter_supported": "false", "authorization_response_iss_parameter_supported": "true",
-		"backchannel_logout_supported": "true", "backchannel_logout_session_supported": "true", "end_session_endpoint": `"` + issuer + `/end-session"`,
+		"issuer":                                         `"` + issuer + `"`,
+		"response_types_supported":                       `["code"]`,
+		"response_modes_supported":                       `["query","form_post"]`,
+		"code_challenge_methods_supported":               `["S256"]`,
+		"scopes_supported":                               `["openid","profile","email","groups","offline_access"]`,
+		"subject_types_supported":                        `["public"]`,
+		"request_uri_parameter_supported":                "false",
+		"authorization_response_iss_parameter_supported": "true",
+		"backchannel_logout_supported":                   "true",
+		"backchannel_logout_session_supported":           "true",
+		"end_session_endpoint":                           `"` + issuer + `/end-session"`,
 	} {
 		if string(document[name]) != want {
 			t.Errorf("%s is %s, want %s", name, document[name], want)
 		}
 	}
-	if !strings.Contains(string(document["id_token_signing_alg_values_supported"]), "RS256") || strings.Contains(response.Body, "implicit") || strings.Contains(response.Body, "HS256") {
+	hasRS256 := strings.Contains(string(document["id_token_signing_alg_values_supported"]), "RS256")
+	if !hasRS256 || strings.Contains(response.Body, "implicit") || strings.Contains(response.Body, "HS256") {
 		t.Errorf("got %s", response.Body)
 	}
 	endpoints := 0
 	for name, value := range document {
 		if path, ours := strings.CutPrefix(strings.Trim(string(value), `"`), issuer); strings.HasSuffix(name, "_endpoint") {
-			if endpoints++; !ours || slices.Contains([]int{http.StatusNotFound, http.StatusMethodNotAllowed}, harness.PostForm(t, p.NextURL()+path, nil).Status) {
+			endpoints++
+			unserved := []int{http.StatusNotFound, http.StatusMethodNotAllowed}
+			if !ours || slices.Contains(unserved, harness.PostForm(t, p.NextURL()+path, nil).Status) {
 				t.Errorf("%s is %s, which is not served", name, value)
 			}
 		}
@@ -294,7 +318,8 @@ func TestTheConfigPlanAndThatEveryListedEndpointExists(t *testing.T) {
 func TestAnIssuerWithAPathHasItsMetadataWhereRFC8414PutsIt(t *testing.T) {
 	k := harness.Install(t, harness.Options{Issuer: "https://example.test/auth"})
 	for _, path := range []string{"/.well-known/oauth-authorization-server/auth", "/auth/.well-known/oauth-authorization-server"} {
-		if got := harness.Get(t, "http://"+k.Addrs.Public+path); !strings.Contains(got.Body, `"authorization_endpoint":"https://example.test/auth/authorize"`) {
+		got := harness.Get(t, "http://"+k.Addrs.Public+path)
+		if !strings.Contains(got.Body, `"authorization_endpoint":"https://example.test/auth/authorize"`) {
 			t.Errorf("%s: got %s", path, got)
 		}
 	}

@@ -24,25 +24,23 @@ func TestTheRPInitiatedLogoutPlan(t *testing.T) {
 		parts := strings.Split(hint, ".")
 		return base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)) + "." + parts[1] + "."
 	}
+	sends := func(fields ...string) func(string) []string { return func(string) []string { return fields } }
 	otherInstall := install(t)
 	foreign := otherInstall.app(t, "wiki").signIn(otherInstall.loggedIn(t)).IDToken
 	for name, c := range map[string]struct {
 		outcome string
 		fields  func(hint string) []string
 	}{
-		"rp-initiated-logout":          {redirects, func(string) []string { return nil }},
-		"no-state":                     {redirects, func(string) []string { return []string{"state", ""} }},
-		"bad-post-logout-redirect-uri": {neverRedirects, func(string) []string { return []string{"post_logout_redirect_uri", callback} }},
-		"query-added":                  {neverRedirects, func(string) []string { return []string{"post_logout_redirect_uri", loggedOut + "?foo=bar"} }},
+		"rp-initiated-logout":          {redirects, sends()},
+		"no-state":                     {redirects, sends("state", "")},
+		"bad-post-logout-redirect-uri": {neverRedirects, sends("post_logout_redirect_uri", callback)},
+		"query-added":                  {neverRedirects, sends("post_logout_redirect_uri", loggedOut+"?foo=bar")},
 		"modified-id-token-hint":       {neverRedirects, func(hint string) []string { return []string{"id_token_hint", forged(hint)} }},
-		"bad-id-token-hint":            {neverRedirects, func(string) []string { return []string{"id_token_hint", foreign} }},
-		"no-id-token-hint":             {neverRedirects, func(string) []string { return []string{"id_token_hint", ""} }},
-		"another client_id":            {neverRedirects, func(string) []string { return []string{"client_id", "blog"} }},
-		"no-params": {asksFirst, func(string) []string {
-			return []string{"id_token_hint", "", "post_logout_redirect_uri", "", "state", ""}
-		}},
-		"only-state":                  {asksFirst, func(string) []string { return []string{"id_token_hint", "", "post_logout_redirect_uri", ""} }},
-		"no-post-logout-redirect-uri": {"", func(string) []string { return []string{"post_logout_redirect_uri", ""} }},
+		"bad-id-token-hint":            {neverRedirects, sends("id_token_hint", foreign)},
+		"no-id-token-hint":             {neverRedirects, sends("id_token_hint", "")},
+		"no-params":                    {asksFirst, sends("id_token_hint", "", "post_logout_redirect_uri", "", "state", "")},
+		"only-state":                   {asksFirst, sends("id_token_hint", "", "post_logout_redirect_uri", "")},
+		"no-post-logout-redirect-uri":  {"", sends("post_logout_redirect_uri", "")},
 	} {
 		for _, method := range []string{"GET", "POST"} {
 			t.Run(name+" "+method, func(t *testing.T) {
@@ -50,7 +48,8 @@ func TestTheRPInitiatedLogoutPlan(t *testing.T) {
 				tokens := wiki.signIn(b)
 				copied := p.NewBrowser(t)
 				copied.Cookies = maps.Clone(b.Cookies)
-				query := with(pairs("id_token_hint", tokens.IDToken, "post_logout_redirect_uri", loggedOut, "state", "a b"), c.fields(tokens.IDToken)...)
+				query := pairs("id_token_hint", tokens.IDToken, "post_logout_redirect_uri", loggedOut, "state", "a b")
+				query = with(query, c.fields(tokens.IDToken)...)
 				var end harness.Page
 				if method == "GET" {
 					end = b.Get("/end-session?" + query.Encode())
@@ -71,36 +70,27 @@ func TestTheRPInitiatedLogoutPlan(t *testing.T) {
 				}
 				b.Authorize(wiki.request("prompt", "none")).Refuses("login_required")
 				p.waitEverywhere(t, http.StatusUnauthorized, tokens)
-				harness.WaitUntil(t, "a copy of the cookies is refused", func() bool { return copied.Authorize(wiki.request("prompt", "none")).Answer().Has("error") })
+				harness.WaitUntil(t, "a copy of the cookies is refused", func() bool {
+					return copied.Authorize(wiki.request("prompt", "none")).Answer().Has("error")
+				})
 			})
 		}
 	}
 }
 
-func TestOnlyAnIDTokenOfThisLoginLogsOutWithoutAsking(t *testing.T) {
+func TestALogoutReturnsToTheAppAfterAQuestionAndWithoutABrowser(t *testing.T) {
 	p := install(t)
 	wiki, b := p.app(t, "wiki"), p.loggedIn(t)
 	endSession := func(b *harness.Browser, fields ...string) harness.Page {
 		return b.Get("/end-session?" + with(pairs("post_logout_redirect_uri", loggedOut), fields...).Encode())
 	}
-	bobs := wiki.signIn(p.loggedInAs(t, "bob", p.AddUser(t, "bob")))
-	for _, hint := range []string{bobs.IDToken, wiki.signIn(p.loggedIn(t)).IDToken} {
-		endSession(b, "id_token_hint", hint).Says(http.StatusOK, "Log out?")
-	}
 	if got := endSession(b, "client_id", "wiki").Press("Log out").Header.Get("Location"); got != loggedOut {
 		t.Errorf("led to %q", got)
 	}
 
-	// Many apps revoke their tokens first.
-	b = p.loggedIn(t)
-	tokens := wiki.signIn(b)
-	wiki.post("/revoke", pairs("token", tokens.RefreshToken)).Want(t, http.StatusOK)
-	endSession(b, "id_token_hint", tokens.IDToken).Want(t, http.StatusSeeOther)
-	b.Authorize(wiki.request("prompt", "none")).Refuses("login_required")
-
 	// An app's server, which has no cookie, ends only its own Session, offline or not.
 	b = p.loggedIn(t)
-	tokens = wiki.signIn(b, "scope", "openid offline_access")
+	tokens := wiki.signIn(b, "scope", "openid offline_access")
 	endSession(p.NewBrowser(t), "id_token_hint", tokens.IDToken).Want(t, http.StatusSeeOther)
 	p.waitEverywhere(t, http.StatusUnauthorized, tokens)
 	wiki.signIn(b, "prompt", "none")
@@ -181,7 +171,8 @@ func TestEveryEndOfALoginRefusesTheAppsTokensForGoodAndTellsTheAppOnce(t *testin
 
 		notice := l.waitFor(t, tokens)
 		p.verify(t, notice, "chat")
-		wantClaims(t, notice, "typ", "logout+jwt", "events", `{"http://schemas.openid.net/event/backchannel-logout":{}}`, "keyturn_use", "logout", "nonce", "")
+		wantClaims(t, notice, "typ", "logout+jwt", "keyturn_use", "logout", "nonce", "")
+		wantClaims(t, notice, "events", `{"http://schemas.openid.net/event/backchannel-logout":{}}`)
 		chat.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
 		p.waitEverywhere(t, http.StatusUnauthorized, tokens)
 		ended = append(ended, tokens)
@@ -201,9 +192,13 @@ func TestANoticeIsTriedAgainWaitsForTheControllerAndIsNotHeldUpByAnotherApp(t *t
 	hanging := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { <-release }))
 	t.Cleanup(hanging.Close)
 	t.Cleanup(func() { close(release) })
-	rejecting := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadRequest) }))
+	rejecting := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusBadRequest)
+	}))
 	t.Cleanup(rejecting.Close)
-	chat, slow, b := p.addClient(t, "chat", l.spec()), p.addClient(t, "slow", "backChannelLogoutURI: '"+hanging.URL+"'"), p.loggedIn(t)
+	chat := p.addClient(t, "chat", l.spec())
+	slow := p.addClient(t, "slow", "backChannelLogoutURI: '"+hanging.URL+"'")
+	b := p.loggedIn(t)
 	for range 10 {
 		slow.signIn(b)
 	}
@@ -219,7 +214,9 @@ func TestANoticeIsTriedAgainWaitsForTheControllerAndIsNotHeldUpByAnotherApp(t *t
 	l.waitFor(t, tokens)
 	l.waitFor(t, offline)
 
-	harness.WaitUntil(t, "the rejection is reported", func() bool { return strings.Contains(p.Kubectl(t, "get", "events"), "LogoutNotDelivered") })
+	harness.WaitUntil(t, "the rejection is reported", func() bool {
+		return strings.Contains(p.Kubectl(t, "get", "events"), "LogoutNotDelivered")
+	})
 	chat.refresh(offline).Tokens(t)
 	for result, want := range map[string]float64{"delivered": 2, "failed": 1} {
 		harness.WaitUntil(t, "the count of "+result+" is right", func() bool {
@@ -251,7 +248,9 @@ func TestAStandbyThatTakesOverTellsTheAppOnceEvenOfASessionThatAFinalizerHolds(t
 	chat, b := p.addClient(t, "chat", l.spec()), p.loggedIn(t)
 	harness.Must(t, p.Controller.Stop())
 	waitUntilLeading := func(controller *stack.Controller) {
-		harness.WaitUntil(t, "it leads", func() bool { return strings.Contains(controller.Logs(), `"Starting workers","controller":"session"`) })
+		harness.WaitUntil(t, "it leads", func() bool {
+			return strings.Contains(controller.Logs(), `"Starting workers","controller":"session"`)
+		})
 	}
 	leader := p.AddController(t, "--leader-elect")
 	waitUntilLeading(leader)

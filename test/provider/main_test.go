@@ -29,11 +29,16 @@ type provider struct {
 
 func install(t *testing.T, flags ...string) *provider {
 	t.Helper()
-	p := &provider{Keyturn: harness.Install(t, harness.Options{Servers: 2, Issuer: issuer, ServerFlags: append(flags, "--cookie-domain=example.test")})}
+	options := harness.Options{Servers: 2, Issuer: issuer, ServerFlags: append(flags, "--cookie-domain=example.test")}
+	p := &provider{Keyturn: harness.Install(t, options)}
 	p.ApplyReady(t, `
-{kind: AuthRole, metadata: {name: staff}, spec: {claimValue: Staff, permissions: ["pages:read"], audiences: [billing, kubernetes, "https://mcp.example.test/"]}}
+kind: AuthRole
+metadata: {name: staff}
+spec: {claimValue: Staff, permissions: ["pages:read"], audiences: [billing, kubernetes, "https://mcp.example.test/"]}
 ---
-{kind: User, metadata: {name: alice}, spec: {roles: [staff], email: alice@example.test, displayName: Alice Example, claims: {department: sales}}}
+kind: User
+metadata: {name: alice}
+spec: {roles: [staff], email: alice@example.test, displayName: Alice Example, claims: {department: sales}}
 ---
 {kind: AccessPolicy, metadata: {name: app}, spec: {schemes: [Bearer, Cookie], rules: [{}]}}`)
 	p.password = p.SecretValue(t, "alice-initial-password", "password")
@@ -51,7 +56,8 @@ func install(t *testing.T, flags ...string) *provider {
 func (p *provider) addClient(t *testing.T, id, spec string) app {
 	t.Helper()
 	marker := callback + "/" + oauth2.GenerateVerifier()
-	p.ApplyReady(t, "{kind: OAuthClient, metadata: {name: "+id+"}, spec: {redirectURIs: ["+callback+", "+marker+", 'http://localhost/cb', 'com.example.app:/cb'], "+spec+"}}")
+	addresses := "[" + callback + ", " + marker + ", 'http://localhost/cb', 'com.example.app:/cb']"
+	p.ApplyReady(t, "{kind: OAuthClient, metadata: {name: "+id+"}, spec: {redirectURIs: "+addresses+", "+spec+"}}")
 	a := app{p: p, t: t, id: id}
 	if !strings.Contains(spec, "public: true") && !strings.Contains(spec, "secretRef") {
 		a = p.app(t, id)
@@ -104,7 +110,8 @@ func (a app) basic() harness.Header {
 var verifier = oauth2.GenerateVerifier()
 
 func (a app) request(fields ...string) url.Values {
-	query := pairs("client_id", a.id, "redirect_uri", callback, "response_type", "code", "scope", allScopes, "state", "a state & more", "nonce", "a nonce")
+	query := pairs("client_id", a.id, "redirect_uri", callback, "response_type", "code", "scope", allScopes,
+		"state", "a state & more", "nonce", "a nonce")
 	if a.secret == "" {
 		query = with(query, "code_challenge", oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256")
 	}
