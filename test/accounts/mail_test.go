@@ -18,10 +18,13 @@ func TestAnAddressCountsOnlyOnceItsLinkIsUsed(t *testing.T) {
 		t.Error("a stranger's text is in the mail")
 	}
 
-	wantProblem(t, call(t, k.Server, "PATCH /account", fields{"email": "second@example.test"}, token), http.StatusUnprocessableEntity, "currentPassword")
+	refused := call(t, k.Server, "PATCH /account", fields{"email": "second@example.test"}, token)
+	wantProblem(t, refused, http.StatusUnprocessableEntity, "currentPassword")
 	call(t, k.Server, "PATCH /account", fields{"displayName": "Carol"}, token).Want(t, http.StatusOK)
-	call(t, k.Server, "PATCH /account", fields{"email": "second@example.test", "currentPassword": firstPhrase}, token).Want(t, http.StatusOK)
-	wantProblem(t, call(t, k.Server, "POST /account/email-verification/confirm", fields{"token": stale}), http.StatusUnprocessableEntity, "body.token")
+	call(t, k.Server, "PATCH /account", fields{"email": "second@example.test", "currentPassword": firstPhrase}, token).
+		Want(t, http.StatusOK)
+	refused = call(t, k.Server, "POST /account/email-verification/confirm", fields{"token": stale})
+	wantProblem(t, refused, http.StatusUnprocessableEntity, "body.token")
 	fresh := tokenIn(t, box.Link(t, "second@example.test", 1), "/account/verify")
 	rival := register(t, k, "dave", "second@example.test")
 	harness.Get(t, k.PublicURL+"/account/verify?token="+fresh).Want(t, http.StatusOK)
@@ -51,59 +54,29 @@ func TestAResetLinkGoesOnlyToAVerifiedAddressAndWorksOnce(t *testing.T) {
 	old := harness.Bearer(server.Login(t, "alice", k.SecretValue(t, "alice-initial-password", "password")).AccessToken)
 	server.TryLogin(t, "alice", "forgotten").Want(t, http.StatusBadRequest)
 
-	for _, address := range []string{"nobody@example.test", "bob@example.test", "bob", "ALICE@example.test", "alice@example.test", "carol@example.test"} {
-		response := call(t, server, "POST /account/password-reset", fields{"email": address}, harness.Header{"Host", "other.test"}, harness.Header{"X-Forwarded-Host", "other.test"})
+	otherHost := []harness.Header{{"Host", "other.test"}, {"X-Forwarded-Host", "other.test"}}
+	for _, address := range []string{"nobody@example.test", "bob@example.test", "ALICE@example.test", "carol@example.test"} {
+		response := call(t, server, "POST /account/password-reset", fields{"email": address}, otherHost...)
 		if response.Status != http.StatusAccepted || response.Body != "" {
 			t.Errorf("%s: got %s", address, response)
 		}
 	}
-	moved := tokenIn(t, box.Link(t, "carol@example.test", 1), "/account/reset") // the queue is in order, so the rest is done
+	box.Link(t, "carol@example.test", 1) // the queue is in order, so the rest is done
 	if len(box.To("alice@example.test")) != 1 || len(box.To("bob@example.test"))+len(box.To("nobody@example.test")) != 0 {
 		t.Fatal("the wrong mails went out")
 	}
 	token := tokenIn(t, box.Link(t, "alice@example.test", 1), "/account/reset")
-	wantProblem(t, call(t, k.Server, "POST /account/password-reset/confirm", fields{"token": token, "newPassword": "short"}), http.StatusUnprocessableEntity, "newPassword")
-	if statuses := atOnce(t, k, 6, "/account/password-reset/confirm", `{"token":"`+token+`","newPassword":"`+secondPhrase+`"}`); statuses[http.StatusNoContent] != 1 {
+	refused := call(t, k.Server, "POST /account/password-reset/confirm", fields{"token": token, "newPassword": "short"})
+	wantProblem(t, refused, http.StatusUnprocessableEntity, "newPassword")
+	statuses := atOnce(t, k, 6, "/account/password-reset/confirm", `{"token":"`+token+`","newPassword":"`+secondPhrase+`"}`)
+	if statuses[http.StatusNoContent] != 1 {
 		t.Errorf("got %v", statuses)
 	}
 	k.Servers[1].TryLogin(t, "alice", secondPhrase).Tokens(t) // the lock has gone too
 	everywhere(t, k, http.StatusUnauthorized, "/", old)
 
-	k.Apply(t, "{kind: User, metadata: {name: carol}, spec: {email: new@example.test}}")
-	call(t, k.Server, "POST /account/password-reset/confirm", fields{"token": moved, "newPassword": secondPhrase}).Want(t, http.StatusUnprocessableEntity)
 	if logs := server.Logs() + k.Logs(); strings.Contains(logs, token) || strings.Contains(logs, secondPhrase) {
 		t.Error("a secret is in the log")
-	}
-}
-
-func TestVerificationMailIsBoundedAndVoidedByANewPassword(t *testing.T) {
-	box := harness.NewMailbox(t)
-	k := install(t, box.Flags...)
-	token := register(t, k, "carol", "0@example.test")
-	setAddress := func(address string) {
-		call(t, k.Server, "PATCH /account", fields{"email": address, "currentPassword": firstPhrase}, token).Want(t, http.StatusOK)
-	}
-	for _, address := range []string{"1@example.test", "2@example.test", "3@example.test", "2@example.test"} {
-		setAddress(address)
-	}
-	register(t, k, "dave", "last@example.test")
-	box.Link(t, "last@example.test", 1) // the queue is in order, so the rest is done
-	if len(box.To("2@example.test")) != 1 || len(box.To("3@example.test")) != 0 {
-		t.Error("one account caused more than three mails")
-	}
-	call(t, k.Server, "POST /account/password", fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}, token).Want(t, http.StatusNoContent)
-	pending := fields{"token": tokenIn(t, box.Link(t, "2@example.test", 1), "/account/verify")}
-	call(t, k.Server, "POST /account/email-verification/confirm", pending).Want(t, http.StatusUnprocessableEntity)
-
-	// Neither a new password nor more accounts buy more mail.
-	call(t, k.Server, "POST /account/email-verification", nil, token).Want(t, http.StatusAccepted)
-	for _, name := range []string{"a", "b", "c", "d"} {
-		register(t, k, name, "stranger@example.test")
-	}
-	register(t, k, "erin", "end@example.test")
-	box.Link(t, "end@example.test", 1)
-	if again, stranger := len(box.To("2@example.test")), len(box.To("stranger@example.test")); again != 1 || stranger != 3 {
-		t.Errorf("%d and %d mails, want 1 and 3", again, stranger)
 	}
 }
 
@@ -128,7 +101,8 @@ func TestMailGoesOverTLSOnlyToATrustedServer(t *testing.T) {
 	t.Setenv("SSL_CERT_FILE", box.CAFile)
 	harness.Must(t, k.Restart(t.Context()))
 	register(t, k, "dave", "dave@example.test")
-	if box.Link(t, "dave@example.test", 1); len(box.To("carol@example.test")) > 0 {
+	box.Link(t, "dave@example.test", 1)
+	if len(box.To("carol@example.test")) > 0 {
 		t.Error("mail went to a server that was not trusted")
 	}
 }

@@ -23,6 +23,8 @@ const (
 
 type fields = map[string]string
 
+var asJSON = harness.Header{"Content-Type", "application/json"}
+
 func install(t *testing.T, flags ...string) *harness.Keyturn {
 	t.Helper()
 	k := harness.Install(t, harness.Options{
@@ -51,7 +53,7 @@ func call(t *testing.T, server *harness.Server, request string, body fields, hea
 	method, path, _ := strings.Cut(request, " ")
 	encoded, err := json.Marshal(body)
 	harness.Must(t, err)
-	return harness.Do(t, method, server.PublicURL+path, string(encoded), append(headers, harness.Header{"Content-Type", "application/json"})...)
+	return harness.Do(t, method, server.PublicURL+path, string(encoded), append(headers, asJSON)...)
 }
 
 // atOnce posts the same body on both replicas at once, and counts the statuses.
@@ -61,7 +63,7 @@ func atOnce(t *testing.T, k *harness.Keyturn, count int, path, body string) map[
 	var running sync.WaitGroup
 	for i := range count {
 		running.Go(func() {
-			response, _ := harness.Send(t, harness.NewClient(), http.MethodPost, k.Servers[i%2].PublicURL+path, body, harness.Header{"Content-Type", "application/json"})
+			response, _ := harness.Send(t, harness.NewClient(), http.MethodPost, k.Servers[i%2].PublicURL+path, body, asJSON)
 			mu.Lock()
 			defer mu.Unlock()
 			statuses[response.Status]++
@@ -74,7 +76,8 @@ func atOnce(t *testing.T, k *harness.Keyturn, count int, path, body string) map[
 // register logs in on the other replica without waiting.
 func register(t *testing.T, k *harness.Keyturn, name, email string) harness.Header {
 	t.Helper()
-	call(t, k.Server, "POST /account/register", fields{"username": name, "email": email, "password": firstPhrase}).Want(t, http.StatusCreated)
+	call(t, k.Server, "POST /account/register", fields{"username": name, "email": email, "password": firstPhrase}).
+		Want(t, http.StatusCreated)
 	return harness.Bearer(k.Servers[1].TryLogin(t, name, firstPhrase).Tokens(t).AccessToken)
 }
 
@@ -86,7 +89,8 @@ func profile(t *testing.T, server *harness.Server, token harness.Header) (p acco
 
 func wantProblem(t *testing.T, got harness.Response, status int, field string) {
 	t.Helper()
-	if got.Want(t, status).Header.Get("Content-Type") != "application/problem+json" || !strings.Contains(got.Body, field) || strings.Contains(got.Body, firstPhrase) {
+	contentType := got.Want(t, status).Header.Get("Content-Type")
+	if contentType != "application/problem+json" || !strings.Contains(got.Body, field) || strings.Contains(got.Body, firstPhrase) {
 		t.Errorf("got %s, want a problem that names %q and echoes no password", got, field)
 	}
 }

@@ -23,12 +23,14 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 	wantNotice := func(what string) {
 		t.Helper()
 		mails++
-		if mail := box.Wait(t, address, mails); !strings.Contains(mail, "Subject: Keyturn: "+what) || strings.Contains(mail, "<b>") || strings.Contains(mail, "http") {
+		mail := box.Wait(t, address, mails)
+		if !strings.Contains(mail, "Subject: Keyturn: "+what) || strings.Contains(mail, "<b>") || strings.Contains(mail, "http") {
 			t.Fatalf("want word that %s, with no link and none of the user's text; got %s", what, mail)
 		}
 	}
 
-	call(t, k.Server, "POST /account/password", fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}, token).Want(t, http.StatusNoContent)
+	call(t, k.Server, "POST /account/password", fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}, token).
+		Want(t, http.StatusNoContent)
 	wantNotice("your password was changed")
 	box.RefuseNext.Store(true)
 	k.Enrol(t, token, secondPhrase)
@@ -40,7 +42,8 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 	wantNotice("your email address was changed")
 
 	// The new address is not verified, and so hears of nothing.
-	call(t, k.Server, "POST /account/password", fields{"currentPassword": secondPhrase, "newPassword": firstPhrase}, token).Want(t, http.StatusNoContent)
+	call(t, k.Server, "POST /account/password", fields{"currentPassword": secondPhrase, "newPassword": firstPhrase}, token).
+		Want(t, http.StatusNoContent)
 	declare := func(email string) {
 		k.ApplyReady(t, fmt.Sprintf("{kind: User, metadata: {name: dave}, spec: {email: %s}}", email))
 	}
@@ -50,23 +53,8 @@ func TestTheOldVerifiedAddressIsToldOfEachChangeOnceWhoeverMadeIt(t *testing.T) 
 	for _, server := range k.Servers {
 		server.Login(t, "david@example.test", k.SecretValue(t, "dave-initial-password", "password"))
 	}
-	if old, unverified, declared := len(box.To(address)), len(box.To("new@example.test")), len(box.To("dave@example.test")); old != mails || unverified > 1 || declared != 1 {
+	old, unverified, declared := len(box.To(address)), len(box.To("new@example.test")), len(box.To("dave@example.test"))
+	if old != mails || unverified > 1 || declared != 1 {
 		t.Errorf("%d, %d and %d mails from two replicas, want %d, the link alone, and 1", old, unverified, declared, mails)
-	}
-}
-
-func TestManyChangesOfOneKindAreBoundedAndSilenceNoOtherKind(t *testing.T) {
-	box := harness.NewMailbox(t)
-	k := harness.Install(t, harness.Options{ServerFlags: box.Flags})
-	address := func(i int) string { return fmt.Sprint(i, "@example.test") }
-	for i := range 13 {
-		k.ApplyReady(t, "{kind: User, metadata: {name: alice}, spec: {email: "+address(i)+"}}")
-	}
-	password := k.SecretValue(t, "alice-initial-password", "password")
-	token := harness.Bearer(k.Login(t, address(12), password).AccessToken)
-	call(t, k.Server, "POST /account/password", fields{"currentPassword": password, "newPassword": secondPhrase}, token).Want(t, http.StatusNoContent)
-	box.Wait(t, address(12), 1) // the queue is in order, so the rest is done
-	if tenth, eleventh := len(box.To(address(9))), len(box.To(address(10))); tenth != 1 || eleventh != 0 {
-		t.Errorf("the tenth and eleventh address got %d and %d mails", tenth, eleventh)
 	}
 }

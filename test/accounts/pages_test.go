@@ -14,25 +14,30 @@ import (
 func TestTheCookieIsSmallGuardedAndGoodForNothingElse(t *testing.T) {
 	k := install(t)
 	register(t, k, "carol", "")
-	response := postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase}, sameOrigin).Want(t, http.StatusSeeOther)
+	response := postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase}, sameOrigin).
+		Want(t, http.StatusSeeOther)
 	cookie, err := http.ParseSetCookie(response.Header.Get("Set-Cookie"))
-	if err != nil || !cookie.HttpOnly || !cookie.Secure || cookie.SameSite != http.SameSiteLaxMode || cookie.Domain != "example.test" || len(cookie.Value) > 128 {
+	if err != nil || !cookie.HttpOnly || !cookie.Secure || cookie.SameSite != http.SameSiteLaxMode ||
+		cookie.Domain != "example.test" || len(cookie.Value) > 128 {
 		t.Fatalf("got %v, %v", cookie, err)
 	}
 	k.Servers[1].Check(t, "app", "GET", "/", response.Cookie()).Want(t, http.StatusOK)
 	k.Check(t, "app", "GET", "/", harness.Bearer(cookie.Value)).Want(t, http.StatusUnauthorized)
 	k.Refresh(t, cookie.Value).Want(t, http.StatusBadRequest)
 	k.Refresh(t, "ktr1"+cookie.Value[4:]).Want(t, http.StatusBadRequest)
-	if got := harness.Do(t, "POST", k.CheckURL+"/tokenreview", `{"apiVersion":"authentication.k8s.io/v1","kind":"TokenReview","spec":{"token":"`+cookie.Value+`"}}`); !strings.Contains(got.Body, `"authenticated":false`) {
+	review := `{"apiVersion":"authentication.k8s.io/v1","kind":"TokenReview","spec":{"token":"` + cookie.Value + `"}}`
+	if got := harness.Do(t, "POST", k.CheckURL+"/tokenreview", review); !strings.Contains(got.Body, `"authenticated":false`) {
 		t.Error(got)
 	}
-	k.Check(t, "app", "GET", "/", harness.Header{"Cookie", "keyturn_session=" + k.Login(t, "carol", firstPhrase).RefreshToken}).Want(t, http.StatusUnauthorized)
+	k.Check(t, "app", "GET", "/", harness.Header{"Cookie", "keyturn_session=" + k.Login(t, "carol", firstPhrase).RefreshToken}).
+		Want(t, http.StatusUnauthorized)
 
 	// A new login in the same browser ends the one before it, and so do a new password and a logout.
 	next := postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase}, sameOrigin, response.Cookie()).Cookies()
 	everywhere(t, k, http.StatusUnauthorized, "/", response.Cookie())
 	copied := next
-	next = postPage(t, k.Server, "/account/settings/password", fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}, sameOrigin, copied).Cookie()
+	change := fields{"currentPassword": firstPhrase, "newPassword": secondPhrase}
+	next = postPage(t, k.Server, "/account/settings/password", change, sameOrigin, copied).Cookie()
 	everywhere(t, k, http.StatusUnauthorized, "/", copied)
 	harness.Get(t, k.PublicURL+"/logout", next).Want(t, http.StatusOK)
 	everywhere(t, k, http.StatusOK, "/", next)
@@ -83,7 +88,8 @@ func TestEveryFormRefusesAPostFromAnotherSite(t *testing.T) {
 			{"Sec-Fetch-Site", "same-site"}, {"Sec-Fetch-Site", "cross-site"}, {"Origin", "https://app.example.test"}, {"Origin", "null"},
 			{"Origin", "http://auth.example.test"}, {"Accept", "text/html"},
 		} {
-			if got := postPage(t, k.Server, path, form, from, planted); got.Status != http.StatusForbidden || !strings.Contains(got.Body, "another site") {
+			got := postPage(t, k.Server, path, form, from, planted)
+			if got.Status != http.StatusForbidden || !strings.Contains(got.Body, "another site") {
 				t.Errorf("%s with %s: got status %d", path, from, got.Status)
 			}
 		}
@@ -96,7 +102,8 @@ func TestALoginLeadsOnlyWhereTheCookieReachesAndNeverLoops(t *testing.T) {
 	k := install(t)
 	register(t, k, "carol", "")
 	logIn := func(rd string) harness.Response {
-		return postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase, "rd": rd}, sameOrigin).Want(t, http.StatusSeeOther)
+		return postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase, "rd": rd}, sameOrigin).
+			Want(t, http.StatusSeeOther)
 	}
 	const good = "https://app.example.test:8443/a%2Fb?x=1&y=%26+z"
 	response := logIn(good)
@@ -111,12 +118,16 @@ func TestALoginLeadsOnlyWhereTheCookieReachesAndNeverLoops(t *testing.T) {
 	if got := logIn(long).Header.Get("Location"); got != long {
 		t.Errorf("a program was led to %.80s", got)
 	}
-	postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase, "rd": long}, sameOrigin, safari).Want(t, http.StatusOK)
-	for _, rd := range []string{"//other.test", `/\other.test`, "https://notexample.test", "https://example.test@other.test", "javascript:alert(1)"} {
+	postPage(t, k.Server, "/login", fields{"username": "carol", "password": firstPhrase, "rd": long}, sameOrigin, safari).
+		Want(t, http.StatusOK)
+	for _, rd := range []string{
+		"//other.test", `/\other.test`, "https://notexample.test", "https://example.test@other.test", "javascript:alert(1)",
+	} {
 		if got := logIn(rd).Header.Get("Location"); got != "/account/settings?done=out-of-reach" {
 			t.Errorf("%s led to %s", rd, got)
 		}
-		if page := harness.Get(t, k.PublicURL+"/login?rd="+url.QueryEscape(rd), response.Cookie()).Want(t, http.StatusOK).Body; !strings.Contains(page, "cookie does not reach") || strings.Contains(page, rd) {
+		page := harness.Get(t, k.PublicURL+"/login?rd="+url.QueryEscape(rd), response.Cookie()).Want(t, http.StatusOK).Body
+		if !strings.Contains(page, "cookie does not reach") || strings.Contains(page, rd) {
 			t.Errorf("%s: no explanation, or a link to it", rd)
 		}
 	}
@@ -134,7 +145,12 @@ func TestEveryRouteIsBelowTheIssuersPathAndNoneBesideIt(t *testing.T) {
 		t.Errorf("discovery says %s", discovery)
 	}
 	root := "http://" + k.Addrs.Public
-	for path, want := range map[string]string{"/auth": "/auth/", "/auth/": "/auth/account/settings", "/auth/account/settings": "/auth/login", "/auth//login": "/auth/login"} {
+	for path, want := range map[string]string{
+		"/auth":                  "/auth/",
+		"/auth/":                 "/auth/account/settings",
+		"/auth/account/settings": "/auth/login",
+		"/auth//login":           "/auth/login",
+	} {
 		if got := harness.Get(t, root+path).Header.Get("Location"); got != want {
 			t.Errorf("%s leads to %q", path, got)
 		}
@@ -144,7 +160,8 @@ func TestEveryRouteIsBelowTheIssuersPathAndNoneBesideIt(t *testing.T) {
 			t.Errorf("%s: got %s", path, got)
 		}
 	}
-	login := postPage(t, k.Server, "/login", fields{"username": "alice", "password": password, "rd": "/shop"}, harness.Header{"Origin", "https://example.test"})
+	form := fields{"username": "alice", "password": password, "rd": "/shop"}
+	login := postPage(t, k.Server, "/login", form, harness.Header{"Origin", "https://example.test"})
 	if login.Header.Get("Location") != "https://example.test/shop" || !strings.Contains(login.Header.Get("Set-Cookie"), "Path=/;") {
 		t.Errorf("an app beside the issuer does not get the login: %v", login.Header)
 	}
@@ -156,7 +173,8 @@ func TestALinkCannotFillInAForm(t *testing.T) {
 	b := k.NewBrowser(t)
 	b.Get("/login").LogIn("carol", firstPhrase)
 	for _, path := range []string{"/login", "/account/settings", "/account/signup", "/account/forgot"} {
-		if page := harness.Get(t, k.PublicURL+path+"?email=planted@example.test&username=planted", b.CookieHeader()).Want(t, http.StatusOK); strings.Contains(page.Body, "planted") {
+		page := harness.Get(t, k.PublicURL+path+"?email=planted@example.test&username=planted", b.CookieHeader()).Want(t, http.StatusOK)
+		if strings.Contains(page.Body, "planted") {
 			t.Errorf("%s shows the link's text", path)
 		}
 	}
@@ -166,7 +184,8 @@ func TestUsersTextStaysTextUnderAStrictPolicy(t *testing.T) {
 	const markup = `"><script>alert(1)</script>`
 	k := install(t, "--title="+markup)
 	register(t, k, markup, "")
-	cookie := postPage(t, k.Server, "/login", fields{"username": markup, "password": firstPhrase}, sameOrigin, harness.Header{"User-Agent", markup}).Cookies()
+	form := fields{"username": markup, "password": firstPhrase}
+	cookie := postPage(t, k.Server, "/login", form, sameOrigin, harness.Header{"User-Agent", markup}).Cookies()
 	postPage(t, k.Server, "/account/settings/name", fields{"displayName": markup}, sameOrigin, cookie).Want(t, http.StatusSeeOther)
 	for _, got := range []harness.Response{
 		harness.Get(t, k.PublicURL+"/account/settings", cookie), harness.Get(t, k.PublicURL+"/login", cookie),
@@ -176,7 +195,8 @@ func TestUsersTextStaysTextUnderAStrictPolicy(t *testing.T) {
 	} {
 		policy := got.Header.Get("Content-Security-Policy")
 		if strings.Contains(got.Body, "<script>") || !strings.Contains(got.Body, "&lt;script") ||
-			!strings.Contains(policy, "default-src 'none'") || !strings.Contains(policy, "frame-ancestors 'none'") || strings.Contains(policy, "unsafe") {
+			!strings.Contains(policy, "default-src 'none'") || !strings.Contains(policy, "frame-ancestors 'none'") ||
+			strings.Contains(policy, "unsafe") {
 			t.Errorf("got %s under %q", got, policy)
 		}
 	}

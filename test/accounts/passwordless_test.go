@@ -21,19 +21,23 @@ func TestAPasswordlessUserHasNoPasswordAndGetsNone(t *testing.T) {
 	k.Login(t, "bob", k.SecretValue(t, "bob-initial-password", "password"))
 	stored := func() string { return k.Kubectl(t, "get", "secret", "alice-credentials", "-o", "jsonpath={.data}") }
 	before := stored()
-	if strings.Contains(k.Kubectl(t, "get", "secrets"), "alice-initial-password") || strings.Contains(before, "password-hash") || k.SecretValue(t, "alice-credentials", "format") != "2" {
+	if strings.Contains(k.Kubectl(t, "get", "secrets"), "alice-initial-password") || strings.Contains(before, "password-hash") ||
+		k.SecretValue(t, "alice-credentials", "format") != "2" {
 		t.Errorf("a password was stored, or the format is not 2: %s", before)
 	}
-	if got, want := k.TryLogin(t, "alice", firstPhrase), k.TryLogin(t, "nobody", firstPhrase); got.Status != want.Status || got.Body != want.Body {
+	got, want := k.TryLogin(t, "alice", firstPhrase), k.TryLogin(t, "nobody", firstPhrase)
+	if got.Status != want.Status || got.Body != want.Body {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	for _, address := range []string{"alice@example.test", "bob@example.test"} {
 		call(t, k.Server, "POST /account/password-reset", fields{"email": address}).Want(t, http.StatusAccepted)
 	}
-	if box.Link(t, "bob@example.test", 1); len(box.To("alice@example.test")) > 0 || stored() != before { // the queue is in order
+	box.Link(t, "bob@example.test", 1) // the queue is in order, so the rest is done
+	if len(box.To("alice@example.test")) > 0 || stored() != before {
 		t.Error("a reset was mailed, or a guess was counted")
 	}
-	_, err := k.ControlPlane.Apply(t.Context(), k.Namespace, "{kind: User, metadata: {name: both}, spec: {passwordless: true, passwordSecretRef: {name: a, key: b}}}")
+	both := "{kind: User, metadata: {name: both}, spec: {passwordless: true, passwordSecretRef: {name: a, key: b}}}"
+	_, err := k.ControlPlane.Apply(t.Context(), k.Namespace, both)
 	if err == nil || !strings.Contains(err.Error(), "a passwordless User has no password") {
 		t.Errorf("got %v", err)
 	}
@@ -93,7 +97,8 @@ func TestASessionSaysHowAndWhenItsUserLoggedIn(t *testing.T) {
 		harness.Get(t, k.PublicURL+"/account/sessions", first).Want(t, http.StatusOK).JSON(t, &answer)
 		var got string
 		for _, session := range answer.Sessions {
-			if got += fmt.Sprint(session.Methods, " "); session.StartedAt.Sub(session.AuthenticatedAt).Abs() > time.Minute {
+			got += fmt.Sprint(session.Methods, " ")
+			if session.StartedAt.Sub(session.AuthenticatedAt).Abs() > time.Minute {
 				t.Fatalf("got %+v", session)
 			}
 		}

@@ -24,10 +24,13 @@ func enrol(t *testing.T, k *harness.Keyturn, token harness.Header, password stri
 	var enrolment account.Enrolment
 	call(t, k.Server, "POST /account/totp", fields{"currentPassword": password}, token).Want(t, http.StatusOK).JSON(t, &enrolment)
 	code := codeAt(t, enrolment.Secret, 0)
-	call(t, k.Server, "POST /account/totp/confirm", fields{"secret": "not known to an app", "otp": code}, token).Want(t, http.StatusConflict)
-	wantProblem(t, call(t, k.Server, "POST /account/totp/confirm", fields{"secret": enrolment.Secret, "otp": "x"}, token), http.StatusUnprocessableEntity, "body.otp")
+	call(t, k.Server, "POST /account/totp/confirm", fields{"secret": "not known to an app", "otp": code}, token).
+		Want(t, http.StatusConflict)
+	refused := call(t, k.Server, "POST /account/totp/confirm", fields{"secret": enrolment.Secret, "otp": "x"}, token)
+	wantProblem(t, refused, http.StatusUnprocessableEntity, "body.otp")
 	var answer struct{ RecoveryCodes []string }
-	call(t, k.Servers[1], "POST /account/totp/confirm", fields{"secret": enrolment.Secret, "otp": code}, token).Want(t, http.StatusOK).JSON(t, &answer)
+	call(t, k.Servers[1], "POST /account/totp/confirm", fields{"secret": enrolment.Secret, "otp": code}, token).
+		Want(t, http.StatusOK).JSON(t, &answer)
 	return enrolment.Secret, answer.RecoveryCodes
 }
 
@@ -48,25 +51,30 @@ func TestOnceEnrolledThePasswordAloneOpensNothing(t *testing.T) {
 	k.TryLogin(t, "alice", password).WantError(t, http.StatusBadRequest, "mfa_required")
 	k.TryLogin(t, "alice", "a guess").WantError(t, http.StatusBadRequest, "invalid_grant")
 	for otp, want := range map[string]string{"": "false", recovery[0]: "true"} {
-		if got := harness.PostJSON(t, k.CheckURL+"/verify", fields{"username": "alice", "password": password, "otp": otp}); !strings.Contains(got.Body, want) {
+		got := harness.PostJSON(t, k.CheckURL+"/verify", fields{"username": "alice", "password": password, "otp": otp})
+		if !strings.Contains(got.Body, want) {
 			t.Errorf("/verify: got %s, want %s", got, want)
 		}
 	}
-	wantProblem(t, call(t, k.Server, "POST /account/totp/remove", fields{"currentPassword": password}, token), http.StatusForbidden, "body.otp")
+	refused := call(t, k.Server, "POST /account/totp/remove", fields{"currentPassword": password}, token)
+	wantProblem(t, refused, http.StatusForbidden, "body.otp")
 
 	asked := postPage(t, k.Server, "/login", fields{"username": "alice", "password": password}, sameOrigin).Want(t, http.StatusOK)
 	continuation := regexp.MustCompile(`name="continuation" value="([^"]+)"`).FindStringSubmatch(asked.Body)[1]
 	if strings.Contains(strings.Join(asked.Header.Values("Set-Cookie"), ""), "keyturn_session") || strings.Contains(asked.Body, password) {
 		t.Error("the first page gave a cookie, or echoed the password")
 	}
-	postPage(t, k.Server, "/login", fields{"continuation": continuation + "A", "otp": recovery[1]}, sameOrigin).Want(t, http.StatusBadRequest)
+	postPage(t, k.Server, "/login", fields{"continuation": continuation + "A", "otp": recovery[1]}, sameOrigin).
+		Want(t, http.StatusBadRequest)
 	postPage(t, k.Server, "/login", fields{"continuation": continuation}, sameOrigin).Want(t, http.StatusOK)
-	cookie := postPage(t, k.Servers[1], "/login", fields{"continuation": continuation, "otp": recovery[1]}, sameOrigin).Want(t, http.StatusSeeOther).Cookie()
+	cookie := postPage(t, k.Servers[1], "/login", fields{"continuation": continuation, "otp": recovery[1]}, sameOrigin).
+		Want(t, http.StatusSeeOther).Cookie()
 	everywhere(t, k, http.StatusOK, "/admin", cookie)
 
 	call(t, k.Server, "POST /account/password-reset", fields{"email": "alice@example.test"})
 	reset := fields{"token": tokenIn(t, box.Link(t, "alice@example.test", 1), "/account/reset"), "newPassword": secondPhrase}
-	for _, reset["otp"] = range []string{"", recovery[1]} {
+	for _, code := range []string{"", recovery[1]} {
+		reset["otp"] = code
 		wantProblem(t, call(t, k.Server, "POST /account/password-reset/confirm", reset), http.StatusForbidden, "body.otp")
 	}
 	reset["otp"] = recovery[2]
@@ -77,7 +85,8 @@ func TestOnceEnrolledThePasswordAloneOpensNothing(t *testing.T) {
 	if amr := harness.Claim(t, k.Refresh(t, full.RefreshToken).Tokens(t).AccessToken, "amr"); amr != `["pwd","otp","mfa"]` {
 		t.Errorf("amr is %s", amr)
 	}
-	call(t, k.Server, "POST /account/totp/remove", fields{"currentPassword": secondPhrase, "otp": recovery[4]}, harness.Bearer(full.AccessToken)).Want(t, http.StatusNoContent)
+	proof := fields{"currentPassword": secondPhrase, "otp": recovery[4]}
+	call(t, k.Server, "POST /account/totp/remove", proof, harness.Bearer(full.AccessToken)).Want(t, http.StatusNoContent)
 	everywhere(t, k, http.StatusUnauthorized, "/", harness.Bearer(full.AccessToken))
 	everywhere(t, k, http.StatusForbidden, "/admin", harness.Bearer(k.TryLogin(t, "alice", secondPhrase).Tokens(t).AccessToken))
 }
@@ -86,7 +95,8 @@ func TestACodeWorksOnceAcrossReplicasAndWrongOnesLock(t *testing.T) {
 	k := install(t)
 	secret, recovery := enrol(t, k, register(t, k, "carol", ""), firstPhrase)
 	for _, code := range []string{codeAt(t, secret, 30*time.Second), recovery[0]} {
-		if statuses := atOnce(t, k, 6, "/token", `{"username":"carol","password":"`+firstPhrase+`","otp":"`+code+`"}`); statuses[http.StatusOK] != 1 {
+		statuses := atOnce(t, k, 6, "/token", `{"username":"carol","password":"`+firstPhrase+`","otp":"`+code+`"}`)
+		if statuses[http.StatusOK] != 1 {
 			t.Errorf("got %v", statuses)
 		}
 	}
