@@ -69,7 +69,8 @@ func TestEitherTokenIsIntrospectedAndRevoked(t *testing.T) {
 	for _, byRefresh := range []bool{false, true} {
 		first := k.Login(t, "alice", password)
 		tokens := k.Refresh(t, first.RefreshToken).Tokens(t)
-		wantAll(t, introspect(t, k.Server, tokens.AccessToken), `"active":true`, `"sub":"alice"`, `"roles":["viewer"]`, `"token_type":"Bearer"`, `"aud":"`+k.Issuer)
+		wantAll(t, introspect(t, k.Server, tokens.AccessToken),
+			`"active":true`, `"sub":"alice"`, `"roles":["viewer"]`, `"token_type":"Bearer"`, `"aud":"`+k.Issuer)
 		wantAll(t, introspect(t, k.Servers[1], tokens.RefreshToken), `"active":true`, `"token_type":"refresh_token"`)
 		wantAll(t, introspect(t, k.Server, first.RefreshToken), inactive)
 

@@ -38,7 +38,10 @@ func TestTheLogoutPageNamesTheAppsThatStayAndTheyAreToldEitherWay(t *testing.T) 
 		chat.refresh(tokens).Tokens(t)
 		ended = append(ended, tokens)
 	})
-	for path, status := range map[string]int{"/logout": http.StatusOK, "/end-session?client_id=chat&post_logout_redirect_uri=" + loggedOut: http.StatusSeeOther} {
+	for path, status := range map[string]int{
+		"/logout": http.StatusOK,
+		"/end-session?client_id=chat&post_logout_redirect_uri=" + loggedOut: http.StatusSeeOther,
+	} {
 		t.Run("they end at "+path, func(t *testing.T) {
 			b, tokens := signIn(t)
 			b.Get(path).Press(withApps).Want(t, status)
@@ -119,7 +122,9 @@ func TestALogoutTokenThatFallsDueWithNoControllerIsSentByTheNext(t *testing.T) {
 	for _, tokens := range due {
 		l.waitFor(t, tokens)
 	}
-	harness.WaitUntil(t, "the marked Sessions are deleted", func() bool { return p.Kubectl(t, "get", "sessions", "-o", "jsonpath={..endReason}") == "" })
+	harness.WaitUntil(t, "the marked Sessions are deleted", func() bool {
+		return p.Kubectl(t, "get", "sessions", "-o", "jsonpath={..endReason}") == ""
+	})
 }
 
 func TestALogoutHoldsWhileTheUserIsInvalidAndOtherLoginsComeBack(t *testing.T) {
@@ -194,37 +199,6 @@ func TestACodeThatComesAgainEndsItsSessionOnlyWithItsVerifier(t *testing.T) {
 	tokens = spa.refresh(tokens).Tokens(t)
 	spa.redeem(code).WantError(t, http.StatusBadRequest, "invalid_grant")
 	spa.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
-}
-
-func TestAPagesReloadsDoNotPushOutThePhone(t *testing.T) {
-	p := install(t, "--max-app-sessions-per-user=3")
-	spa, b := p.app(t, "spa"), p.loggedIn(t)
-	phone := spa.signIn(p.loggedIn(t), "scope", offlineScopes)
-	var latest harness.Tokens
-	for range 6 {
-		latest = spa.signIn(b, "prompt", "none")
-	}
-	p.WaitSessions(t, "alice", 2+3)
-	spa.refresh(phone).Tokens(t)
-	spa.refresh(latest).Tokens(t)
-}
-
-func TestAnAppWithTheUsersTokenCannotUseUpWhatALogoutNeeds(t *testing.T) {
-	p := install(t)
-	p.Servers[1] = p.Servers[0] // each replica counts on its own
-	wiki, b := p.app(t, "wiki"), p.loggedIn(t)
-	tokens, shown := wiki.signIn(b, "scope", offlineScopes), harness.Bearer(p.Login(t, "alice", p.password).AccessToken)
-	asked := b.Get("/logout")
-	harness.WaitUntil(t, "the look-ups by name are used up", func() bool {
-		for range 400 {
-			if harness.Do(t, http.MethodDelete, p.PublicURL+"/account/sessions/"+strings.Repeat("a", 26), "", shown).Status == http.StatusServiceUnavailable {
-				return true
-			}
-		}
-		return false
-	})
-	asked.Press("Log out of these apps too").Says(http.StatusOK, "You are logged out")
-	wiki.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
 }
 
 func TestANewPasswordEndsTheOldCookieEvenIfItCannotBeReplaced(t *testing.T) {

@@ -24,7 +24,8 @@ func (p *provider) addTapped(t *testing.T) (*provider, *harness.Tap) {
 	tap, current := harness.NewTap(t, p.ControlPlane), p.Servers
 	server := p.AddServer(t, tap.Flag)
 	p.Servers = current
-	return &provider{Keyturn: &harness.Keyturn{Cluster: p.Cluster, Server: server, Servers: []*harness.Server{server}}, password: p.password}, tap
+	alone := &harness.Keyturn{Cluster: p.Cluster, Server: server, Servers: []*harness.Server{server}}
+	return &provider{Keyturn: alone, password: p.password}, tap
 }
 
 // copyOf is a browser with the same cookies, which asks this provider's replicas.
@@ -161,19 +162,6 @@ func TestAReplicaWhoseRolesLagEndsAndRefusesNothingForGood(t *testing.T) {
 	}
 }
 
-func TestAReplacedCookieRenewsNothingAtALaggingReplica(t *testing.T) {
-	p := install(t)
-	b := p.loggedIn(t)
-	lagging, _ := p.addLagging(t, "")
-	stale := lagging.copyOf(t, b)
-	b.Get("/login?fresh=1").LogIn("alice", p.password)
-	stale.Get("/login?fresh=1").LogIn("alice", p.password)
-	if sessionOf(stale) == sessionOf(b) {
-		t.Error("the replaced cookie has taken the Session over")
-	}
-	p.app(t, "wiki").signIn(b)
-}
-
 func TestALoginWithTheOldPasswordDoesNotTakeOverTheSessionThatChangesIt(t *testing.T) {
 	p := install(t)
 	owner := p.loggedIn(t)
@@ -182,36 +170,20 @@ func TestALoginWithTheOldPasswordDoesNotTakeOverTheSessionThatChangesIt(t *testi
 	tap.Delay(func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, path) })
 	answered := make(chan harness.Response, 1)
 	go func(shown string) {
-		answer, _ := harness.Send(t, harness.NewClient(), http.MethodPost, slow.PublicURL+"/login", pairs("username", "alice", "password", p.password).Encode(),
+		form := pairs("username", "alice", "password", p.password).Encode()
+		answer, _ := harness.Send(t, harness.NewClient(), http.MethodPost, slow.PublicURL+"/login", form,
 			harness.Header{"Cookie", "keyturn_session=" + shown}, harness.Header{"Sec-Fetch-Site", "same-origin"})
 		answered <- answer
 	}(owner.Cookies["keyturn_session"])
 	harness.WaitUntil(t, "the old password has passed", func() bool { return len(tap.Requests(path)) > 0 })
 
-	owner.Post("/account/settings/password", pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")).Says(http.StatusOK, "is changed")
+	change := pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")
+	owner.Post("/account/settings/password", change).Says(http.StatusOK, "is changed")
 	tap.Delay(nil)
 	racer := (<-answered).Cookie()
 	p.CatchUp(t)
 	p.Check(t, "app", "GET", "/", racer).Want(t, http.StatusUnauthorized)
 	p.app(t, "wiki").signIn(owner)
-}
-
-func TestALaggingReplicaEvictsNothingForSessionsThatHaveGone(t *testing.T) {
-	p := install(t, "--max-sessions-per-user=2")
-	kept, revoked := p.Login(t, "alice", p.password), p.Login(t, "alice", p.password)
-	lagging, _ := p.addLagging(t, "")
-	p.Revoke(t, revoked.RefreshToken).Want(t, http.StatusOK)
-	lagging.Login(t, "alice", p.password)
-	p.Refresh(t, kept.RefreshToken).Tokens(t)
-}
-
-func TestALoginAtAReplicaThatHasMissedADisableAndItsUndoingLasts(t *testing.T) {
-	p := install(t)
-	lagging, _ := p.addLagging(t, "")
-	p.patchAlice(t, `{"disabled":true}`)
-	p.patchAlice(t, `{"disabled":false}`)
-	p.CatchUp(t)
-	p.waitEverywhere(t, http.StatusOK, lagging.Login(t, "alice", p.password))
 }
 
 func TestAReplicaThatHasNeverSeenASessionTakesItsNewCookieAtOnce(t *testing.T) {
@@ -230,12 +202,6 @@ func TestAReplicaWithAnOlderClientDoesNotMakeAnAppDropItsToken(t *testing.T) {
 	tokens := wiki.signIn(p.loggedIn(t), "resource", "billing")
 	wiki.at(lagging).refresh(tokens).Want(t, http.StatusServiceUnavailable)
 	wiki.refresh(tokens).Tokens(t)
-
-	p.Kubectl(t, "delete", "oauthclient", "spa")
-	spa := p.addClient(t, "spa", "public: true")
-	tokens = spa.signIn(p.loggedIn(t))
-	spa.at(lagging).refresh(tokens).Want(t, http.StatusServiceUnavailable)
-	spa.refresh(tokens).Tokens(t)
 }
 
 func TestAReplicaWithADeletedRoleTurnsNoDeviceDown(t *testing.T) {

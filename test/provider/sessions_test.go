@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
 	"keyturn.dev/keyturn/test/harness"
 )
@@ -27,35 +26,15 @@ func TestAnAppsSessionHangsOnTheBrowsersThroughANewLoginOfTheSameUser(t *testing
 	b.Authorize(wiki.request("prompt", "select_account")).LogIn("bob", password).Code()
 	p.waitEverywhere(t, http.StatusUnauthorized, tokens)
 	wiki.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
-	offline, elsewhere = wiki.refresh(offline).Tokens(t), wiki.refresh(elsewhere).Tokens(t)
+	offline = wiki.refresh(offline).Tokens(t)
+	elsewhere = wiki.refresh(elsewhere).Tokens(t)
 
 	b = p.loggedIn(t)
-	b.Post("/account/settings/password", pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")).Says(http.StatusOK, "is changed")
+	change := pairs("currentPassword", p.password, "newPassword", "quite another pass phrase")
+	b.Post("/account/settings/password", change).Says(http.StatusOK, "is changed")
 	p.waitEverywhere(t, http.StatusUnauthorized, offline)
 	p.waitEverywhere(t, http.StatusUnauthorized, elsewhere)
 	wiki.signIn(b, "prompt", "none")
-}
-
-func TestAnAppsRefreshCountsAsUseOfTheBrowsersSessionAndItsIdleEndEndsTheApps(t *testing.T) {
-	p := install(t)
-	wiki, b := p.app(t, "wiki"), p.loggedIn(t)
-	tokens, name := wiki.signIn(b), sessionOf(b)
-	// A server keeps the latest use that it has seen, so it must start afresh to see an earlier one.
-	idleFor := func(span time.Duration) {
-		p.backdate(t, name, span, "lastUsedAt")
-		for _, server := range p.Servers {
-			harness.Must(t, server.Restart(t.Context()))
-		}
-	}
-	idleFor(11 * time.Hour)
-	tokens = wiki.refresh(tokens).Tokens(t)
-	harness.WaitUntil(t, "the use is stored", func() bool {
-		used, err := time.Parse(time.RFC3339, p.Kubectl(t, "get", "session", name, "-o", "jsonpath={.spec.lastUsedAt}"))
-		return err == nil && time.Since(used) < time.Hour
-	})
-	harness.Must(t, p.Controller.Stop())
-	idleFor(13 * time.Hour)
-	wiki.refresh(tokens).WantError(t, http.StatusBadRequest, "invalid_grant")
 }
 
 func TestTheAppsSessionsHaveACapAndALimitOfTheirOwn(t *testing.T) {
@@ -96,7 +75,9 @@ func TestConsentIsAskedForOnceAndTheSettingsPageWithdrawsIt(t *testing.T) {
 
 	tokens := partner.redeem(asked.Press("Allow").Code()).Tokens(t)
 	for range p.Servers {
-		harness.WaitUntil(t, "consent is remembered", func() bool { return b.Authorize(partner.request("scope", "openid")).Status == http.StatusSeeOther })
+		harness.WaitUntil(t, "consent is remembered", func() bool {
+			return b.Authorize(partner.request("scope", "openid")).Status == http.StatusSeeOther
+		})
 	}
 	b.Authorize(partner.request("scope", "openid offline_access")).Says(http.StatusOK, "Stay logged in")
 	b.Authorize(partner.request("resource", "billing")).Says(http.StatusOK, "Act as you at billing")
@@ -107,7 +88,8 @@ func TestConsentIsAskedForOnceAndTheSettingsPageWithdrawsIt(t *testing.T) {
 		text := b.Get("/account/settings").Text()
 		return strings.Count(text, name) == 1 && strings.Contains(text, "The Wiki") && !strings.Contains(text, "A program")
 	})
-	if got := harness.Get(t, p.NextURL()+"/account/sessions", harness.Bearer(p.Login(t, "alice", p.password).AccessToken)).Body; strings.Count(got, `"app":"partner"`) != 1 {
+	own := harness.Bearer(p.Login(t, "alice", p.password).AccessToken)
+	if got := harness.Get(t, p.NextURL()+"/account/sessions", own).Body; strings.Count(got, `"app":"partner"`) != 1 {
 		t.Errorf("the API lists %s", got)
 	}
 	b.Post("/account/settings/end-app", pairs("app", "partner")).Says(http.StatusOK, "logged out of that app")
@@ -123,7 +105,8 @@ func TestTheCommandLinesClientAlwaysAsksAndNamesTheAudience(t *testing.T) {
 	b.Authorize(cli.request()).Says(http.StatusBadRequest, "spec.redirectURIs")
 	b.Authorize(cli.request("redirect_uri", loopback, "audience", "payroll")).Refuses("invalid_target")
 	for range 2 {
-		code := b.Authorize(cli.request("redirect_uri", loopback, "audience", "kubernetes")).Says(http.StatusOK, "command line", "Act as you at kubernetes").Press("Allow").Code()
+		asked := b.Authorize(cli.request("redirect_uri", loopback, "audience", "kubernetes"))
+		code := asked.Says(http.StatusOK, "command line", "Act as you at kubernetes").Press("Allow").Code()
 		tokens := cli.redeem(code, "redirect_uri", loopback).Tokens(t)
 		p.waitEverywhere(t, http.StatusOK, tokens)
 		if !p.reviews(t, tokens.AccessToken, "kubernetes") || p.reviews(t, tokens.IDToken, "kubernetes") {

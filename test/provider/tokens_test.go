@@ -13,8 +13,9 @@ import (
 
 func (p *provider) reviews(t *testing.T, token, audience string) bool {
 	t.Helper()
-	body := fmt.Sprintf(`{"apiVersion":"authentication.k8s.io/v1","kind":"TokenReview","spec":{"token":%q,"audiences":[%q]}}`, token, audience)
-	return strings.Contains(harness.Do(t, http.MethodPost, p.CheckURL+"/tokenreview", body).Want(t, http.StatusOK).Body, `"authenticated":true`)
+	const review = `{"apiVersion":"authentication.k8s.io/v1","kind":"TokenReview","spec":{"token":%q,"audiences":[%q]}}`
+	answer := harness.Do(t, http.MethodPost, p.CheckURL+"/tokenreview", fmt.Sprintf(review, token, audience))
+	return strings.Contains(answer.Want(t, http.StatusOK).Body, `"authenticated":true`)
 }
 
 func TestEachKindOfTokenPassesOnlyAtTheRoutesThatAreMeantForIt(t *testing.T) {
@@ -80,7 +81,9 @@ func TestEachKindOfTokenPassesOnlyAtTheRoutesThatAreMeantForIt(t *testing.T) {
 		{"/check", check("app", harness.Bearer), "access, app default, machine access"},
 		{"/check for the app's ID", check("own", harness.Bearer), ""},
 		{"/check by query", func(token string) bool { return ok(p.Check(t, "own", "GET", "/?access_token="+token)) }, ""},
-		{"/check by cookie", check("app", func(token string) harness.Header { return harness.Header{"Cookie", "keyturn_session=" + token} }), "login cookie"},
+		{"/check by cookie", check("app", func(token string) harness.Header {
+			return harness.Header{"Cookie", "keyturn_session=" + token}
+		}), "login cookie"},
 		{"/check by key", check("app", func(token string) harness.Header { return harness.Header{"X-API-Key", token} }), "API key"},
 		{"/userinfo", func(token string) bool { return ok(p.userinfo(t, token)) }, "access, app access, app default, machine access"},
 		{"/account", func(token string) bool {
@@ -93,17 +96,24 @@ func TestEachKindOfTokenPassesOnlyAtTheRoutesThatAreMeantForIt(t *testing.T) {
 			return active(harness.PostForm(t, p.CheckURL+"/introspect", pairs("token", token)))
 		},
 			"access, refresh, app access, app default, app refresh, machine access"},
-		{"public /introspect", func(token string) bool { return active(chat.post("/introspect", pairs("token", token))) }, "app access, app default, app refresh"},
-		{"id_token_hint at /authorize", func(token string) bool { return b.Authorize(chat.request("id_token_hint", token)).Answer().Has("code") }, "id"},
+		{"public /introspect", func(token string) bool {
+			return active(chat.post("/introspect", pairs("token", token)))
+		}, "app access, app default, app refresh"},
+		{"id_token_hint at /authorize", func(token string) bool {
+			return b.Authorize(chat.request("id_token_hint", token)).Answer().Has("code")
+		}, "id"},
 		{"login cookie at /authorize", withCookie("keyturn_session"), "login cookie"},
 		{"host cookie at /authorize", withCookie("__Host-keyturn_session_host"), "host cookie"},
-		{"client secret", func(token string) bool { return ok(app{p, t, "chat", token}.post("/introspect", pairs("token", "x"))) }, "client secret"},
+		{"client secret", func(token string) bool {
+			return ok(app{p, t, "chat", token}.post("/introspect", pairs("token", "x")))
+		}, "client secret"},
 		{"client_credentials", func(token string) bool {
 			form := pairs("grant_type", "client_credentials")
 			return ok(app{p, t, "ci", token}.post("/token", form)) || ok(app{p, t, "chat", token}.post("/token", form))
 		}, "API key"},
 		{"exchange", func(token string) bool {
-			return ok(chat.post("/token", pairs("grant_type", "urn:ietf:params:oauth:grant-type:token-exchange", "subject_token", token, "subject_token_type", "urn:ietf:params:oauth:token-type:id_token")))
+			return ok(chat.post("/token", pairs("grant_type", "urn:ietf:params:oauth:grant-type:token-exchange",
+				"subject_token", token, "subject_token_type", "urn:ietf:params:oauth:token-type:id_token")))
 		}, ""},
 		{"device grant", func(token string) bool {
 			return !strings.Contains((&device{app: chat, DeviceCode: token}).poll().Body, "invalid_grant")
@@ -164,7 +174,8 @@ func TestAnAppGetsOnlyAudiencesThatBothItAndTheUserHave(t *testing.T) {
 		t.Errorf("got the scope %q and %s", narrow.Scope, info)
 	}
 	agent.refresh(narrow, "scope", "openid offline_access").WantError(t, http.StatusBadRequest, "invalid_scope")
-	wantClaims(t, agent.refresh(narrow).Tokens(t).AccessToken, "aud", "agent", "scope", allScopes, "groups", `["staff"]`, "roles", `["Staff"]`)
+	whole := agent.refresh(narrow).Tokens(t)
+	wantClaims(t, whole.AccessToken, "aud", "agent", "scope", allScopes, "groups", `["staff"]`, "roles", `["Staff"]`)
 	p.addClient(t, "agent", "")
 	p.Check(t, "billing", "GET", "/", harness.Bearer(narrow.AccessToken)).Want(t, http.StatusUnauthorized)
 
@@ -184,7 +195,8 @@ func TestAnAppGetsOnlyAudiencesThatBothItAndTheUserHave(t *testing.T) {
 
 func TestAUsersOwnClaimsStayInAPasswordGrantAndYieldInAnAppsTokens(t *testing.T) {
 	p := install(t)
-	p.ApplyReady(t, `{kind: User, metadata: {name: bob}, spec: {claims: {groups: [admin], Groups: [admin], nonce: n1, azp: z, acr: gold, auth_time: x, scope: [1], team: a}}}`)
+	const own = "{groups: [admin], Groups: [admin], nonce: n1, azp: z, acr: gold, auth_time: x, scope: [1], team: a}"
+	p.ApplyReady(t, "{kind: User, metadata: {name: bob}, spec: {claims: "+own+"}}")
 	password := p.SecretValue(t, "bob-initial-password", "password")
 	plain := p.Login(t, "bob", password, "client_id", "wiki", "client_secret", "wrong")
 	wantClaims(t, plain.AccessToken, "groups", `["admin"]`, "nonce", "n1", "azp", "z", "acr", "gold", "auth_time", "x")
@@ -237,7 +249,8 @@ func TestRefreshingAndRevokingAreBoundToTheClientAndKeepRotationAndGrace(t *test
 	if got := blog.post("/introspect", pairs("token", third.AccessToken)).Body; strings.TrimSpace(got) != `{"active":false}` {
 		t.Errorf("another client was told %s", got)
 	}
-	if got := wiki.post("/introspect", pairs("token", third.AccessToken)).Body; !strings.Contains(got, `"client_id":"wiki"`) || !strings.Contains(got, `"scope":"`+allScopes) {
+	got := wiki.post("/introspect", pairs("token", third.AccessToken)).Body
+	if !strings.Contains(got, `"client_id":"wiki"`) || !strings.Contains(got, `"scope":"`+allScopes) {
 		t.Errorf("got %s", got)
 	}
 	for _, other := range []app{p.app(t, "spa"), {p, t, "", ""}} {
