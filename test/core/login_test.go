@@ -84,11 +84,13 @@ func TestBadRequestsGetRFC6749Errors(t *testing.T) {
 		"invalid_target":         {"grant_type": {"password"}, "username": {"alice"}, "password": {password}, "audience": {"kubernetes"}},
 	} {
 		response := harness.PostForm(t, k.PublicURL+"/token", form)
-		if response.WantError(t, http.StatusBadRequest, code); response.Header.Get("Cache-Control") != "no-store" {
+		response.WantError(t, http.StatusBadRequest, code)
+		if response.Header.Get("Cache-Control") != "no-store" {
 			t.Errorf("%s may be cached", code)
 		}
 	}
-	harness.PostForm(t, k.PublicURL+"/token?grant_type=password&username=alice&password="+password, nil).WantError(t, http.StatusBadRequest, "invalid_request")
+	inQuery := k.PublicURL + "/token?grant_type=password&username=alice&password=" + password
+	harness.PostForm(t, inQuery, nil).WantError(t, http.StatusBadRequest, "invalid_request")
 	harness.Get(t, k.PublicURL+"/token").Want(t, http.StatusMethodNotAllowed)
 	for _, internal := range []string{"/verify", "/tokenreview", "/check/forward/a/b", "/metrics"} {
 		harness.PostForm(t, k.PublicURL+internal, nil).Want(t, http.StatusNotFound)
@@ -106,11 +108,12 @@ func TestBadTokensAreRefusedOnEveryRoute(t *testing.T) {
 	parts := strings.Split(good.AccessToken, ".")
 	expired := k.AddServer(t, "--access-token-ttl=1s").Login(t, "alice", password).AccessToken
 	k.WaitCheck(t, http.StatusUnauthorized, "app", "GET", "/", harness.Bearer(expired))
+	otherIssuer := k.AddServer(t, "--issuer=https://other.example.test", "--audience="+k.Issuer)
 	for name, bad := range map[string]string{
 		"malformed": "a.b.c", "oversized": strings.Repeat("a", 17<<10), "expired": expired, "a refresh token": good.RefreshToken,
 		"alg none":       "eyJhbGciOiJub25lIn0." + parts[1] + ".",
 		"altered":        parts[0] + "." + strings.Split(expired, ".")[1] + "." + parts[2],
-		"another issuer": k.AddServer(t, "--issuer=https://other.example.test", "--audience="+k.Issuer).Login(t, "alice", password).AccessToken,
+		"another issuer": otherIssuer.Login(t, "alice", password).AccessToken,
 	} {
 		t.Run(name, func(t *testing.T) {
 			k.Check(t, "app", "GET", "/", harness.Bearer(bad)).Want(t, http.StatusUnauthorized)
@@ -118,7 +121,8 @@ func TestBadTokensAreRefusedOnEveryRoute(t *testing.T) {
 			wantAll(t, review(t, harness.NewClient(), k.CheckURL, "v1", bad, `["`+k.Issuer+`"]`), `"status":{"authenticated":false}`)
 		})
 	}
-	k.Check(t, "app", "GET", "/", harness.Bearer(k.Login(t, "alice", password, "audience", "billing").AccessToken)).Want(t, http.StatusUnauthorized)
+	forBilling := k.Login(t, "alice", password, "audience", "billing").AccessToken
+	k.Check(t, "app", "GET", "/", harness.Bearer(forBilling)).Want(t, http.StatusUnauthorized)
 	k.AddServer(t, "--clock-skew=10m").Check(t, "app", "GET", "/", harness.Bearer(expired)).Want(t, http.StatusOK)
 }
 
@@ -153,7 +157,8 @@ func TestTokenReviewEchoesItsVersionAndIntersectsAudiences(t *testing.T) {
 	k := install(t, harness.Options{})
 	k.ApplyReady(t, "{kind: AuthRole, metadata: {name: ops}, spec: {audiences: [kubernetes, billing], claimValue: 'system:masters'}}")
 	password := k.AddUser(t, "alice", "ops")
-	cluster, billing := k.Login(t, "alice", password, "audience", "kubernetes").AccessToken, k.Login(t, "alice", password, "audience", "billing").AccessToken
+	cluster := k.Login(t, "alice", password, "audience", "kubernetes").AccessToken
+	billing := k.Login(t, "alice", password, "audience", "billing").AccessToken
 	api := `["` + stack.APIAudience + `"]`
 	for _, version := range []string{"v1", "v1beta1"} {
 		for _, test := range []struct{ token, asked, granted string }{
@@ -162,7 +167,8 @@ func TestTokenReviewEchoesItsVersionAndIntersectsAudiences(t *testing.T) {
 		} {
 			want := `{"authenticated":false}`
 			if test.granted != "" {
-				want = `{"authenticated":true,"user":{"username":"keyturn:alice","groups":["keyturn:ops"]},"audiences":` + test.granted + `}`
+				const user = `{"username":"keyturn:alice","groups":["keyturn:ops"]}`
+				want = `{"authenticated":true,"user":` + user + `,"audiences":` + test.granted + `}`
 			}
 			wantAll(t, review(t, k.TLSClient(t), k.TLSURL, version, test.token, test.asked), `k8s.io/`+version+`"`, `"status":`+want)
 		}
@@ -181,7 +187,10 @@ func TestNoSecretReachesALogAnEventOrAStatus(t *testing.T) {
 {kind: User, metadata: {name: carol}, spec: {passwordHashSecretRef: {name: bad, key: value}}}
 ---
 {kind: SigningKey, metadata: {name: bad}, spec: {algorithm: HS256, audiences: [a], secretRef: {name: bad, key: value}}}`)
-	k.ApplyReady(t, "{kind: User, metadata: {name: alice}, spec: {passwordSecretRef: {name: source, key: password}}}\n---\n{kind: APIKey, metadata: {name: ci}}")
+	k.ApplyReady(t, `
+{kind: User, metadata: {name: alice}, spec: {passwordSecretRef: {name: source, key: password}}}
+---
+{kind: APIKey, metadata: {name: ci}}`)
 	wantFault(t, k, "User", "bob", "SourceInvalid", "8")
 	wantFault(t, k, "User", "carol", "SourceInvalid", `"bad"`)
 	wantFault(t, k, "SigningKey", "bad", "SourceInvalid", "at least 32 bytes")
@@ -192,7 +201,8 @@ func TestNoSecretReachesALogAnEventOrAStatus(t *testing.T) {
 
 	harness.WaitUntil(t, "Events are written", func() bool { return strings.Contains(k.Kubectl(t, "get", "events"), "dave-credentials") })
 	visible := k.Logs() + k.Controller.Logs() + k.Kubectl(t, "get", "keyturn,events", "-o", "yaml")
-	wantAll(t, visible, `"event":"login.succeeded"`, `"event":"login.failed"`, `"event":"session.refreshed"`, `"event":"access.denied"`, "KeyActivated", "SourceInvalid")
+	wantAll(t, visible, `"event":"login.succeeded"`, `"event":"login.failed"`, `"event":"session.refreshed"`, `"event":"access.denied"`)
+	wantAll(t, visible, "KeyActivated", "SourceInvalid")
 	hidden := []string{
 		chosen, short, mistyped, generated, tokens.AccessToken, tokens.RefreshToken, next.RefreshToken,
 		k.SecretValue(t, "ci-api-key", "api-key"), "$argon2id$v", "material",
@@ -204,8 +214,13 @@ func TestNoSecretReachesALogAnEventOrAStatus(t *testing.T) {
 
 func TestOnlyListedOriginsGetCORS(t *testing.T) {
 	k := harness.Install(t, harness.Options{ServerFlags: []string{"--cors-origins=https://app.example.test"}})
-	for origin, want := range map[string]string{"https://app.example.test": "https://app.example.test", "https://app.example.test.other.test": "", "null": ""} {
-		header := harness.Do(t, http.MethodOptions, k.PublicURL+"/token", "", harness.Header{"Origin", origin}, harness.Header{"Access-Control-Request-Method", "POST"}).Header
+	for origin, want := range map[string]string{
+		"https://app.example.test":            "https://app.example.test",
+		"https://app.example.test.other.test": "",
+		"null":                                "",
+	} {
+		preflight := []harness.Header{{"Origin", origin}, {"Access-Control-Request-Method", "POST"}}
+		header := harness.Do(t, http.MethodOptions, k.PublicURL+"/token", "", preflight...).Header
 		if header.Get("Access-Control-Allow-Origin") != want || header.Get("Access-Control-Allow-Credentials") != "" {
 			t.Errorf("%s: got %v", origin, header)
 		}
