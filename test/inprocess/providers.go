@@ -27,6 +27,7 @@ type Provider struct {
 	people map[string]connector.Answer // by subject
 	fault  error
 	calls  []string
+	before func()
 }
 
 // AddProvider makes an IdentityProvider, and the system that answers for it. The spec must be valid.
@@ -82,7 +83,25 @@ func (p *Provider) Calls() []string {
 	return slices.Clone(p.calls)
 }
 
+// BeforeNextAnswer has the next Finish, LogIn or Recheck call during first, outside any lock. A test races that call with it.
+func (p *Provider) BeforeNextAnswer(during func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.before = during
+}
+
+func (p *Provider) runBefore() {
+	p.mu.Lock()
+	during := p.before
+	p.before = nil
+	p.mu.Unlock()
+	if during != nil {
+		during()
+	}
+}
+
 func (p *Provider) answer(call, subject string) (connector.Answer, error) {
+	p.runBefore()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.calls = append(p.calls, call+" "+subject)
