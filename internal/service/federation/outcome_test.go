@@ -27,7 +27,8 @@ func TestWhichFailedRechecksEndALogin(t *testing.T) {
 	} {
 		entry := &credential.Upstream{Login: 1, Groups: []string{"staff"}, WithheldAt: now.Add(-c.withheldFor)}
 		c.outcome.provider = provider
-		if got := c.outcome.applyTo(entry, now); got != c.want || (entry.EndedThrough == 1) != (got != "") || (entry.Groups == nil) != (got != "") {
+		got := c.outcome.applyTo(entry, now)
+		if got != c.want || (entry.EndedThrough == 1) != (got != "") || (entry.Groups == nil) != (got != "") {
 			t.Errorf("%v after %s: got %q and %+v, want %q", c.outcome.err, c.withheldFor, got, entry, c.want)
 		}
 	}
@@ -35,14 +36,21 @@ func TestWhichFailedRechecksEndALogin(t *testing.T) {
 
 func TestASpentRefreshTokensSuccessorIsKeptThroughAnOutage(t *testing.T) {
 	entry := &credential.Upstream{Login: 1, Tokens: "spent"}
-	outcome{provider: &identityprovider.Provider{}, err: errors.New("userinfo is down"), answer: connector.Answer{Tokens: []byte("next")}, sealed: "sealed next"}.applyTo(entry, time.Now())
+	outcome{
+		provider: &identityprovider.Provider{},
+		err:      errors.New("userinfo is down"),
+		answer:   connector.Answer{Tokens: []byte("next")},
+		sealed:   "sealed next",
+	}.applyTo(entry, time.Now())
 	if entry.Tokens != "sealed next" {
 		t.Errorf("the tokens are %q", entry.Tokens)
 	}
 }
 
 func TestAnOutageNeitherCountsAsARateLimitNorForgivesOne(t *testing.T) {
-	now, entry, provider := time.Unix(1_800_000_000, 0), &credential.Upstream{Login: 1}, &identityprovider.Provider{RecheckEvery: 15 * time.Minute}
+	now := time.Unix(1_800_000_000, 0)
+	entry := &credential.Upstream{Login: 1}
+	provider := &identityprovider.Provider{RecheckEvery: 15 * time.Minute}
 	for spell := 1; spell <= 3; spell++ {
 		outcome{provider: provider, err: errors.New("no route to host")}.applyTo(entry, now)
 		var got string
