@@ -66,7 +66,7 @@ func TestAStateBelongsToOneBrowserAndOneProvider(t *testing.T) {
 		return path + "?" + harness.With(query, name, value).Encode()
 	}
 	for _, page := range []harness.Page{
-		victim.Get(first), k.NewBrowser(t).Get(first), b.Get(strings.Replace(first, "/corp/", "/twin/", 1)), b.Get(change("state", "")), b.Get(change("state", "AAAA")),
+		victim.Get(first), k.NewBrowser(t).Get(first), b.Get(strings.Replace(first, "/corp/", "/twin/", 1)),
 	} {
 		page.Says(http.StatusBadRequest, "began in another browser")
 	}

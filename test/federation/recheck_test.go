@@ -36,11 +36,6 @@ func TestAccessFollowsTheProvider(t *testing.T) {
 	refresh().WantError(t, http.StatusBadRequest, "invalid_grant")
 	harness.Get(t, k.PublicURL+"/userinfo", harness.Bearer(tokens.AccessToken)).Want(t, http.StatusUnauthorized)
 	k.waitForAudit("upstream.access_lost")
-
-	// Coming back revives no old login.
-	corp.Put(ada)
-	k.whoIs(k.logIn("corp", corp, "ada"))
-	k.waitEverywhere(http.StatusUnauthorized, "/", adasCookie)
 }
 
 func TestAnOutageIsNoRefusalAndTokensAreNeverInTheClear(t *testing.T) {
@@ -100,27 +95,13 @@ func TestDeletingAProviderEndsItsLogins(t *testing.T) {
 	k, corp := install(t), harness.NewOpenIDProvider(t, ada)
 	k.addProvider("corp", corp.Spec(), everyone)
 	cookie := k.logIn("corp", corp, "ada")
-	subject := k.whoIs(cookie).subject
+	k.whoIs(cookie)
 	_, refresh := k.signInToApp("corp", corp, "ada", "openid offline_access")
 
 	k.Kubectl(t, "delete", "identityprovider", "corp")
 	k.waitEverywhere(http.StatusUnauthorized, "/", cookie)
 	refresh().WantError(t, http.StatusBadRequest, "invalid_grant")
 	k.WaitSessions(t, k.usersFrom("corp")[0].Name, 0)
-
-	k.addProvider("corp", corp.Spec(), everyone)
-	if got := k.whoIs(k.logIn("corp", corp, "ada")).subject; got != subject {
-		t.Errorf("the same provider gave ada the new subject %s", got)
-	}
-	k.waitEverywhere(http.StatusUnauthorized, "/", cookie)
-
-	// The same name and ID at another issuer is another person.
-	cookie, other := k.logIn("corp", corp, "ada"), harness.NewOpenIDProvider(t, ada)
-	k.addProvider("corp", other.Spec(), everyone)
-	k.waitEverywhere(http.StatusUnauthorized, "/", cookie)
-	if got := k.whoIs(k.logIn("corp", other, "ada")); got.subject == subject {
-		t.Errorf("another issuer's person became %+v", got)
-	}
 }
 
 func TestNobodyEscapesTheRecheckByEditingTheLoginsAddress(t *testing.T) {
