@@ -17,9 +17,16 @@ func manyTeams(count int) (groups []string) {
 }
 
 func TestGitHub(t *testing.T) {
-	octocat := harness.Account{ID: 583231, Login: "octocat", Email: "cat@example.test", Groups: append(manyTeams(250), "Acme", "Acme/platform")}
-	k, github := install(t), harness.NewGitHub(t, octocat,
-		harness.Account{ID: 2, Login: "unverified", Email: "unverified@example.test", Unverified: true, Groups: []string{"Acme", "other/platform"}},
+	groups := append(manyTeams(250), "Acme", "Acme/platform")
+	octocat := harness.Account{ID: 583231, Login: "octocat", Email: "cat@example.test", Groups: groups}
+	unverified := harness.Account{
+		ID:         2,
+		Login:      "unverified",
+		Email:      "unverified@example.test",
+		Unverified: true,
+		Groups:     []string{"Acme", "other/platform"},
+	}
+	k, github := install(t), harness.NewGitHub(t, octocat, unverified,
 		harness.Account{ID: 3, Login: "stranger", Groups: []string{"acme-fans", "fans/acme"}},
 		harness.Account{ID: 4, Login: "collector", Groups: append([]string{"Acme"}, manyTeams(3001)...)})
 	k.addProvider("github", github.Spec(), "allow: {groups: [acme]}, roleMappings: [{group: acme/platform, roles: [admin]}]", everySecond)
@@ -34,7 +41,8 @@ func TestGitHub(t *testing.T) {
 	k.wantRefusal("github", github, "collector", http.StatusForbidden, "only some of your groups")
 	k.wantRefusal("github", github, "cancels", http.StatusForbidden, "did not log you in")
 	b := k.NewBrowser(t)
-	b.Get(strings.Replace(github.Approve(t, b.Get("/login/upstream/github"), "octocat"), "code=", "code=wrong", 1)).Says(http.StatusForbidden, "did not log you in")
+	back := github.Approve(t, b.Get("/login/upstream/github"), "octocat")
+	b.Get(strings.Replace(back, "code=", "code=wrong", 1)).Says(http.StatusForbidden, "did not log you in")
 
 	// GitHub's rate limit is a 403.
 	github.SetOutage(http.StatusForbidden)
@@ -43,7 +51,8 @@ func TestGitHub(t *testing.T) {
 	github.SetOutage(0)
 
 	// The login passes to somebody else, and the User stays with the number.
-	octocat.Login, octocat.Groups = "renamed", []string{"Acme"}
+	octocat.Login = "renamed"
+	octocat.Groups = []string{"Acme"}
 	github.Put(octocat, harness.Account{ID: 5, Login: "octocat", Groups: []string{"Acme"}})
 	k.wantCaller(cookie, "renamed", octocat.Email, "")
 	if got := k.whoIs(k.logIn("github", github, "octocat")); got.subject == subject {

@@ -34,7 +34,8 @@ func TestPeopleOfADirectoryLogInWithTheirPassword(t *testing.T) {
 		k.addProvider("corp", d.Spec(address), onlyStaff, platformAdmins)
 		k.wantCaller(k.directoryLogin("ada", "ada"), "ada", ada.Email, "admin")
 	}
-	if binds, plain := d.Binds(adaDN), strings.Count(d.Logs(), `BIND dn="`+adaDN+`" mech=SIMPLE bind_ssf=0 ssf=0`); binds != 2 || plain != 0 {
+	plain := strings.Count(d.Logs(), `BIND dn="`+adaDN+`" mech=SIMPLE bind_ssf=0 ssf=0`)
+	if binds := d.Binds(adaDN); binds != 2 || plain != 0 {
 		t.Errorf("the password was sent %d times, %d of them without TLS", binds, plain)
 	}
 	b := k.NewBrowser(t)
@@ -45,8 +46,12 @@ func TestPeopleOfADirectoryLogInWithTheirPassword(t *testing.T) {
 	k.wantCaller(k.directoryLogin("posix", "posix"), "posix", "", "")
 	k.wantWrongPassword("outsider", harness.DirectoryPassword("outsider"))
 
-	credential := harness.Command(t, "", []string{"KEYTURN_CACHE_DIR=" + t.TempDir() + "/cache", "KEYTURN_USERNAME=ada", "KEYTURN_PASSWORD=" + harness.DirectoryPassword("ada")},
-		harness.Binary(t), "login", "--issuer", k.PublicURL, "--audience", "billing")
+	env := []string{
+		"KEYTURN_CACHE_DIR=" + t.TempDir() + "/cache",
+		"KEYTURN_USERNAME=ada",
+		"KEYTURN_PASSWORD=" + harness.DirectoryPassword("ada"),
+	}
+	credential := harness.Command(t, "", env, harness.Binary(t), "login", "--issuer", k.PublicURL, "--audience", "billing")
 	if !strings.Contains(credential, "ExecCredential") {
 		t.Errorf("keyturn login printed %s", credential)
 	}
@@ -68,7 +73,8 @@ func TestPeopleOfADirectoryLogInWithTheirPassword(t *testing.T) {
 	k.TryLogin(t, "ada", harness.DirectoryPassword("ada")).Want(t, http.StatusBadRequest)
 	tokens := k.TryLogin(t, "ada", harness.DirectoryPassword("ada"), "otp", factor.RecoveryCodes[0]).Tokens(t)
 	k.wantCaller(harness.Bearer(k.Refresh(t, tokens.RefreshToken).Tokens(t).AccessToken), "ada", ada.Email, "admin")
-	k.NewBrowser(t).Get("/login").LogIn("ada", harness.DirectoryPassword("ada")).Press("Continue", "otp", factor.RecoveryCodes[1]).Says(http.StatusOK, "Your account")
+	secondStep := k.NewBrowser(t).Get("/login").LogIn("ada", harness.DirectoryPassword("ada"))
+	secondStep.Press("Continue", "otp", factor.RecoveryCodes[1]).Says(http.StatusOK, "Your account")
 }
 
 func TestAPasswordGoesOnlyWhereItBelongs(t *testing.T) {
@@ -83,13 +89,15 @@ func TestAPasswordGoesOnlyWhereItBelongs(t *testing.T) {
 	k.wantWrongPassword("boss", harness.DirectoryPassword("boss"))
 	k.wantWrongPassword("shared", harness.DirectoryPassword("shared"))
 	k.whoIs(k.directoryLogin("ada", "ada"))
-	if got := first.Binds(bossDN) + first.Binds(adaDN) + first.Binds(sharedDNs[0]) + second.Binds(sharedDNs[1]); got != 0 || strings.Contains(first.Logs(), "uid=boss)") {
-		t.Errorf("%d passwords went astray, or a local name was searched for", got)
+	astray := first.Binds(bossDN) + first.Binds(adaDN) + first.Binds(sharedDNs[0]) + second.Binds(sharedDNs[1])
+	if astray != 0 || strings.Contains(first.Logs(), "uid=boss)") {
+		t.Errorf("%d passwords went astray, or a local name was searched for", astray)
 	}
 
 	second.AddPerson(t, "squatter", "mail", "ada", "mail", "squatter@example.test")
 	for _, name := range []string{"Squatter", "squatter＠example.test"} {
-		harness.PostJSON(t, k.PublicURL+"/account/register", map[string]string{"username": name, "password": "a long enough password"}).Want(t, http.StatusConflict)
+		form := map[string]string{"username": name, "password": "a long enough password"}
+		harness.PostJSON(t, k.PublicURL+"/account/register", form).Want(t, http.StatusConflict)
 	}
 
 	// One directory's outage stops only those names that might be its own.
@@ -99,7 +107,8 @@ func TestAPasswordGoesOnlyWhereItBelongs(t *testing.T) {
 	k.directoryLogin("ada", "ada")
 	k.TryLogin(t, "shared", harness.DirectoryPassword("shared")).Want(t, http.StatusServiceUnavailable)
 
-	k.Apply(t, "{kind: IdentityProvider, metadata: {name: second}, spec: {"+strings.Replace(second.Spec(second.URL), second.CABundle, first.CABundle, 1)+", "+everyone+"}}")
+	wrongCA := strings.Replace(second.Spec(second.URL), second.CABundle, first.CABundle, 1)
+	k.Apply(t, "{kind: IdentityProvider, metadata: {name: second}, spec: {"+wrongCA+", "+everyone+"}}")
 	k.wantNotReady("IdentityProvider", "second", "Unreachable", "no password is sent without it")
 }
 
@@ -156,7 +165,8 @@ func TestAccessFollowsTheDirectory(t *testing.T) {
 
 	d.Rename(t, adaDN, "uid=lovelace")
 	d.AddPerson(t, "ada")
-	if successor := k.whoIs(k.directoryLogin("ada", "ada")); successor.subject == subject || k.whoIs(k.directoryLogin("lovelace", "ada")).subject != subject {
+	successor := k.whoIs(k.directoryLogin("ada", "ada"))
+	if successor.subject == subject || k.whoIs(k.directoryLogin("lovelace", "ada")).subject != subject {
 		t.Error("the User went with the name, and not with the entry")
 	}
 }
@@ -166,7 +176,8 @@ func TestTheAttributesOfActiveDirectory(t *testing.T) {
 	k, d := install(t), harness.NewDirectory(t)
 	const guid = "\x33\x22\x11\x00\x55\x44\x77\x66\x28\x29\x2a\x5c\xcc\xdd\xee\xff"
 	dn := d.AddPerson(t, "ada", "objectClass", "user", "objectCategory", "person", "objectGUID", guid, "sAMAccountName", "alovelace",
-		"userPrincipalName", "ada@corp.example.test", "userAccountControl", "512", "accountExpires", "9223372036854775807", "pwdLastSet", "1")
+		"userPrincipalName", "ada@corp.example.test", "userAccountControl", "512",
+		"accountExpires", "9223372036854775807", "pwdLastSet", "1")
 	d.AddGroup(t, "staff", d.AddGroup(t, "platform", dn))
 	k.addProvider("corp", d.Spec(d.URL, "activeDirectory: true"), onlyStaff, platformAdmins, everySecond)
 
@@ -174,7 +185,11 @@ func TestTheAttributesOfActiveDirectory(t *testing.T) {
 	if got := k.usersFrom("corp")[0].Spec.Identities[0].Subject; got != "00112233-4455-6677-2829-2a5cccddeeff" {
 		t.Errorf("the stable ID is %s", got)
 	}
-	for _, c := range [][3]string{{"pwdLastSet", "2", "2"}, {"userAccountControl", "514", "512"}, {"accountExpires", "130000000000000000", "0"}} {
+	for _, c := range [][3]string{
+		{"pwdLastSet", "2", "2"},
+		{"userAccountControl", "514", "512"},
+		{"accountExpires", "130000000000000000", "0"},
+	} {
 		token := k.directoryLogin("alovelace", "ada")
 		k.whoIs(token)
 		d.Replace(t, dn, c[0], c[1])

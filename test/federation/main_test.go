@@ -30,14 +30,16 @@ type keyturn struct {
 
 func install(t *testing.T, flags ...string) keyturn {
 	t.Helper()
-	k := keyturn{harness.Install(t, harness.Options{Servers: 2, Issuer: issuer, ServerFlags: append(flags, "--cookie-domain=example.test")}), t}
+	options := harness.Options{Servers: 2, Issuer: issuer, ServerFlags: append(flags, "--cookie-domain=example.test")}
+	k := keyturn{harness.Install(t, options), t}
 	k.ApplyReady(t, harness.UpstreamSecrets+`
 ---
 {kind: AuthRole, metadata: {name: admin}, spec: {audiences: [billing]}}
 ---
 {kind: AuthRole, metadata: {name: root}, spec: {requireMFA: true}}
 ---
-{kind: AccessPolicy, metadata: {name: app}, spec: {schemes: [Bearer, Cookie, Basic, ExternalToken], rules: [{paths: [/admin], anyRoles: [admin]}, {paths: [/]}]}}`)
+{kind: AccessPolicy, metadata: {name: app},
+  spec: {schemes: [Bearer, Cookie, Basic, ExternalToken], rules: [{paths: [/admin], anyRoles: [admin]}, {paths: [/]}]}}`)
 	k.waitEverywhere(http.StatusUnauthorized, "/")
 	return k
 }
@@ -47,7 +49,8 @@ func (k keyturn) addProvider(name string, spec ...string) {
 	k.t.Helper()
 	k.ApplyReady(k.t, fmt.Sprintf("{kind: IdentityProvider, metadata: {name: %s}, spec: {%s}}", name, strings.Join(spec, ", ")))
 	// A watch keeps the order of changes, so a replica that has a later provider has this one.
-	k.Apply(k.t, fmt.Sprintf("{kind: IdentityProvider, metadata: {name: marker}, spec: {oidc: {issuer: %q, clientID: none}, allow: {everyone: true}}}", k.CheckURL))
+	marker := fmt.Sprintf("oidc: {issuer: %q, clientID: none}, allow: {everyone: true}", k.CheckURL)
+	k.Apply(k.t, "{kind: IdentityProvider, metadata: {name: marker}, spec: {"+marker+"}}")
 	k.waitForPage("/login/upstream/marker", http.StatusServiceUnavailable)
 	k.Kubectl(k.t, "delete", "identityprovider", "marker")
 	k.waitForPage("/login/upstream/marker", http.StatusNotFound)
@@ -86,7 +89,12 @@ type caller struct{ subject, name, email, roles string }
 func (k keyturn) whoIs(credential harness.Header) caller {
 	k.t.Helper()
 	header := k.waitEverywhere(http.StatusOK, "/", credential).Header
-	return caller{header.Get("X-Auth-Request-User"), header.Get("X-Auth-Request-Preferred-Username"), header.Get("X-Auth-Request-Email"), header.Get("X-Auth-Request-Groups")}
+	return caller{
+		subject: header.Get("X-Auth-Request-User"),
+		name:    header.Get("X-Auth-Request-Preferred-Username"),
+		email:   header.Get("X-Auth-Request-Email"),
+		roles:   header.Get("X-Auth-Request-Groups"),
+	}
 }
 
 // wantCaller waits until the app is told those names and roles. It returns the subject.
@@ -94,7 +102,8 @@ func (k keyturn) wantCaller(credential harness.Header, name, email, roles string
 	k.t.Helper()
 	harness.Eventually(k.t, func() error {
 		got := k.whoIs(credential)
-		if subject = got.subject; got != (caller{subject, name, email, roles}) {
+		subject = got.subject
+		if got != (caller{subject, name, email, roles}) {
 			return fmt.Errorf("the caller is %+v, want %q, %q and the roles %q", got, name, email, roles)
 		}
 		return nil
@@ -132,7 +141,8 @@ func (k keyturn) wantRefusal(provider string, upstream approver, login string, s
 func (k keyturn) usersFrom(provider string) []v1alpha1.User {
 	k.t.Helper()
 	var users v1alpha1.UserList
-	harness.Must(k.t, k.Client.List(k.t.Context(), &users, client.InNamespace(k.Namespace), client.MatchingLabels{v1alpha1.LabelProvider: provider}))
+	fromProvider := client.MatchingLabels{v1alpha1.LabelProvider: provider}
+	harness.Must(k.t, k.Client.List(k.t.Context(), &users, client.InNamespace(k.Namespace), fromProvider))
 	return users.Items
 }
 
@@ -165,9 +175,10 @@ func (k keyturn) waitForAudit(text string) {
 // waitForRechecks waits until there have been that many more with the result.
 func (k keyturn) waitForRechecks(provider, result string, more int) {
 	k.t.Helper()
+	series := fmt.Sprintf(`keyturn_upstream_calls_total{provider=%q,purpose="recheck",result=%q}`, provider, result)
 	count := func() (sum float64) {
 		for _, server := range k.Servers {
-			sum += harness.Metric(k.t, server.OpsURL, fmt.Sprintf(`keyturn_upstream_calls_total{provider=%q,purpose="recheck",result=%q}`, provider, result))
+			sum += harness.Metric(k.t, server.OpsURL, series)
 		}
 		return sum
 	}
@@ -176,10 +187,13 @@ func (k keyturn) waitForRechecks(provider, result string, more int) {
 }
 
 // signInToApp begins at the OAuthClient wiki, in a browser that must then log in through the provider.
-func (k keyturn) signInToApp(provider string, upstream approver, login, scope string) (tokens harness.Tokens, refresh func() harness.Response) {
+func (k keyturn) signInToApp(
+	provider string, upstream approver, login, scope string,
+) (tokens harness.Tokens, refresh func() harness.Response) {
 	k.t.Helper()
 	k.ApplyReady(k.t, harness.App("wiki"))
-	client := harness.Pairs("client_id", "wiki", "client_secret", k.SecretValue(k.t, "wiki-client-secret", "client-secret"), "redirect_uri", "https://app.example.test/callback")
+	secret := k.SecretValue(k.t, "wiki-client-secret", "client-secret")
+	client := harness.Pairs("client_id", "wiki", "client_secret", secret, "redirect_uri", "https://app.example.test/callback")
 	for _, server := range k.Servers {
 		harness.WaitStatus(k.t, http.StatusOK, func() harness.Response {
 			return harness.PostForm(k.t, server.PublicURL+"/introspect", harness.With(client, "token", "none"))
@@ -187,11 +201,12 @@ func (k keyturn) signInToApp(provider string, upstream approver, login, scope st
 	}
 	b := k.NewBrowser(k.t)
 	page := b.Authorize(harness.With(client, "client_secret", "", "response_type", "code", "scope", scope))
-	if page = b.Get(upstream.Approve(k.t, page.Click("Log in with "+provider), login)); page.Status == http.StatusOK {
+	page = b.Get(upstream.Approve(k.t, page.Click("Log in with "+provider), login))
+	if page.Status == http.StatusOK {
 		page = page.Press("Allow")
 	}
-	tokens = harness.PostForm(k.t, k.NextURL()+"/token", harness.With(client, "grant_type", "authorization_code", "code", page.Code())).Tokens(k.t)
-	return tokens, func() harness.Response {
-		return harness.PostForm(k.t, k.NextURL()+"/token", harness.With(client, "grant_type", "refresh_token", "refresh_token", tokens.RefreshToken))
-	}
+	redemption := harness.With(client, "grant_type", "authorization_code", "code", page.Code())
+	tokens = harness.PostForm(k.t, k.NextURL()+"/token", redemption).Tokens(k.t)
+	renewal := harness.With(client, "grant_type", "refresh_token", "refresh_token", tokens.RefreshToken)
+	return tokens, func() harness.Response { return harness.PostForm(k.t, k.NextURL()+"/token", renewal) }
 }

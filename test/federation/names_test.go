@@ -20,9 +20,14 @@ func TestNobodyBecomesAnotherUserByANameOrAnAddress(t *testing.T) {
 
 	declaredPassword := k.addUser("boss", "roles: [admin], email: boss@example.test")
 	const registeredPassword = "a long enough password of rita's"
-	harness.PostJSON(t, k.PublicURL+"/account/register", map[string]string{"username": "rita", "password": registeredPassword}).Want(t, http.StatusCreated)
+	register := func(name string) harness.Response {
+		return harness.PostJSON(t, k.PublicURL+"/account/register", map[string]string{"username": name, "password": registeredPassword})
+	}
+	register("rita").Want(t, http.StatusCreated)
 	victims := []harness.Header{
-		harness.Bearer(k.Login(t, "boss", declaredPassword).AccessToken), harness.Bearer(k.Login(t, "rita", registeredPassword).AccessToken), k.logIn("other", other, "ada"),
+		harness.Bearer(k.Login(t, "boss", declaredPassword).AccessToken),
+		harness.Bearer(k.Login(t, "rita", registeredPassword).AccessToken),
+		k.logIn("other", other, "ada"),
 	}
 	var before []caller
 	for _, victim := range victims {
@@ -48,7 +53,7 @@ func TestNobodyBecomesAnotherUserByANameOrAnAddress(t *testing.T) {
 		}
 	}
 	k.Login(t, "boss@example.test", declaredPassword)
-	harness.PostJSON(t, k.PublicURL+"/account/register", map[string]string{"username": "ada", "password": registeredPassword}).Want(t, http.StatusConflict)
+	register("ada").Want(t, http.StatusConflict)
 
 	// A declared User outranks an older one from a provider, which goes on under its object's name.
 	password := k.addUser("ada", "email: "+ada.Email)
@@ -76,7 +81,8 @@ func TestFirstLoginsAtOnceMakeOneUserAndAreCapped(t *testing.T) {
 	logins.Wait()
 	k.wantUsersFrom("corp", 1)
 	for _, answer := range answers {
-		if got := k.wantCaller(answer.Want(t, http.StatusSeeOther).Cookie(), "ada", ada.Email, ""); got != k.usersFrom("corp")[0].Spec.Subject {
+		got := k.wantCaller(answer.Want(t, http.StatusSeeOther).Cookie(), "ada", ada.Email, "")
+		if got != k.usersFrom("corp")[0].Spec.Subject {
 			t.Errorf("a login has the subject %s", got)
 		}
 	}
@@ -113,7 +119,8 @@ func TestALinkByAddressNeedsTheUsersOwnSecondFactor(t *testing.T) {
 	factor := k.Enrol(t, harness.Bearer(k.Login(t, "countess", password).AccessToken), password)
 
 	b, page := k.tryLogin("corp", corp, "ada")
-	page.Press("Continue", "otp", "000000").Says(http.StatusBadRequest, "code is wrong").Press("Continue", "otp", factor.RecoveryCodes[0]).Says(http.StatusOK, "Your account")
+	page = page.Press("Continue", "otp", "000000").Says(http.StatusBadRequest, "code is wrong")
+	page.Press("Continue", "otp", factor.RecoveryCodes[0]).Says(http.StatusOK, "Your account")
 	k.wantCaller(b.CookieHeader(), "countess", ada.Email, "root")
 	k.waitForAudit("account.linked")
 
@@ -143,7 +150,8 @@ func TestAUserFromAProviderAddsASecondFactorAfterAFreshLogin(t *testing.T) {
 	enrolment := b.Get(corp.Approve(t, settings.Click("Log in with corp again"), "ada")).Press("Continue")
 	_, form := enrolment.Form("Turn on")
 	factor := harness.SecondFactor{Secret: form.Get("secret")}
-	recoveryCode := regexp.MustCompile(`<code>([^<]+)</code>`).FindStringSubmatch(enrolment.Press("Turn on", "otp", factor.Code(t, 0)).Says(http.StatusOK, "recovery codes").Body)[1]
+	codes := enrolment.Press("Turn on", "otp", factor.Code(t, 0)).Says(http.StatusOK, "recovery codes")
+	recoveryCode := regexp.MustCompile(`<code>([^<]+)</code>`).FindStringSubmatch(codes.Body)[1]
 	k.waitEverywhere(http.StatusUnauthorized, "/", trusted)
 	k.whoIs(b.CookieHeader())
 

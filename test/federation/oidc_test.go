@@ -30,7 +30,8 @@ func TestAnOpenIDLoginMakesAnOrdinaryUser(t *testing.T) {
 	}
 	subject := k.wantCaller(b.CookieHeader(), "ada", ada.Email, "admin")
 	user := k.usersFrom("corp")[0]
-	if !user.Spec.Passwordless || user.Spec.Subject != subject || len(user.Spec.Roles) > 0 || !strings.Contains(k.Kubectl(t, "get", "users"), "ada") {
+	isListed := strings.Contains(k.Kubectl(t, "get", "users"), "ada")
+	if !user.Spec.Passwordless || user.Spec.Subject != subject || len(user.Spec.Roles) > 0 || !isListed {
 		t.Errorf("the User is %+v", user.Spec)
 	}
 	k.WaitReady(t, "User", user.Name)
@@ -76,7 +77,9 @@ func TestAStateBelongsToOneBrowserAndOneProvider(t *testing.T) {
 		t.Errorf("%d codes were redeemed", calls)
 	}
 	// A code from another trip fails PKCE.
-	b.Get(change("code", strings.Split(strings.Split(corp.Approve(t, victim.Get("/login/upstream/corp"), "ada"), "code=")[1], "&")[0])).Says(http.StatusForbidden, "did not log you in")
+	_, afterCode, _ := strings.Cut(corp.Approve(t, victim.Get("/login/upstream/corp"), "ada"), "code=")
+	otherCode, _, _ := strings.Cut(afterCode, "&")
+	b.Get(change("code", otherCode)).Says(http.StatusForbidden, "did not log you in")
 
 	b.Get(second).Says(http.StatusOK, "Your account")
 	b.Get(first).Says(http.StatusOK, "Your account")
@@ -86,7 +89,9 @@ func TestAStateBelongsToOneBrowserAndOneProvider(t *testing.T) {
 func TestAWrongIDTokenLogsNobodyIn(t *testing.T) {
 	k, corp := install(t), harness.NewOpenIDProvider(t, ada)
 	k.addProvider("corp", corp.Spec(), everyone)
-	for _, changes := range []harness.Claims{{"nonce": "another"}, {"nonce": nil}, {"sub": "somebody else"}, {"aud": []string{"keyturn", "other"}, "azp": "other"}} {
+	for _, changes := range []harness.Claims{
+		{"nonce": "another"}, {"nonce": nil}, {"sub": "somebody else"}, {"aud": []string{"keyturn", "other"}, "azp": "other"},
+	} {
 		corp.ChangeIDTokens(changes)
 		k.wantRefusal("corp", corp, "ada", http.StatusForbidden, "did not log you in")
 	}
@@ -95,7 +100,10 @@ func TestAWrongIDTokenLogsNobodyIn(t *testing.T) {
 		k.wantRefusal("corp", corp, "ada", http.StatusServiceUnavailable, "try again")
 	}
 	k.addProvider("corp", corp.Spec(), everyone, platformAdmins)
-	corp.ChangeIDTokens(harness.Claims{"_claim_names": harness.Claims{"groups": "src1"}, "_claim_sources": harness.Claims{"src1": harness.Claims{"endpoint": corp.URL + "/graph"}}})
+	corp.ChangeIDTokens(harness.Claims{
+		"_claim_names":   harness.Claims{"groups": "src1"},
+		"_claim_sources": harness.Claims{"src1": harness.Claims{"endpoint": corp.URL + "/graph"}},
+	})
 	k.wantRefusal("corp", corp, "ada", http.StatusForbidden, "only some of your groups")
 	large := strings.Repeat("a", 30_000)
 	corp.ChangeIDTokens(harness.Claims{"name": large})

@@ -48,15 +48,17 @@ func TestADirectorysUserAddsAPasskeyWithThatPassword(t *testing.T) {
 	directory.AddPerson(t, "grace")
 	k.addProvider("directory", directory.Spec(directory.URL), "allow: {everyone: true}")
 	password := harness.DirectoryPassword("grace")
-	k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin("Add a passkey", "currentPassword", password).Finish(key.Create).RecoveryCodes()
+	logIn := func() harness.Page { return k.NewBrowser(t).Get("/login").LogIn("grace", password) }
+	logIn().Begin("Add a passkey", "currentPassword", password).Finish(key.Create).RecoveryCodes()
 	k.CatchUp(t)
 	k.TryLogin(t, "grace", password).WantError(t, http.StatusBadRequest, "mfa_required")
-	codes := k.NewBrowser(t).Get("/login").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Replace").RecoveryCodes()
+	codes := logIn().Begin(withPasskey).Finish(key.Get).Press("Replace").RecoveryCodes()
 	k.CatchUp(t)
 
 	// A passkey alone does not log this user in, so it confirms only as the second step of a new login.
-	settings := k.NewBrowser(t).Get("/login").LogIn("grace", password).Press("Continue", "otp", codes[0])
-	settings.Click("Log in again").LogIn("grace", password).Begin(withPasskey).Finish(key.Get).Press("Rename", "name", "Phone").Says(http.StatusOK, "Saved")
+	settings := logIn().Press("Continue", "otp", codes[0])
+	confirmed := settings.Click("Log in again").LogIn("grace", password).Begin(withPasskey).Finish(key.Get)
+	confirmed.Press("Rename", "name", "Phone").Says(http.StatusOK, "Saved")
 }
 
 func TestALoginThroughAProviderIsConfirmedThereAndKeepsItsRoles(t *testing.T) {

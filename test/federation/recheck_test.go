@@ -18,14 +18,16 @@ func TestAccessFollowsTheProvider(t *testing.T) {
 	k.addProvider("corp", corp.Spec(), onlyStaff, platformAdmins, everySecond)
 	adasCookie, bobsCookie := k.logIn("corp", corp, "ada"), k.logIn("corp", corp, "bob")
 	tokens, refresh := k.signInToApp("corp", corp, "ada", "openid groups offline_access")
-	if amr, groups := harness.Claim(t, tokens.IDToken, "amr"), harness.Claim(t, tokens.IDToken, "groups"); amr != `["fed"]` || groups != `["admin"]` {
+	amr, groups := harness.Claim(t, tokens.IDToken, "amr"), harness.Claim(t, tokens.IDToken, "groups")
+	if amr != `["fed"]` || groups != `["admin"]` {
 		t.Errorf("the app is told the methods %s and the groups %s", amr, groups)
 	}
 	// Each refresh token works once, so two replicas that spent the same one would end these logins.
 	k.waitForRechecks("corp", "answered", 6)
 	k.waitEverywhere(http.StatusOK, "/admin", adasCookie)
 
-	corp.Put(harness.Account{ID: ada.ID, Login: "ada", Groups: []string{"staff"}}, harness.Account{ID: bob.ID, Login: "robert", Groups: ada.Groups})
+	corp.Put(harness.Account{ID: ada.ID, Login: "ada", Groups: []string{"staff"}},
+		harness.Account{ID: bob.ID, Login: "robert", Groups: ada.Groups})
 	k.waitEverywhere(http.StatusForbidden, "/admin", adasCookie)
 	k.wantCaller(bobsCookie, "robert", "", "admin")
 
@@ -130,7 +132,8 @@ func (k keyturn) logInWithoutRefreshToken(corp approver, login string) harness.H
 
 func TestAnEarlierLoginsRefreshTokenBringsBackNoneOfItsGroups(t *testing.T) {
 	k, corp := install(t), harness.NewOpenIDProvider(t, ada)
-	k.addProvider("corp", strings.Replace(corp.Spec(), "oidc: {", "oidc: {groupsClaim: teams, ", 1), everyone, everySecond, "roleMappings: [{group: platform, roles: [admin]}]")
+	withTeams := strings.Replace(corp.Spec(), "oidc: {", "oidc: {groupsClaim: teams, ", 1)
+	k.addProvider("corp", withTeams, everyone, everySecond, platformAdmins)
 	corp.WithholdLaterIDTokens()
 	corp.ChangeIDTokens(harness.Claims{"teams": []string{"platform"}})
 	k.wantCaller(k.logIn("corp", corp, "ada"), "ada", ada.Email, "admin")
