@@ -65,7 +65,8 @@ func TestOneAssertionServesACallerUntilItsLastMinute(t *testing.T) {
 	signed := map[string]bool{}
 	for range 3600 {
 		raw, left := s.sign(shop, alice())
-		if signed[raw] = true; left <= time.Minute || left > 5*time.Minute {
+		signed[raw] = true
+		if left <= time.Minute || left > 5*time.Minute {
 			t.Fatalf("at %v the assertion has %v left", s.now, left)
 		}
 		s.now = s.now.Add(time.Second)
@@ -82,7 +83,8 @@ func TestRequestsAtTheSameMomentShareOneSignature(t *testing.T) {
 	for i := range results {
 		running.Go(func() { results[i], _ = s.sign(shop, alice()) })
 	}
-	if running.Wait(); strings.Join(results[:], "") != strings.Repeat(results[0], len(results)) {
+	running.Wait()
+	if strings.Join(results[:], "") != strings.Repeat(results[0], len(results)) {
 		t.Error("more than one was signed")
 	}
 }
@@ -152,12 +154,14 @@ func TestAnAssertionThatIsTooLargeIsRefusedEachTimeAndSignedOnce(t *testing.T) {
 func TestTheCacheIsBounded(t *testing.T) {
 	s, caller := newScene(t), alice()
 	for i := range 4000 {
-		caller.Subject, caller.DisplayName = string(rune(0x4e00+i)), strings.Repeat("x", 9000)
+		caller.Subject = string(rune(0x4e00 + i))
+		caller.DisplayName = strings.Repeat("x", 9000)
 		if _, err := s.For(shop, caller); err != nil {
 			t.Fatal(err)
 		}
 	}
-	if s.cache.CleanUp(); s.cache.WeightedSize() > maxCacheBytes || s.cache.WeightedSize() < maxCacheBytes/2 {
+	s.cache.CleanUp()
+	if s.cache.WeightedSize() > maxCacheBytes || s.cache.WeightedSize() < maxCacheBytes/2 {
 		t.Errorf("it holds %d bytes", s.cache.WeightedSize())
 	}
 }
