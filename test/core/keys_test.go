@@ -45,7 +45,8 @@ func (o *outsider) verify(t *testing.T, server *harness.Server, token string) {
 		var seconds int
 		_, err := fmt.Sscanf(response.Header.Get("Cache-Control"), "public, max-age=%d", &seconds)
 		harness.Must(t, err)
-		o.keys, o.until = jose.JSONWebKeySet{}, asked.Add(time.Duration(seconds)*time.Second)
+		o.keys = jose.JSONWebKeySet{}
+		o.until = asked.Add(time.Duration(seconds) * time.Second)
 		response.JSON(t, &o.keys)
 	}
 	parsed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.ES256, jose.RS256, jose.EdDSA})
@@ -56,7 +57,8 @@ func (o *outsider) verify(t *testing.T, server *harness.Server, token string) {
 
 func TestTwentyRotationsFailNoRequest(t *testing.T) {
 	k := install(t, harness.Options{Servers: 2, WithoutSigningKey: true})
-	k.ApplyReady(t, "{kind: SigningKey, metadata: {name: fast}, spec: {algorithm: ES256, rotateEvery: 2s, publishAhead: 2s, retainFor: 15s}}")
+	k.ApplyReady(t, `
+{kind: SigningKey, metadata: {name: fast}, spec: {algorithm: ES256, rotateEvery: 2s, publishAhead: 2s, retainFor: 15s}}`)
 	password := k.AddUser(t, "alice")
 	k.Servers[1].Login(t, "alice", password)
 	tokens := k.Login(t, "alice", password)
@@ -66,7 +68,8 @@ func TestTwentyRotationsFailNoRequest(t *testing.T) {
 	}
 
 	var outside outsider
-	signers, turn := map[string]bool{}, 0
+	signers := map[string]bool{}
+	turn := 0
 	harness.WaitUntil(t, "21 keys have signed", func() bool {
 		turn++
 		issuing, other := k.Servers[turn%2], k.Servers[(turn+1)%2]
@@ -92,7 +95,8 @@ func TestAnAnnotationOrANewAlgorithmRotates(t *testing.T) {
 	harness.WaitUntil(t, "the next key is published", func() bool { return strings.Count(jwks(t, k.Server).Body, `"kid"`) == 2 })
 	harness.WaitUntil(t, "the status shows it", func() bool { return len(signingKey(t, k, "default").Status.Keys) == 2 })
 	status := signingKey(t, k, "default").Status
-	if kid := harness.Claim(t, k.Login(t, "alice", password).AccessToken, "kid"); kid != status.ActiveKeyID || kid != harness.Claim(t, old, "kid") {
+	kid := harness.Claim(t, k.Login(t, "alice", password).AccessToken, "kid")
+	if kid != status.ActiveKeyID || kid != harness.Claim(t, old, "kid") {
 		t.Error("the next key signs before publishAhead has passed")
 	}
 	if wait := status.NextRotation.Sub(status.Keys[1].Since.Time); wait != 10*time.Minute {
@@ -101,7 +105,9 @@ func TestAnAnnotationOrANewAlgorithmRotates(t *testing.T) {
 	wantAll(t, k.Kubectl(t, "get", "signingkeys"), status.ActiveKeyID, status.NextRotation.UTC().Format(time.RFC3339))
 
 	patch(t, k, signingKey(t, k, "default"), `{"spec":{"algorithm":"EdDSA","publishAhead":"1s"}}`)
-	harness.WaitUntil(t, "EdDSA signs", func() bool { return harness.Claim(t, k.Login(t, "alice", password).AccessToken, "alg") == "EdDSA" })
+	harness.WaitUntil(t, "EdDSA signs", func() bool {
+		return harness.Claim(t, k.Login(t, "alice", password).AccessToken, "alg") == "EdDSA"
+	})
 	if harness.Metric(t, k.OpsURL, "keyturn_signing_key_next_rotation_timestamp_seconds") < float64(time.Now().Add(700*time.Hour).Unix()) {
 		t.Error("the metric does not show the next rotation")
 	}
@@ -162,7 +168,8 @@ func TestARetiredKeyGoesEvenWhileItsSourceIsMissing(t *testing.T) {
 		return k.Kubectl(t, "get", "signingkey", "legacy", "-o", "jsonpath={.status.keys[*].state}")
 	}
 	putSecret(t, k, "legacy", "secret", strings.Repeat("first ", 8))
-	k.ApplyReady(t, "{kind: SigningKey, metadata: {name: legacy}, spec: {algorithm: HS256, audiences: [legacy], secretRef: {name: legacy, key: secret}}}")
+	k.ApplyReady(t, `
+{kind: SigningKey, metadata: {name: legacy}, spec: {algorithm: HS256, audiences: [legacy], secretRef: {name: legacy, key: secret}}}`)
 	putSecret(t, k, "legacy", "secret", strings.Repeat("second ", 8))
 	harness.WaitUntil(t, "the first key is retired", func() bool { return states() == "Retired Active" })
 	remove(t, k, secret(t, k, "legacy"))
@@ -195,17 +202,21 @@ func TestSuppliedKeysServeOnlyTheirAudiences(t *testing.T) {
 	password := k.AddUser(t, "alice", "all")
 	k.AddUser(t, "bob", "all")
 	server := k.AddServer(t) // it has loaded all of the above
-	legacy, usual := server.Login(t, "alice", password, "audience", "legacy").AccessToken, server.Login(t, "alice", password).AccessToken
-	if harness.Claim(t, server.Login(t, "alice", password, "audience", "billing").AccessToken, "kid") != key.ID || harness.Claim(t, usual, "alg") != "RS256" {
+	legacy := server.Login(t, "alice", password, "audience", "legacy").AccessToken
+	usual := server.Login(t, "alice", password).AccessToken
+	billing := server.Login(t, "alice", password, "audience", "billing").AccessToken
+	if harness.Claim(t, billing, "kid") != key.ID || harness.Claim(t, usual, "alg") != "RS256" {
 		t.Error("the wrong key signed")
 	}
 	var published jose.JSONWebKeySet
-	if jwks(t, server).JSON(t, &published); len(published.Keys) != 2 {
+	jwks(t, server).JSON(t, &published)
+	if len(published.Keys) != 2 {
 		t.Errorf("the JWKS has %d keys, want the two that are not HMAC", len(published.Keys))
 	}
 
 	claims := jwt.MapClaims{}
-	parsed, err := jwt.ParseWithClaims(legacy, claims, func(*jwt.Token) (any, error) { return []byte(appSecret), nil }, jwt.WithAudience("legacy"))
+	appKey := func(*jwt.Token) (any, error) { return []byte(appSecret), nil }
+	parsed, err := jwt.ParseWithClaims(legacy, claims, appKey, jwt.WithAudience("legacy"))
 	harness.Must(t, err)
 	forge := func(changes string) string {
 		changed := maps.Clone(claims)
@@ -216,12 +227,16 @@ func TestSuppliedKeysServeOnlyTheirAudiences(t *testing.T) {
 		harness.Must(t, err)
 		return signed
 	}
-	if groups := server.Check(t, "both", "GET", "/", harness.Bearer(forge(`{"roles":["admin"]}`))).Want(t, http.StatusOK).Header.Get("X-Auth-Request-Groups"); groups != "all" {
+	allowed := server.Check(t, "both", "GET", "/", harness.Bearer(forge(`{"roles":["admin"]}`))).Want(t, http.StatusOK)
+	if groups := allowed.Header.Get("X-Auth-Request-Groups"); groups != "all" {
 		t.Errorf("the token's own roles counted: %s", groups)
 	}
 	usualSession := `"sid":"` + harness.Claim(t, usual, "sid") + `"`
 	machine := harness.PostForm(t, server.PublicURL+"/token", url.Values{
-		"grant_type": {"client_credentials"}, "client_id": {"ci"}, "client_secret": {k.SecretValue(t, "ci-api-key", "client-secret")}, "audience": {"legacy"},
+		"grant_type":    {"client_credentials"},
+		"client_id":     {"ci"},
+		"client_secret": {k.SecretValue(t, "ci-api-key", "client-secret")},
+		"audience":      {"legacy"},
 	}).Tokens(t).AccessToken
 	for _, forged := range []string{
 		forge(`{"sub":"bob"}`), forge(`{"sid":null}`), forge(`{"sid":"../users/alice"}`), forge(`{` + usualSession + `}`),
