@@ -13,74 +13,72 @@ import (
 
 // addWaysIn builds the services that find out who somebody is. Each needs only those before it.
 func (s *Server) addWaysIn() {
-	settings, around := s.settings, s.around
 	s.Federation = federation.New(federation.Config{
-		MaxUsers: settings.MaxUsersPerProvider,
-		Connect:  around.Connect,
+		MaxUsers: s.settings.MaxUsersPerProvider,
+		Connect:  s.around.Connect,
 		Site:     s.Site,
 		View:     s.View,
 		Store:    s.Store,
 		Audit:    s.audit,
-		Log:      around.Log,
+		Log:      s.around.Log,
 		Metrics:  s.Metrics,
-		Clock:    around.Clock,
+		Clock:    s.around.Clock,
 	})
 	s.Logins = login.New(login.Config{
-		Audiences:    settings.Audiences,
-		Lockout:      settings.Lockout,
-		RelyingParty: passkey.NewRelyingParty(s.Site, settings.Title),
+		Audiences:    s.settings.Audiences,
+		Lockout:      s.settings.Lockout,
+		RelyingParty: passkey.NewRelyingParty(s.Site, s.settings.Title),
 		Providers:    s.Federation,
 		View:         s.View,
 		Store:        s.Store,
-		Hashing:      around.Hashing,
+		Hashing:      s.around.Hashing,
 		Audit:        s.audit,
-		Log:          around.Log,
+		Log:          s.around.Log,
 		Metrics:      s.Metrics,
-		Clock:        around.Clock,
+		Clock:        s.around.Clock,
 	})
 	s.Authenticator = authn.New(authn.Config{
-		Issuer:    settings.Audiences.Issuer,
-		Audiences: settings.Audiences,
-		ClockSkew: settings.ClockSkew,
+		Issuer:    s.settings.Audiences.Issuer,
+		Audiences: s.settings.Audiences,
+		ClockSkew: s.settings.ClockSkew,
 		Logins:    s.Logins,
 		View:      s.View,
 		Store:     s.Store,
 		Cluster:   s.Store,
-		Now:       around.Clock.Now,
+		Now:       s.around.Clock.Now,
 	})
 }
 
 // addWhatLoginsGet builds the services for tokens, Sessions, apps and accounts.
 func (s *Server) addWhatLoginsGet() {
-	settings, around := s.settings, s.around
 	s.Signer = tokens.New(tokens.Config{
-		Issuer:         settings.Audiences.Issuer,
-		Audiences:      settings.Audiences,
-		AccessTokenTTL: settings.AccessTokenTTL,
+		Issuer:         s.settings.Audiences.Issuer,
+		Audiences:      s.settings.Audiences,
+		AccessTokenTTL: s.settings.AccessTokenTTL,
 		Authenticator:  s.Authenticator,
 		View:           s.View,
 		Audit:          s.audit,
-		Now:            around.Clock.Now,
+		Now:            s.around.Clock.Now,
 	})
 	s.Sessions = sessions.New(sessions.Config{
-		Issuer:                settings.Audiences.Issuer,
-		Audiences:             settings.Audiences,
-		SessionTTL:            settings.SessionTTL,
-		CookieIdleTimeout:     settings.CookieIdleTimeout,
-		RefreshGrace:          settings.RefreshGrace,
-		MaxSessionsPerUser:    settings.MaxSessionsPerUser,
-		MaxAppSessionsPerUser: settings.MaxAppSessionsPerUser,
+		Issuer:                s.settings.Audiences.Issuer,
+		Audiences:             s.settings.Audiences,
+		SessionTTL:            s.settings.SessionTTL,
+		CookieIdleTimeout:     s.settings.CookieIdleTimeout,
+		RefreshGrace:          s.settings.RefreshGrace,
+		MaxSessionsPerUser:    s.settings.MaxSessionsPerUser,
+		MaxAppSessionsPerUser: s.settings.MaxAppSessionsPerUser,
 		Authenticator:         s.Authenticator,
 		Signer:                s.Signer,
 		View:                  s.View,
 		Store:                 s.Store,
 		Audit:                 s.audit,
-		Log:                   around.Log,
-		Now:                   around.Clock.Now,
+		Log:                   s.around.Log,
+		Now:                   s.around.Clock.Now,
 	})
 	s.OpenID = openid.New(openid.Config{
-		Issuer:        settings.Audiences.Issuer,
-		Audiences:     settings.Audiences,
+		Issuer:        s.settings.Audiences.Issuer,
+		Audiences:     s.settings.Audiences,
 		Authenticator: s.Authenticator,
 		Sessions:      s.Sessions,
 		Signer:        s.Signer,
@@ -88,12 +86,12 @@ func (s *Server) addWhatLoginsGet() {
 		Store:         s.Store,
 		Audit:         s.audit,
 		Metrics:       s.Metrics,
-		Now:           around.Clock.Now,
+		Now:           s.around.Clock.Now,
 	})
 	s.Accounts = account.New(account.Config{
-		Title:         settings.Title,
-		Registration:  settings.Registration,
-		Outbox:        around.Outbox,
+		Title:         s.settings.Title,
+		Registration:  s.settings.Registration,
+		Outbox:        s.around.Outbox,
 		Site:          s.Site,
 		View:          s.View,
 		Store:         s.Store,
@@ -101,8 +99,8 @@ func (s *Server) addWhatLoginsGet() {
 		Logins:        s.Logins,
 		Directories:   s.Federation,
 		Sessions:      s.Sessions,
-		Hashing:       around.Hashing,
+		Hashing:       s.around.Hashing,
 		Audit:         s.audit,
-		Now:           around.Clock.Now,
+		Now:           s.around.Clock.Now,
 	})
 }

@@ -25,7 +25,12 @@ const Verifier = "a-verifier-of-forty-three-characters-or-more"
 func (r *Replica) Prove(name, code string) login.Proof {
 	in := r.install
 	in.t.Helper()
-	proof, err := r.Logins.Password(in.t.Context(), login.Attempt{LoginName: name, Password: Password, Code: code, Channel: login.ChannelPage})
+	proof, err := r.Logins.Password(in.t.Context(), login.Attempt{
+		LoginName: name,
+		Password:  Password,
+		Code:      code,
+		Channel:   login.ChannelPage,
+	})
 	in.Must(err)
 	return proof
 }

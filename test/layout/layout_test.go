@@ -26,7 +26,9 @@ var mayImport = map[string][]string{
 	"controllers":      {"api", "internal/rules", "internal/cluster"},
 	"webhook":          {"api", "internal/rules", "internal/cluster", "internal/service"},
 	"internal/app":     {"api", "internal/rules", "internal/cluster", "internal/service", "webhook"},
-	"cmd":              {"api", "internal/rules", "internal/cluster", "internal/service", "internal/cli", "internal/app", "controllers", "webhook"},
+	"cmd": {
+		"api", "internal/rules", "internal/cluster", "internal/service", "internal/cli", "internal/app", "controllers", "webhook",
+	},
 }
 
 // folderOf is the top folder of a package of ours, or for internal the one below it.

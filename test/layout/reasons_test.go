@@ -82,7 +82,11 @@ type product struct {
 func loadProduct(t *testing.T) *product {
 	p := &product{
 		t: t, files: token.NewFileSet(), packages: map[string]*types.Package{}, values: map[types.Object][]ast.Node{},
-		info: types.Info{Types: map[ast.Expr]types.TypeAndValue{}, Defs: map[*ast.Ident]types.Object{}, Uses: map[*ast.Ident]types.Object{}},
+		info: types.Info{
+			Types: map[ast.Expr]types.TypeAndValue{},
+			Defs:  map[*ast.Ident]types.Object{},
+			Uses:  map[*ast.Ident]types.Object{},
+		},
 	}
 	if _, err := p.Import(module + "cmd/keyturn"); err != nil {
 		t.Fatal(err)

@@ -143,7 +143,8 @@ func (h *Handlers) admit(w http.ResponseWriter, r *http.Request, needs access) (
 		reply.Problem(w, http.StatusRequestEntityTooLarge, reply.TooLarge)
 	case errors.Is(err, identity.ErrRefused):
 		w.Header().Set("WWW-Authenticate", bearerChallenge)
-		reply.Problem(w, http.StatusUnauthorized, "send a user's access token, of the default audience and not an app's, as Authorization: Bearer")
+		reply.Problem(w, http.StatusUnauthorized,
+			"send a user's access token, of the default audience and not an app's, as Authorization: Bearer")
 	case err != nil:
 		h.Outage.Note(w.Header(), err)
 		reply.Problem(w, http.StatusServiceUnavailable, tryLater)

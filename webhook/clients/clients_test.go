@@ -49,7 +49,8 @@ func TestAnAddressOrItsIPv6NetworkWaitsOnceItsTriesAreSpent(t *testing.T) {
 	if allowed || wait.Round(time.Second) != 30*time.Second {
 		t.Fatalf("got %v, %v", wait, allowed)
 	}
-	if now = now.Add(31 * time.Second); !allow("[2001:db8::3]:1") {
+	now = now.Add(31 * time.Second)
+	if !allow("[2001:db8::3]:1") {
 		t.Fatal("refused after the wait")
 	}
 }

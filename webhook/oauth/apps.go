@@ -30,7 +30,8 @@ func invalidClient(description string) *refusal {
 
 // authenticateApp takes a client's credentials from the Basic header or from the body.
 func (h *Handlers) authenticateApp(r *http.Request, given params) (*oauthclient.Client, error) {
-	id, secret := given.get("client_id"), given.get("client_secret")
+	id := given.get("client_id")
+	secret := given.get("client_secret")
 	// Some clients do not encode a + in the body, which then reads as a space.
 	spellings := []string{secret, strings.ReplaceAll(secret, " ", "+")}
 	if user, plain, inHeader := r.BasicAuth(); inHeader {

@@ -55,17 +55,30 @@ func (h *Handlers) discovery(w http.ResponseWriter, _ *http.Request) error {
 	withSecret := []string{"client_secret_basic", "client_secret_post"}
 	anyClient := slices.Concat(withSecret, []string{"none"})
 	reply.JSON(w, http.StatusOK, discoveryDocument{
-		Issuer: h.Site.Issuer(), JWKS: h.Site.URL(jwksPath), Authorization: h.Site.URL(site.AuthorizePath), Token: h.Site.URL("/token"),
-		Userinfo: h.Site.URL("/userinfo"), Revocation: h.Site.URL("/revoke"), Introspection: h.Site.URL("/introspect"),
-		Device: h.Site.URL(deviceCodePath), EndSession: h.Site.URL(site.EndSessionPath),
-
-		GrantTypes: grants, ResponseTypes: []string{"code"}, ResponseModes: []string{"query", "form_post"}, ChallengeMethods: []string{"S256"},
-		Prompts: authrequest.Prompts, Scopes: identity.AllScopes.Names(), Claims: token.AppClaims, SubjectTypes: []string{"public"},
-		// Verifiers read this list once, so it has every algorithm that a rotation could bring.
-		Algorithms: []v1alpha1.Algorithm{v1alpha1.RS256, v1alpha1.PS256, v1alpha1.ES256, v1alpha1.ES384, v1alpha1.EdDSA},
-
-		TokenAuthMethods: anyClient, RevocationAuthMethods: anyClient, IntrospectionAuthMethods: withSecret,
-		IssuerInAnswer: true, BackChannel: true, BackChannelSession: true,
+		Issuer:                   h.Site.Issuer(),
+		JWKS:                     h.Site.URL(jwksPath),
+		Authorization:            h.Site.URL(site.AuthorizePath),
+		Token:                    h.Site.URL("/token"),
+		Userinfo:                 h.Site.URL("/userinfo"),
+		Revocation:               h.Site.URL("/revoke"),
+		Introspection:            h.Site.URL("/introspect"),
+		Device:                   h.Site.URL(deviceCodePath),
+		EndSession:               h.Site.URL(site.EndSessionPath),
+		GrantTypes:               grants,
+		ResponseTypes:            []string{"code"},
+		ResponseModes:            []string{"query", "form_post"},
+		ChallengeMethods:         []string{"S256"},
+		Prompts:                  authrequest.Prompts,
+		Scopes:                   identity.AllScopes.Names(),
+		Claims:                   token.AppClaims,
+		SubjectTypes:             []string{"public"},
+		Algorithms:               []v1alpha1.Algorithm{v1alpha1.RS256, v1alpha1.PS256, v1alpha1.ES256, v1alpha1.ES384, v1alpha1.EdDSA},
+		TokenAuthMethods:         anyClient,
+		RevocationAuthMethods:    anyClient,
+		IntrospectionAuthMethods: withSecret,
+		IssuerInAnswer:           true,
+		BackChannel:              true,
+		BackChannelSession:       true,
 	})
 	return nil
 }

@@ -43,9 +43,15 @@ func ifRefused(err error, answer *refusal) error {
 
 // appErrors gives the issuer's refusals of an app their codes.
 var appErrors = map[error]string{
-	sessions.ErrOtherApp: "invalid_grant", openid.ErrWrongRedirect: "invalid_grant", openid.ErrWrongVerifier: "invalid_grant",
-	tokens.ErrScope: "invalid_scope", openid.ErrNoDeviceFlow: "unauthorized_client", openid.ErrPending: "authorization_pending",
-	openid.ErrSlowDown: "slow_down", openid.ErrDenied: "access_denied", openid.ErrCodeExpired: "expired_token",
+	sessions.ErrOtherApp:    "invalid_grant",
+	openid.ErrWrongRedirect: "invalid_grant",
+	openid.ErrWrongVerifier: "invalid_grant",
+	tokens.ErrScope:         "invalid_scope",
+	openid.ErrNoDeviceFlow:  "unauthorized_client",
+	openid.ErrPending:       "authorization_pending",
+	openid.ErrSlowDown:      "slow_down",
+	openid.ErrDenied:        "access_denied",
+	openid.ErrCodeExpired:   "expired_token",
 }
 
 // fail answers 503 for any error that it does not know, so that an outage never makes a client drop a good token.
@@ -60,9 +66,11 @@ func (h *Handlers) fail(w http.ResponseWriter, err error) {
 	case answer != nil, errors.As(err, &answer):
 	case errors.Is(err, identity.ErrAudience):
 		answer = badRequest("invalid_target", "the caller may not have a token for that audience: one of its roles must list it, "+
-			"and so must its OAuthClient, if it has one; a refresh can change it only for an OAuthClient, and not once the user was asked for consent")
+			"and so must its OAuthClient, if it has one; "+
+			"a refresh can change it only for an OAuthClient, and not once the user was asked for consent")
 	case errors.Is(err, login.ErrCodeRequired):
-		answer = badRequest("mfa_required", "send the request again with a one-time code or a recovery code in otp; a passkey works only in a browser")
+		answer = badRequest("mfa_required",
+			"send the request again with a one-time code or a recovery code in otp; a passkey works only in a browser")
 	case errors.Is(err, token.ErrTooLarge):
 		answer = invalidRequest(token.ErrTooLarge.Error())
 	case errors.Is(err, sessions.ErrNoSession):

@@ -16,7 +16,8 @@ const (
 )
 
 func (h *Handlers) clientCredentialsGrant(r *http.Request, given params) (tokens.Issued, error) {
-	id, secret := given.get("client_id"), given.get("client_secret")
+	id := given.get("client_id")
+	secret := given.get("client_secret")
 	if user, plain, inHeader := r.BasicAuth(); inHeader {
 		if secret != "" {
 			return tokens.Issued{}, invalidRequest("give the client's secret in the header or in the body, not in both")

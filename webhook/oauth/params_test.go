@@ -17,7 +17,8 @@ func TestParametersAreReadAsAppsSendThem(t *testing.T) {
 		{jsonType, "{\"username\":\"Jos\xe9\",\"password\":\" p \"}"},
 		{jsonType, "\ufeff" + `{"user_name":1,"username":"José","PASSWORD":" p "}` + "\r\n"},
 	} {
-		if given, err := parseParams(test[0], []byte(test[1])); err != nil || given.get("username") != "José" || given.get("password") != " p " {
+		given, err := parseParams(test[0], []byte(test[1]))
+		if err != nil || given.get("username") != "José" || given.get("password") != " p " {
 			t.Errorf("%s: got %v, %v", test[1], given, err)
 		}
 	}
@@ -30,7 +31,8 @@ func TestAmbiguousOrBrokenBodiesAreInvalidRequests(t *testing.T) {
 		{jsonType, `{"username":"a","UserName":"b"}`}, {jsonType, `{"password":1}`}, {jsonType, `{"username":{"$ne":""}}`},
 	} {
 		_, err := parseParams(test[0], []byte(test[1]))
-		if answer, ok := errors.AsType[*refusal](err); !ok || answer.Code != "invalid_request" {
+		answer, ok := errors.AsType[*refusal](err)
+		if !ok || answer.Code != "invalid_request" {
 			t.Errorf("%s: got %v", test[1], err)
 		}
 	}
@@ -40,7 +42,8 @@ func TestJSONWithoutItsContentTypeIsToldSoWhateverThePassword(t *testing.T) {
 	for _, contentType := range []string{"", "text/plain", form} {
 		for _, password := range []string{"plain", "100%", "a;b", "a&grant_type=password&b"} {
 			_, err := parseParams(contentType, []byte("\ufeff\n"+`{"username":"a","password":"`+password+`"}`))
-			if answer, ok := errors.AsType[*refusal](err); !ok || answer.Description != "the body is JSON, which needs Content-Type: application/json" {
+			answer, ok := errors.AsType[*refusal](err)
+			if !ok || answer.Description != "the body is JSON, which needs Content-Type: application/json" {
 				t.Errorf("%q as %q: got %v", password, contentType, err)
 			}
 		}
@@ -53,7 +56,8 @@ func FuzzABodyIsReadOrRefused(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body string) {
 		for _, contentType := range []string{form, jsonType} {
 			given, err := parseParams(contentType, []byte(body))
-			if _, refused := errors.AsType[*refusal](err); (err != nil && !refused) || len(given.values) > len(known)+len(forApps)+len(forApps) {
+			_, refused := errors.AsType[*refusal](err)
+			if (err != nil && !refused) || len(given.values) > len(known)+len(forApps)+len(forApps) {
 				t.Fatalf("got %v, %v", given, err)
 			}
 		}

@@ -37,7 +37,12 @@ func (c confirmer) ask(f form) form {
 		return f
 	}
 	f.Account = c.profile.Username
-	f.Fields = append(f.Fields, field{Name: "currentPassword", Label: "Current password", Type: "password", Autocomplete: "current-password"})
+	f.Fields = append(f.Fields, field{
+		Name:         "currentPassword",
+		Label:        "Current password",
+		Type:         "password",
+		Autocomplete: "current-password",
+	})
 	if code := recoveryCodeField; c.profile.SecondFactor {
 		f.Fields = append(f.Fields, codeField)
 	} else if c.profile.HasSecondFactor() {

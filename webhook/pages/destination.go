@@ -10,7 +10,8 @@ import (
 const maxLocationBytes = 3 << 10
 
 var obstacles = map[site.Obstacle]string{
-	site.OutOfReach: "Logging in here cannot take you to the page that you came from, because the login cookie does not reach its address. " +
+	site.OutOfReach: "Logging in here cannot take you to the page that you came from, " +
+		"because the login cookie does not reach its address. " +
 		"Its administrator must serve it under this server's cookie domain.",
 	site.TooLong: "The address that you came from is too long to bring along. Once you are logged in, open it again.",
 }

@@ -14,7 +14,8 @@ const phishingWarning = "Go on only if you started this yourself, just now, on a
 
 func userCodeForm(v *visit) page {
 	code := field{Name: "user_code", Label: "Code", Type: "text", Autocomplete: "off", Value: v.typed("user_code"), Focus: true}
-	p := oneForm("Log in a device", "Enter the code that your device shows.", form{Action: site.DevicePath, Button: "Continue", Fields: []field{code}})
+	f := form{Action: site.DevicePath, Button: "Continue", Fields: []field{code}}
+	p := oneForm("Log in a device", "Enter the code that your device shows.", f)
 	p.Warning = phishingWarning
 	return p
 }

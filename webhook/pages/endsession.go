@@ -14,7 +14,12 @@ func (h *Handlers) endSessionPage(v *visit) (*page, error) {
 }
 
 func (h *Handlers) confirmEndSession(v *visit) (*page, error) {
-	return h.logOutForApp(v, openid.LogoutRequest{Query: v.carriedQuery(), Cookies: h.loginCookies(v), Confirmed: true, WithApps: v.endsApps()})
+	return h.logOutForApp(v, openid.LogoutRequest{
+		Query:     v.carriedQuery(),
+		Cookies:   h.loginCookies(v),
+		Confirmed: true,
+		WithApps:  v.endsApps(),
+	})
 }
 
 // logOutForApp renders what package openid decides about an app's request to log its user out.

@@ -22,7 +22,8 @@ func authenticatorSection(c confirmer) section {
 		Forms: c.folded("/totp", "Set up an authenticator app", "Continue"),
 	}
 	if c.profile.SecondFactor {
-		s.Text, s.Forms = "On.", slices.Concat(
+		s.Text = "On."
+		s.Forms = slices.Concat(
 			c.folded("/totp", "Move to another app, with new recovery codes", "Continue"),
 			c.folded("/totp-remove", "Turn it off", "Turn off and log out everywhere"),
 		)
@@ -46,7 +47,10 @@ func enrolmentForm(enrolment account.Enrolment) (page, error) {
 	code := codeField.focused()
 	code.Hint = "The six digits that the app shows."
 	p := oneForm("Set up your app", "Scan this with an authenticator app, or type the key into it.", form{
-		Action: settingsPath + "/totp-confirm", Button: "Turn on", Hidden: map[string]string{"secret": enrolment.Secret}, Fields: []field{code},
+		Action: settingsPath + "/totp-confirm",
+		Button: "Turn on",
+		Hidden: map[string]string{"secret": enrolment.Secret},
+		Fields: []field{code},
 	}, link{"Cancel", settingsPath})
 	p.Sections[0].QRCode = template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(encoded.Bytes()))
 	p.Sections[0].Codes = []string{enrolment.Secret}

@@ -34,7 +34,14 @@ func (h *Handlers) browserKey(v *visit) string {
 	}
 	if s := h.Site; v.nonce == "" {
 		v.nonce = rand.Text()
-		http.SetCookie(v.w, &http.Cookie{Name: site.FormCookieName, Value: v.nonce, Path: s.Path("/"), HttpOnly: true, Secure: s.Secure(), SameSite: http.SameSiteLaxMode})
+		http.SetCookie(v.w, &http.Cookie{
+			Name:     site.FormCookieName,
+			Value:    v.nonce,
+			Path:     s.Path("/"),
+			HttpOnly: true,
+			Secure:   s.Secure(),
+			SameSite: http.SameSiteLaxMode,
+		})
 	}
 	return v.nonce
 }

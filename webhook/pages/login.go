@@ -17,9 +17,21 @@ const loginOptionsPath = loginPath + "/passkey-options"
 var (
 	usernameField = field{Name: "username", Label: "Name or email address", Type: "text", Autocomplete: "username"}
 	passwordField = field{Name: "password", Label: "Password", Type: "password", Autocomplete: "current-password"}
-	codeField     = field{Name: "otp", Label: "One-time code", Type: "text", Autocomplete: "one-time-code", Hint: "From your authenticator app, or a recovery code."}
+	codeField     = field{
+		Name:         "otp",
+		Label:        "One-time code",
+		Type:         "text",
+		Autocomplete: "one-time-code",
+		Hint:         "From your authenticator app, or a recovery code.",
+	}
 
-	recoveryCodeField = field{Name: "otp", Label: "Recovery code", Type: "text", Autocomplete: "one-time-code", Hint: "One of the codes that you saved for when a device is lost."}
+	recoveryCodeField = field{
+		Name:         "otp",
+		Label:        "Recovery code",
+		Type:         "text",
+		Autocomplete: "one-time-code",
+		Hint:         "One of the codes that you saved for when a device is lost.",
+	}
 )
 
 // loginStep is a form of the login. It posts to the page's own address, because only then does the browser keep
@@ -30,7 +42,12 @@ func (h *Handlers) loginStep(v *visit, button string, hidden map[string]string, 
 }
 
 func (h *Handlers) loginStepPage(v *visit, heading, text string, forms ...form) page {
-	p := page{Heading: heading, Notice: obstacles[h.destination(v).Obstacle], Sections: []section{{Text: text, Forms: forms}}, leadsAway: true}
+	p := page{
+		Heading:   heading,
+		Notice:    obstacles[h.destination(v).Obstacle],
+		Sections:  []section{{Text: text, Forms: forms}},
+		leadsAway: true,
+	}
 	if app, query := h.waitingApp(v); app != nil {
 		p.leadTo(query.Get("redirect_uri"))
 	}

@@ -24,12 +24,14 @@ var (
 
 	pageTemplate = template.Must(template.New("page").Parse(pageSource))
 	// The style is inline, so that a refusal looks right on an app's host too.
-	contentPolicy = "default-src 'none'; style-src " + hashSource(style) + "; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'"
+	contentPolicy = "default-src 'none'; style-src " + hashSource(style) +
+		"; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'"
 	passkeyPolicy = "; connect-src 'self'; script-src " + hashSource(passkeyScript)
 )
 
 // forwardScript moves on with the address's fragment, which a refresh by the meta element would lose.
-const forwardScript = `{const to = document.currentScript.dataset; location.replace(to.address + (to.keepFragment == "true" ? location.hash : ""))}`
+const forwardScript = `{const to = document.currentScript.dataset; ` +
+	`location.replace(to.address + (to.keepFragment == "true" ? location.hash : ""))}`
 
 // submitScript posts an answer to an app that has asked for response_mode=form_post.
 const submitScript = `document.forms[0].submit()`
@@ -163,14 +165,16 @@ func oneForm(heading, text string, f form, links ...link) page {
 // withError shows a message, and marks the field at fault in the form that was posted.
 func (p page) withError(status int, action, fieldName, text string) page {
 	first, size := utf8.DecodeRuneInString(text)
-	p.status, p.Error = status, string(unicode.ToUpper(first))+text[size:]+"."
+	p.status = status
+	p.Error = string(unicode.ToUpper(first)) + text[size:] + "."
 	for _, s := range p.Sections {
 		for i := range s.Forms {
 			f := &s.Forms[i]
 			f.Open = f.Action == action || (f.Alternative != nil && f.Alternative.URL == action)
 			for j := range f.Fields {
 				if input := &f.Fields[j]; f.Open && fieldName != "" {
-					input.Invalid, input.Focus = input.Name == fieldName, input.Name == fieldName
+					input.Invalid = input.Name == fieldName
+					input.Focus = input.Name == fieldName
 				}
 			}
 		}

@@ -29,7 +29,8 @@ func (h *Handlers) passkeySections(v *visit, c confirmer) []section {
 		if !h.offersPasskeys() {
 			return nil
 		}
-		s.NeedsPasskeys, s.Text = true, aboutPasskeys
+		s.NeedsPasskeys = true
+		s.Text = aboutPasskeys
 		if c.hasPassword {
 			s.Text += " Once you have one, your password alone no longer logs in."
 		}
@@ -39,8 +40,13 @@ func (h *Handlers) passkeySections(v *visit, c confirmer) []section {
 	}
 	if h.offersPasskeys() && c.isPossible() && len(passkeys) < credential.MaxPasskeys {
 		name := passkeyNameField
-		name.Label, name.Optional = "Name of the new passkey (optional)", true
-		add := c.ask(form{Action: passkeysPath, Fields: []field{name.with(v.typed("name"))}, Passkey: &ceremony{Button: addPasskey, OptionsRoute: addOptionsPath}})
+		name.Label = "Name of the new passkey (optional)"
+		name.Optional = true
+		add := c.ask(form{
+			Action:  passkeysPath,
+			Fields:  []field{name.with(v.typed("name"))},
+			Passkey: &ceremony{Button: addPasskey, OptionsRoute: addOptionsPath},
+		})
 		if len(passkeys) > 0 && !c.isFresh {
 			add.Summary = "Add another passkey"
 		}
@@ -60,8 +66,12 @@ func passkeyRow(c confirmer, key account.Passkey) form {
 	if !c.isPossible() {
 		return row
 	}
-	row.Action, row.Summary, row.Fields = passkeysPath+"/"+key.ID, "Rename or remove", []field{passkeyNameField.with(key.Name)}
-	row.Button, row.Quiet, row.Alternative = "Rename", true, &link{"Remove", row.Action + "/remove"}
+	row.Action = passkeysPath + "/" + key.ID
+	row.Summary = "Rename or remove"
+	row.Fields = []field{passkeyNameField.with(key.Name)}
+	row.Button = "Rename"
+	row.Quiet = true
+	row.Alternative = &link{"Remove", row.Action + "/remove"}
 	return c.ask(row)
 }
 
@@ -96,7 +106,8 @@ func (h *Handlers) addPasskey(v *visit) (*page, error) {
 }
 
 func (h *Handlers) renamePasskey(v *visit) error {
-	return h.Accounts.RenamePasskey(v.r.Context(), v.browser.Caller, v.r.PathValue("id"), strings.TrimSpace(v.values.Get("name")), v.confirmation())
+	name := strings.TrimSpace(v.values.Get("name"))
+	return h.Accounts.RenamePasskey(v.r.Context(), v.browser.Caller, v.r.PathValue("id"), name, v.confirmation())
 }
 
 func (h *Handlers) removePasskey(v *visit) (*page, error) {
@@ -112,7 +123,8 @@ func (h *Handlers) removePasskey(v *visit) (*page, error) {
 		staysLoggedIn = h.renewCookies(v, identity.NoMethods)
 	}
 	if !staysLoggedIn {
-		return new(message(0, "The passkey is removed", "You are logged out everywhere. Delete the passkey on its device too.", &toLogin)), nil
+		const text = "You are logged out everywhere. Delete the passkey on its device too."
+		return new(message(0, "The passkey is removed", text, &toLogin)), nil
 	}
 	return h.redirect(v, settingsPath+"?done=passkey-removed")
 }

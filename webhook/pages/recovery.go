@@ -38,14 +38,20 @@ func (h *Handlers) forgot(v *visit) (*page, error) {
 	if err := h.limited(v, func() error { return h.Accounts.RequestReset(v.r.Context(), v.values.Get("email"), v.client) }); err != nil {
 		return h.retry(v, forgotForm(v), err), nil
 	}
-	return new(message(0, "Check your mail", "If that is the verified email address of an account, a link is on its way. It works once, for 30 minutes.", &backToLogin)), nil
+	const text = "If that is the verified email address of an account, a link is on its way. It works once, for 30 minutes."
+	return new(message(0, "Check your mail", text, &backToLogin)), nil
 }
 
 // resetForm asks for the second factor if the token's account is known to have one, or if needsCode says so.
 func (h *Handlers) resetForm(v *visit, needsCode bool) page {
 	token := v.values.Get("token")
 	factors := h.Logins.FactorsFor(login.Reset(token))
-	f := form{Action: site.ResetPath, Button: "Set password", Hidden: map[string]string{"token": token}, Fields: []field{newPasswordField.focused()}}
+	f := form{
+		Action: site.ResetPath,
+		Button: "Set password",
+		Hidden: map[string]string{"token": token},
+		Fields: []field{newPasswordField.focused()},
+	}
 	code := codeFieldFor(factors)
 	if factors.Passkey && h.offersPasskeys() {
 		f.Button = "Confirm with the code"
@@ -64,7 +70,12 @@ func (h *Handlers) resetOptions(v *visit) (passkey.RequestOptions, error) {
 }
 
 func (h *Handlers) reset(v *visit) (*page, error) {
-	given := account.Reset{Token: v.values.Get("token"), NewPassword: v.values.Get("newPassword"), Code: v.values.Get("otp"), Client: v.client}
+	given := account.Reset{
+		Token:       v.values.Get("token"),
+		NewPassword: v.values.Get("newPassword"),
+		Code:        v.values.Get("otp"),
+		Client:      v.client,
+	}
 	err := h.limited(v, func() (err error) {
 		given.Passkey, err = h.postedPasskey(v)
 		if errors.Is(err, identity.ErrRefused) {
@@ -91,5 +102,6 @@ func (h *Handlers) verify(v *visit) (*page, error) {
 	if err := h.limited(v, func() error { return h.Accounts.VerifyEmail(v.r.Context(), v.values.Get("token"), v.client) }); err != nil {
 		return h.retry(v, verifyForm(v), err), nil
 	}
-	return new(message(0, "Your email address is verified", "You can now log in with it, and reset your password by it.", &link{"Your account", settingsPath})), nil
+	const text = "You can now log in with it, and reset your password by it."
+	return new(message(0, "Your email address is verified", text, &link{"Your account", settingsPath})), nil
 }

@@ -6,9 +6,11 @@ func recoverySections(c confirmer) []section {
 	if !c.profile.HasSecondFactor() {
 		return nil
 	}
+	const text = "A code stands in once for a device that you have lost. Recovery codes left: %d."
 	return []section{{
-		Heading: "Recovery codes", Text: fmt.Sprintf("A code stands in once for a device that you have lost. Recovery codes left: %d.", c.profile.RecoveryCodes),
-		Forms: c.folded("/recovery", "Replace them with new ones", "Replace"),
+		Heading: "Recovery codes",
+		Text:    fmt.Sprintf(text, c.profile.RecoveryCodes),
+		Forms:   c.folded("/recovery", "Replace them with new ones", "Replace"),
 	}}
 }
 
@@ -16,7 +18,8 @@ func recoveryCodesPage(notice string, codes []string) *page {
 	p := message(0, "Save your recovery codes",
 		"Each works once, if you lose your passkey or your authenticator app. They replace any earlier ones, and are not shown again.",
 		&link{"I have saved them", settingsPath})
-	p.Notice, p.Sections[0].Codes = notice, codes
+	p.Notice = notice
+	p.Sections[0].Codes = codes
 	return &p
 }
 

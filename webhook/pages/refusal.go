@@ -12,7 +12,8 @@ func refusalPage(refusal gate.Explanation) page {
 		p.Sections[0].Facts = []fact{{"Reason", string(refusal.Reason)}}
 	}
 	if refusal.AboutAccount {
-		p.Heading, p.Links = "You may not see this", []link{{"Your account", settingsPath}, {"Log out", logoutPath}}
+		p.Heading = "You may not see this"
+		p.Links = []link{{"Your account", settingsPath}, {"Log out", logoutPath}}
 	}
 	return p
 }

@@ -15,12 +15,18 @@ func loginsSection(logins []account.Session) section {
 		if login.App != "" {
 			continue
 		}
-		label, detail := cmp.Or(describeClient(login.UserAgent), "An unknown program"), login.StartedAt.Format(timeLayout)+" · "+login.ClientAddress
+		label := cmp.Or(describeClient(login.UserAgent), "An unknown program")
+		detail := login.StartedAt.Format(timeLayout) + " · " + login.ClientAddress
 		if login.Current {
 			detail = "This browser · " + detail
 		}
 		s.Forms = append(s.Forms, form{
-			Action: settingsPath + "/end-session", Hidden: map[string]string{"id": login.ID}, Button: "End", Quiet: true, Label: label, Detail: detail,
+			Action: settingsPath + "/end-session",
+			Hidden: map[string]string{"id": login.ID},
+			Button: "End",
+			Quiet:  true,
+			Label:  label,
+			Detail: detail,
 		})
 	}
 	return s
@@ -28,7 +34,8 @@ func loginsSection(logins []account.Session) section {
 
 // appsSections is one section with a row for each app, however many Sessions that has, or none if there is no app.
 func appsSections(logins []account.Session) []section {
-	s, listed := section{Heading: "Apps"}, map[string]bool{"": true}
+	s := section{Heading: "Apps"}
+	listed := map[string]bool{"": true}
 	for _, login := range slices.Backward(logins) {
 		if listed[login.App] {
 			continue
@@ -41,7 +48,12 @@ func appsSections(logins []account.Session) []section {
 			detail += " · stays logged in when you log out here"
 		}
 		s.Forms = append(s.Forms, form{
-			Action: settingsPath + "/end-app", Hidden: map[string]string{"app": login.App}, Button: "End", Quiet: true, Label: login.AppName, Detail: detail,
+			Action: settingsPath + "/end-app",
+			Hidden: map[string]string{"app": login.App},
+			Button: "End",
+			Quiet:  true,
+			Label:  login.AppName,
+			Detail: detail,
 		})
 	}
 	if s.Forms == nil {

@@ -23,8 +23,9 @@ var notices = map[string]string{
 	"passkey-added":   "The passkey is added.",
 	"passkey-removed": "The passkey is removed, and your other logins have ended. Delete it on its device too.",
 
-	string(site.TooLong):    "You are logged in. The address that you came from was too long to bring along, so open it again.",
-	string(site.OutOfReach): "You are logged in, but the login cookie does not reach the address that you came from. Tell its administrator.",
+	string(site.TooLong): "You are logged in. The address that you came from was too long to bring along, so open it again.",
+	string(site.OutOfReach): "You are logged in, but the login cookie does not reach the address that you came from. " +
+		"Tell its administrator.",
 }
 
 func (h *Handlers) settingsPage(v *visit) (*page, error) {
@@ -50,7 +51,11 @@ func passwordSections(c confirmer) []section {
 	case c.profile.HasPassword:
 		return []section{{Heading: "Password", Forms: c.folded("/password", "Change your password", "Change password", newPasswordField)}}
 	}
-	return []section{{Heading: "Password", Text: "You have none.", Forms: c.folded("/password", "Set a password", "Set password", newPasswordField)}}
+	return []section{{
+		Heading: "Password",
+		Text:    "You have none.",
+		Forms:   c.folded("/password", "Set a password", "Set password", newPasswordField),
+	}}
 }
 
 func (h *Handlers) profileSection(v *visit, c confirmer) section {
@@ -106,7 +111,8 @@ func (h *Handlers) settingsWithError(v *visit, cause error) (*page, error) {
 }
 
 func (h *Handlers) saveName(v *visit) error {
-	_, err := h.Accounts.EditProfile(v.r.Context(), v.browser.Caller, account.Edit{DisplayName: new(v.values.Get("displayName"))}, v.confirmation())
+	edit := account.Edit{DisplayName: new(v.values.Get("displayName"))}
+	_, err := h.Accounts.EditProfile(v.r.Context(), v.browser.Caller, edit, v.confirmation())
 	return err
 }
 

@@ -23,7 +23,8 @@ var errProviderDown = errors.New("the provider cannot be reached just now; try a
 func (h *Handlers) providerChoices(v *visit) (choices []link) {
 	for _, provider := range h.Federation.Providers() {
 		if !provider.IsDirectory() {
-			choices = append(choices, link{"Log in with " + provider.DisplayName, site.WithDestination(site.UpstreamPath(provider.Name), h.destination(v).Param())})
+			address := site.WithDestination(site.UpstreamPath(provider.Name), h.destination(v).Param())
+			choices = append(choices, link{"Log in with " + provider.DisplayName, address})
 		}
 	}
 	return choices
@@ -38,7 +39,8 @@ func (h *Handlers) withProvider(show func(*visit, *identityprovider.Provider) (*
 	return func(v *visit) (*page, error) {
 		provider := h.Federation.Provider(v.r.PathValue("provider"))
 		if provider == nil || provider.IsDirectory() {
-			return new(message(http.StatusNotFound, "There is no such way to log in", "No valid IdentityProvider with a login page has that name.", &toLogin)), nil
+			const text = "No valid IdentityProvider with a login page has that name."
+			return new(message(http.StatusNotFound, "There is no such way to log in", text, &toLogin)), nil
 		}
 		return show(v, provider)
 	}
@@ -46,7 +48,8 @@ func (h *Handlers) withProvider(show func(*visit, *identityprovider.Provider) (*
 
 // startUpstream keeps a key that the browser has already, so that logins in several tabs do not spoil each other.
 func (h *Handlers) startUpstream(v *visit, provider *identityprovider.Provider) (*page, error) {
-	s, key := h.Site, rand.Text()
+	s := h.Site
+	key := rand.Text()
 	if held := v.cookies(s.UpstreamCookieName()); len(held) > 0 && len(held[0]) == len(key) {
 		key = held[0]
 	}

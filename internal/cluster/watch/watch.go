@@ -46,8 +46,6 @@ type Sink struct {
 	Remove func(Key)
 	// Keys lists what the sink holds, so that a new listing can remove what has gone meanwhile.
 	Keys func() []Key
-	// TakesUnreadable has Put called, and not Remove, for an object whose spec cannot be read.
-	TakesUnreadable bool
 }
 
 // Loop follows one kind of object.
@@ -213,7 +211,7 @@ func (l *Loop) watch(ctx context.Context, c client.WithWatch, version string, pe
 // deliver treats an object as deleted if only a finalizer keeps it, or if its spec cannot be read. It then grants nothing.
 func (l *Loop) deliver(object client.Object, deleted bool, log *slog.Logger) {
 	key := client.ObjectKeyFromObject(object)
-	if resource, ours := object.(v1alpha1.Object); ours && !deleted && !l.Sink.TakesUnreadable {
+	if resource, ours := object.(v1alpha1.Object); ours && !deleted {
 		if err := resource.GetUnreadable().SpecError(); err != nil {
 			log.Warn("ignoring an unreadable object", "resource", l.Resource, "object", key.String(), "error", err)
 			deleted = true

@@ -33,7 +33,8 @@ func (s *Service) IsFresh(browser *authn.Browser) bool {
 	if browser == nil || s.config.Now().Sub(browser.Caller.Login.At) > freshFor {
 		return false
 	}
-	methods, through := browser.Caller.Login.Methods, browser.Caller.Login.Through
+	methods := browser.Caller.Login.Methods
+	through := browser.Caller.Login.Through
 	lacksSecondFactor := browser.Account.Credentials.HasSecondFactor() && !methods.HasAny(identity.OwnSecondFactors)
 	return methods.HasAny(identity.Passkey) || (through != nil && through.TimeAttested && !lacksSecondFactor)
 }

@@ -27,7 +27,11 @@ func (s *Service) Invited(ctx context.Context, token string) (Invited, error) {
 	if err != nil {
 		return Invited{}, err
 	}
-	return Invited{Username: account.User.Username(), MayHavePassword: account.User.HasLocalPassword(), Factors: login.FactorsOf(account)}, nil
+	return Invited{
+		Username:        account.User.Username(),
+		MayHavePassword: account.User.HasLocalPassword(),
+		Factors:         login.FactorsOf(account),
+	}, nil
 }
 
 // BeginInvitedPasskey is BeginPasskey for the holder of an invitation.

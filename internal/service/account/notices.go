@@ -37,7 +37,8 @@ var changeTexts = map[credential.Change]string{
 // noticeChange tells the verified address that an account had before its address, password or second factor changed.
 // It goes by what the watch delivers, so it also covers what an administrator does with kubectl or the command line.
 func (s *Service) noticeChange(before, after *view.Account) {
-	address, user := before.User.VerifiedEmail(), after.User
+	address := before.User.VerifiedEmail()
+	user := after.User
 	if address == "" || !user.ActiveAt(s.config.Now()) {
 		return
 	}

@@ -113,7 +113,9 @@ func (s *Service) readCreation(account *view.Account, holder string, given NewPa
 }
 
 // BeginPasskey returns the options with which a browser makes a passkey. It stores nothing but a spent code.
-func (s *Service) BeginPasskey(ctx context.Context, caller identity.Caller, name string, given Confirmation) (passkey.CreationOptions, error) {
+func (s *Service) BeginPasskey(
+	ctx context.Context, caller identity.Caller, name string, given Confirmation,
+) (passkey.CreationOptions, error) {
 	if err := cmp.Or(checkPasskeyName(name), checkRoomForPasskey(s.config.View.Account(caller.User))); err != nil {
 		return passkey.CreationOptions{}, err
 	}
@@ -157,7 +159,9 @@ func (s *Service) RenamePasskey(ctx context.Context, caller identity.Caller, id,
 }
 
 // RemovePasskey ends the other Sessions, and the caller's too if no second factor remains.
-func (s *Service) RemovePasskey(ctx context.Context, caller identity.Caller, id string, given Confirmation) (staysLoggedIn bool, err error) {
+func (s *Service) RemovePasskey(
+	ctx context.Context, caller identity.Caller, id string, given Confirmation,
+) (staysLoggedIn bool, err error) {
 	err = s.changePasskey(ctx, caller, id, given, audit.PasskeyRemoved, func(account *view.Account, record *credential.Record) error {
 		if len(record.Passkeys.Keys) == 1 && !record.HasWayInBesidePasskeys(account.User, s.issuerOf) {
 			return errLastWayIn

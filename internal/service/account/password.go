@@ -85,7 +85,8 @@ func (s *Service) RequestReset(ctx context.Context, address, client string) erro
 // hasRecentReset reports whether a link was mailed a moment ago, or one from an administrator is still good.
 // A stranger's request must not replace that one.
 func (s *Service) hasRecentReset(record *credential.Record) bool {
-	last, now := record.Reset, s.config.Now()
+	last := record.Reset
+	now := s.config.Now()
 	return last != nil && (now.Sub(last.IssuedAt) < mailInterval || (last.Address == "" && now.Before(last.ExpiresAt)))
 }
 

@@ -39,7 +39,8 @@ var errDeclared = &Problem{
 }
 
 func (s *Service) profileOf(account *view.Account, login identity.Login) Profile {
-	user, record := account.User, account.Credentials
+	user := account.User
+	record := account.Credentials
 	p := Profile{
 		Subject:       user.Subject(),
 		Username:      user.Username(),

@@ -26,7 +26,8 @@ func (s *Service) EnrolmentOf(caller identity.Caller, secret string) Enrolment {
 		return strings.ReplaceAll(url.QueryEscape(strings.ReplaceAll(short, ":", " ")), "+", "%20")
 	}
 	title := escape(s.config.Title)
-	return Enrolment{Secret: secret, URI: "otpauth://totp/" + title + ":" + escape(caller.Username) + "?secret=" + secret + "&issuer=" + title}
+	uri := "otpauth://totp/" + title + ":" + escape(caller.Username) + "?secret=" + secret + "&issuer=" + title
+	return Enrolment{Secret: secret, URI: uri}
 }
 
 // StartEnrolment makes a secret. A second factor that exists already stands until the new one is confirmed.

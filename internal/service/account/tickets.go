@@ -94,7 +94,8 @@ func (s *Service) mailEmailCheck(user *v1alpha1.User) {
 		text:    "To confirm that this email address is yours, open this link within a day:",
 		path:    site.VerifyPath,
 		start: func(record *credential.Record) (string, error) {
-			last, now := record.EmailCheck, s.config.Now()
+			last := record.EmailCheck
+			now := s.config.Now()
 			if last != nil && last.Address == user.Spec.Email && now.Sub(last.IssuedAt) < mailInterval {
 				return "", errTooSoon
 			}

@@ -63,7 +63,8 @@ func (a *Authenticator) ServiceAccount(ctx context.Context, raw string, audience
 	if len(raw) > token.MaxBytes {
 		return identity.Caller{}, identity.ErrRefused
 	}
-	now, hash := a.now(), token.HashOf(raw)
+	now := a.now()
+	hash := token.HashOf(raw)
 	claimed, passedBefore := a.reviews.good.GetIfPresent(hash)
 	if !passedBefore {
 		claimed = a.readClaims(raw)

@@ -15,7 +15,8 @@ func TestVerifiedTokensAreBoundedAndGoWhenTheyExpire(t *testing.T) {
 	fill := func(prefix string, count int, now time.Time) (held int) {
 		for i := range count {
 			hash, access := token.HashOf(prefix+strconv.Itoa(i)), &token.Access{Expiry: now.Add(15 * time.Minute).Unix()}
-			if cache.add(hash, access, now); cache.get(hash) != access {
+			cache.add(hash, access, now)
+			if cache.get(hash) != access {
 				t.Fatal("the newest token is not held")
 			}
 		}

@@ -120,7 +120,12 @@ func (s *Service) recheck(ctx context.Context, provider *identityprovider.Provid
 	endedFor, saveErr := s.save(ctx, account, claimed, result)
 	switch {
 	case endedFor != "":
-		s.config.Audit.Write(ctx, audit.Record{Event: audit.UpstreamAccessLost, User: account.User.Name, Provider: provider.Name, Reason: endedFor})
+		s.config.Audit.Write(ctx, audit.Record{
+			Event:    audit.UpstreamAccessLost,
+			User:     account.User.Name,
+			Provider: provider.Name,
+			Reason:   endedFor,
+		})
 	case err == nil && claimed.Tie == credential.TieCreated:
 		s.updateNames(ctx, account, answer.Person)
 	case result.isOutage():
@@ -138,9 +143,12 @@ func (s *Service) givesRefreshTokens(provider *identityprovider.Provider) bool {
 }
 
 // claim takes the lease on a User's entry, and returns the entry.
-func (s *Service) claim(ctx context.Context, provider *identityprovider.Provider, account *view.Account) (claimed credential.Upstream, err error) {
+func (s *Service) claim(
+	ctx context.Context, provider *identityprovider.Provider, account *view.Account,
+) (claimed credential.Upstream, err error) {
 	_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
-		entry, now := record.Upstreams[provider.Name], s.now()
+		entry := record.Upstreams[provider.Name]
+		now := s.now()
 		if !provider.IsDue(entry, now) {
 			return errNotDue
 		}
@@ -152,7 +160,9 @@ func (s *Service) claim(ctx context.Context, provider *identityprovider.Provider
 }
 
 // save leaves the entry alone if a new login has replaced it meanwhile.
-func (s *Service) save(ctx context.Context, account *view.Account, claimed credential.Upstream, result outcome) (endedFor string, err error) {
+func (s *Service) save(
+	ctx context.Context, account *view.Account, claimed credential.Upstream, result outcome,
+) (endedFor string, err error) {
 	for range saveTries {
 		_, err = s.config.Store.UpdateCredentials(ctx, account.User, func(record *credential.Record) error {
 			endedFor = ""

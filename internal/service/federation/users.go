@@ -146,7 +146,9 @@ func (s *Service) isTakenFrom(user string) func(folded string) bool {
 }
 
 // createUser takes it for success if another replica has created the same User meanwhile.
-func (s *Service) createUser(ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, client string) error {
+func (s *Service) createUser(
+	ctx context.Context, provider *identityprovider.Provider, person identityprovider.Person, client string,
+) error {
 	if len(person.Subject) > maxSubjectBytes {
 		return errLongID
 	}
@@ -186,7 +188,8 @@ func (s *Service) createUser(ctx context.Context, provider *identityprovider.Pro
 // updateNames brings the names of a User that a first login created in line with the provider's, and leaves the rest of
 // its spec to administrators. If that fails, the old names serve until the next time.
 func (s *Service) updateNames(ctx context.Context, account *view.Account, person identityprovider.Person) *view.Account {
-	before, wanted := account.Stored().Spec, account.Stored().Spec
+	before := account.Stored().Spec
+	wanted := account.Stored().Spec
 	identityprovider.Describe(&wanted, person, s.isTakenFrom(account.User.Name))
 	if equality.Semantic.DeepEqual(before, wanted) {
 		return account

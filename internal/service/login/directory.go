@@ -84,7 +84,8 @@ func (s *Service) countStranger(target string) (forgive func(), allowed bool) {
 	if s.config.Lockout.Threshold == 0 {
 		return func() {}, true
 	}
-	key, now := types.UID(target), s.now()
+	key := types.UID(target)
+	now := s.now()
 	allowed = s.strangers.add(key, now)
 	return func() { s.strangers.remove(key, now) }, allowed
 }
@@ -106,7 +107,8 @@ func (s *Service) bindStranger(ctx context.Context, t trial, entry Entry) (conne
 // bindUser sends a User's password unless the lockout forbids that, and counts a wrong one.
 // The trial's account must be fresh from the API server.
 func (s *Service) bindUser(ctx context.Context, t trial, entry Entry) (connector.Answer, error) {
-	now, user := s.now(), t.account.User.UID
+	now := s.now()
+	user := t.account.User.UID
 	if !t.account.CanLogIn(now) || t.account.Credentials.LockedAt(now) {
 		s.report(ctx, &t, identity.ErrRefused)
 		return connector.Answer{}, identity.ErrRefused

@@ -94,7 +94,8 @@ func (s *Service) takeAnswer(ctx context.Context, t *trial, answer connector.Ans
 
 // decideVouched stores what the provider said, and any new link to it, only in the write that passes the second factor.
 func (s *Service) decideVouched(ctx context.Context, t *trial) (Proof, error) {
-	provider, now := t.provider, s.now()
+	provider := t.provider
+	now := s.now()
 	through := &identity.Through{ExpiresAt: now.Add(provider.SessionTTL)}
 	through.Provider = provider.Name
 	through.ProviderUID = provider.UID
@@ -102,7 +103,8 @@ func (s *Service) decideVouched(ctx context.Context, t *trial) (Proof, error) {
 
 	var isNewLink bool
 	t.onPass = func(record *credential.Record) error {
-		entry, last := t.vouch.Entry, record.Upstreams[provider.Name]
+		entry := t.vouch.Entry
+		last := record.Upstreams[provider.Name]
 		isNewLink = entry.Tie == credential.TieLinked && !provider.IsLinkTo(last, entry.Subject)
 		if isNewLink && (provider.IsLink(last) || !provider.Spec.LinkByVerifiedEmail) {
 			return ErrAccountRefused

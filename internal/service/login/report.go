@@ -115,7 +115,8 @@ func (s *Service) refusalReason(t *trial, refusal error) string {
 			return reason
 		}
 	}
-	account, now := t.account, s.now()
+	account := t.account
+	now := s.now()
 	switch {
 	case account == nil:
 		return "unknown_user"

@@ -93,7 +93,8 @@ func (s *Service) needsConsent(ctx context.Context, in signIn, asked *authreques
 // hasConsented reports whether the app has a live Session with all that the sign-in would give it.
 // So consent needs no record of its own, and ends with the app's Sessions.
 func (s *Service) hasConsented(ctx context.Context, in signIn) (bool, error) {
-	user, now := in.browser.Caller.User, s.config.Now()
+	user := in.browser.Caller.User
+	now := s.config.Now()
 	for _, earlier := range slices.Backward(s.config.View.SessionsOf(user)) {
 		if !in.isCoveredBy(earlier) || s.config.View.Judge(earlier, now).State == session.Ended {
 			continue

@@ -74,7 +74,8 @@ func (s *Service) noteAnswer(ctx context.Context, user *v1alpha1.User, name stri
 
 // RedeemDeviceCode answers a device's poll.
 func (s *Service) RedeemDeviceCode(ctx context.Context, raw string, ask sessions.TokenRequest) (tokens.Issued, error) {
-	secret, now := s.config.View.ServerSecret(), s.config.Now()
+	secret := s.config.View.ServerSecret()
+	now := s.config.Now()
 	if secret == nil {
 		return tokens.Issued{}, token.ErrNoServerSecret
 	}

@@ -111,7 +111,8 @@ func (s *Service) admitRedemption(r redemption) error {
 // start puts a refresh token in place of the code, inside the compare-and-swap. It signs before the write, so that a
 // failure does not use the code up.
 func (s *Service) start(ctx context.Context, r redemption, spec *v1alpha1.SessionSpec, refresh token.Opaque) (tokens.Issued, error) {
-	stored, now := session.From(r.code.Session, spec), s.config.Now()
+	stored := session.From(r.code.Session, spec)
+	now := s.config.Now()
 	switch {
 	case stored == nil || !stored.BelongsTo(r.App):
 		return tokens.Issued{}, sessions.ErrOtherApp

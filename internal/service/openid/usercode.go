@@ -86,7 +86,8 @@ func (s *Service) findDevice(ctx context.Context, browser authn.Browser, typed s
 	if secret == nil {
 		return deviceSignIn{}, token.ErrNoServerSecret
 	}
-	user, now := browser.Caller.User, s.config.Now()
+	user := browser.Caller.User
+	now := s.config.Now()
 	// The guess is counted first, so that parallel ones cannot outrun the limit.
 	guess := s.wrongUserCodes.Of(user, maxWrongUserCodes, devicecode.Lifetime).ReserveN(now, 1)
 	if guess.DelayFrom(now) > 0 {

@@ -15,17 +15,27 @@ func (s *Service) pastCaps(sessions []*session.Session) []*session.Session {
 	return session.PastCaps(sessions, caps)
 }
 
-// enforceCaps ends a User's Sessions past the caps. The view only says whether to look, counting the Session that
-// has just started, if there is one. Which ones go is decided by what the API server has.
-func (s *Service) enforceCaps(ctx context.Context, user string, started *session.Session) error {
-	now := s.config.Now()
-	known := slices.DeleteFunc(s.config.View.SessionsOf(user), func(one *session.Session) bool {
-		return s.config.View.Judge(one, now).State == session.Ended || (started != nil && one.Name == started.Name)
-	})
+// seemsPastCaps goes by the view. It judges the Sessions only if there are too many of them.
+func (s *Service) seemsPastCaps(user string, started *session.Session) bool {
+	known := s.config.View.SessionsOf(user)
 	if started != nil {
+		known = slices.DeleteFunc(known, func(one *session.Session) bool { return one.Name == started.Name })
 		known = append(known, started)
 	}
 	if len(s.pastCaps(known)) == 0 {
+		return false
+	}
+	now := s.config.Now()
+	hasEnded := func(one *session.Session) bool {
+		return one != started && s.config.View.Judge(one, now).State == session.Ended
+	}
+	return len(s.pastCaps(slices.DeleteFunc(known, hasEnded))) > 0
+}
+
+// enforceCaps ends a User's Sessions past the caps. The view only says whether to look, counting the Session that
+// has just started, if there is one. Which ones go is decided by what the API server has.
+func (s *Service) enforceCaps(ctx context.Context, user string, started *session.Session) error {
+	if !s.seemsPastCaps(user, started) {
 		return nil
 	}
 	listed, err := s.listSessions(ctx, user)

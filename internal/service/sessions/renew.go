@@ -79,7 +79,9 @@ func (s *Service) startWithCookies(ctx context.Context, origin Origin) (Cookies,
 // RenewAfterChange gives new cookies to the browser whose Session has just changed the password or a second factor.
 // Apps have seen the old cookie, and a copy must not outlive the change or gain by it. The login gains the method that
 // the change has proved, if any.
-func (s *Service) RenewAfterChange(ctx context.Context, caller identity.Caller, proved identity.Methods, from identity.Peer) (Cookies, error) {
+func (s *Service) RenewAfterChange(
+	ctx context.Context, caller identity.Caller, proved identity.Methods, from identity.Peer,
+) (Cookies, error) {
 	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, caller.User)
 	if err != nil {
 		return Cookies{}, err

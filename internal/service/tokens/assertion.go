@@ -59,7 +59,8 @@ func (s *Assertions) For(audience string, caller *identity.Caller) (string, erro
 	if key == nil {
 		return "", fmt.Errorf("no SigningKey is ready to sign assertions for the audience %s", audience)
 	}
-	now, span := s.now(), min(life, maxLife)
+	now := s.now()
+	span := min(life, maxLife)
 	// Renewal comes a fifth early, so that an app never gets an assertion in its last moments.
 	renewAt := now.Add(span - span/5).Truncate(time.Second)
 	expiry := now.Add(span)
