@@ -78,7 +78,6 @@ rules:
   resources:
   - apikeys
   - signingkeys
-  - trustedissuers
   verbs:
   - list
   - watch
@@ -88,6 +87,7 @@ rules:
   - authroles
   - identityproviders
   - oauthclients
+  - trustedissuers
   verbs:
   - get
   - list

@@ -28,6 +28,14 @@ var reportPromises = []promise{
 		want(s, "conditions", len(provider.Status.Conditions), 1)
 		want(s, "generation", provider.Generation, 1)
 	}},
+	{"WriteReport spares a later resource of the same name", func(s *scene) {
+		first := s.addProvider("company")
+		s.remove(first)
+		second := s.addProvider("company")
+		s.must(s.store.WriteReport(s.ctx, remoteOf(first), report))
+		s.reload(second)
+		want(s, "has a report", second.Status.Probe != nil, false)
+	}},
 	{"WriteReport ignores a resource that has gone", func(s *scene) {
 		provider := s.addProvider("company")
 		s.remove(provider)

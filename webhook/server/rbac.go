@@ -11,8 +11,8 @@ package server
 // +kubebuilder:rbac:groups=authorization.k8s.io,resources=selfsubjectaccessreviews,verbs=create
 
 // In the home namespace. A registered user can edit its profile even after --registration is turned off.
-// +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=signingkeys;apikeys;trustedissuers,verbs=list;watch
-// +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=authroles;oauthclients;identityproviders,verbs=get;list;watch
+// +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=signingkeys;apikeys,verbs=list;watch
+// +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=authroles;oauthclients;identityproviders;trustedissuers,verbs=get;list;watch
 // +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=identityproviders/status;trustedissuers/status,verbs=patch
 // +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=users,verbs=get;list;watch;update
 // +kubebuilder:rbac:namespace=keyturn,groups=keyturn.dev,resources=sessions,verbs=get;list;watch;create;update;delete

@@ -50,21 +50,24 @@ func (s *Store) Provider(ctx context.Context, name string) (*v1alpha1.IdentityPr
 }
 
 // WriteReport puts what a server has found into the status of that very resource, and leaves its conditions to the controller.
+// The API server ignores a UID in a patch of the status, so the patch names the version that had the UID.
 func (s *Store) WriteReport(ctx context.Context, remote *view.Remote, report view.Report) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	patch, err := json.Marshal(struct {
-		Metadata map[string]string `json:"metadata"`
-		Status   view.Report       `json:"status"`
-	}{map[string]string{"uid": remote.UID}, report})
-	if err != nil {
-		return err
-	}
-	object := &unstructured.Unstructured{}
-	object.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(remote.Kind))
-	object.SetNamespace(s.namespace)
-	object.SetName(remote.Name)
-	return client.IgnoreNotFound(s.client.Status().Patch(ctx, object, client.RawPatch(types.MergePatchType, patch)))
+	return swap(ctx, func(ctx context.Context) error {
+		object := &unstructured.Unstructured{}
+		object.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(remote.Kind))
+		found, err := s.get(ctx, remote.Name, object)
+		if !found || string(object.GetUID()) != remote.UID {
+			return err
+		}
+		patch, err := json.Marshal(struct {
+			Metadata map[string]string `json:"metadata"`
+			Status   view.Report       `json:"status"`
+		}{map[string]string{"resourceVersion": object.GetResourceVersion()}, report})
+		if err != nil {
+			return err
+		}
+		return client.IgnoreNotFound(s.client.Status().Patch(ctx, object, client.RawPatch(types.MergePatchType, patch)))
+	})
 }
 
 // MayCreateUsers asks the API server whether this process has that right.
