@@ -26,7 +26,7 @@ func (s *Server) addRoutes() error {
 	outage := reply.NewOutage(s.around.Log)
 	browser := s.newPages(peers, outage)
 	grants := s.newOAuth(peers, outage)
-	reviews := &tokenreview.Handler{Authenticator: s.Authenticator, Ready: s.View.Usable, Outage: outage}
+	reviews := &tokenreview.Handler{Authenticator: s.Authenticator, Replica: s.View, Outage: outage}
 	s.Gate = s.newGate(browser, outage)
 
 	forServices := http.NewServeMux()
@@ -54,8 +54,7 @@ func (s *Server) newPages(peers *clients.Clients, outage *reply.Outage) *pages.H
 	return &pages.Handlers{
 		Title:         s.settings.Title,
 		Site:          s.Site,
-		Ready:         s.View.Usable,
-		ServerSecret:  s.View.ServerSecret,
+		Replica:       s.View,
 		Authenticator: s.Authenticator,
 		Logins:        s.Logins,
 		Federation:    s.Federation,
@@ -70,7 +69,7 @@ func (s *Server) newPages(peers *clients.Clients, outage *reply.Outage) *pages.H
 func (s *Server) newOAuth(peers *clients.Clients, outage *reply.Outage) *oauth.Handlers {
 	return &oauth.Handlers{
 		Site:          s.Site,
-		Ready:         s.View.Usable,
+		Replica:       s.View,
 		Authenticator: s.Authenticator,
 		Logins:        s.Logins,
 		OpenID:        s.OpenID,
@@ -86,7 +85,7 @@ func (s *Server) newAccountAPI(peers *clients.Clients, outage *reply.Outage) *ac
 	return &accountapi.Handlers{
 		Title:         s.settings.Title,
 		Site:          s.Site,
-		Ready:         s.View.Usable,
+		Replica:       s.View,
 		Authenticator: s.Authenticator,
 		Accounts:      s.Accounts,
 		Clients:       peers,

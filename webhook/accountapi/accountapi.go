@@ -23,13 +23,18 @@ import (
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
+// replica is all that a handler sees of the server that it runs in.
+type replica interface {
+	// Usable is false while no decision may be made.
+	Usable() bool
+}
+
 // Handlers holds what the routes work with.
 type Handlers struct {
 	// Title names the install.
-	Title string
-	Site  *site.Site
-	// Ready is false while no decision may be made.
-	Ready func() bool
+	Title   string
+	Site    *site.Site
+	Replica replica
 
 	Authenticator *authn.Authenticator
 	Accounts      *account.Service
@@ -133,7 +138,7 @@ const (
 func (h *Handlers) admit(w http.ResponseWriter, r *http.Request, needs access) (admitted call, ok bool) {
 	admitted.client = h.Clients.Of(r).Address
 	var err error
-	if !h.Ready() {
+	if !h.Replica.Usable() {
 		err = reply.ErrNotLoaded
 	} else if needs.login {
 		admitted.caller, err = h.authenticate(r)

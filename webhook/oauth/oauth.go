@@ -2,9 +2,12 @@
 package oauth
 
 import (
+	"context"
 	"net/http"
 	"strings"
+	"time"
 
+	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -16,17 +19,29 @@ import (
 	"keyturn.dev/keyturn/webhook/reply"
 )
 
+// replica is all that a handler sees of the server that it runs in.
+type replica interface {
+	// Usable is false while no decision may be made.
+	Usable() bool
+}
+
+// machineSigner is the part of tokens.Signer that checks a credential before it signs.
+type machineSigner interface {
+	ForAPIKey(ctx context.Context, name, value, audience string, from identity.Peer) (tokens.Issued, error)
+	Exchange(ctx context.Context, raw, audience string, from identity.Peer) (tokens.Issued, error)
+	JWKS() (document []byte, maxAge time.Duration)
+}
+
 // Handlers holds what the routes work with.
 type Handlers struct {
-	Site *site.Site
-	// Ready is false while no decision may be made.
-	Ready func() bool
+	Site    *site.Site
+	Replica replica
 
 	Authenticator *authn.Authenticator
 	Logins        *login.Service
 	OpenID        *openid.Service
 	Sessions      *sessions.Service
-	Signer        *tokens.Signer
+	Signer        machineSigner
 	Clients       *clients.Clients
 	Audit         *audit.Log
 	Outage        *reply.Outage
@@ -94,7 +109,7 @@ func (h *Handlers) RegisterInternal(mux *http.ServeMux) {
 func (h *Handlers) route(serve func(http.ResponseWriter, *http.Request) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := reply.ErrNotLoaded
-		if h.Ready() {
+		if h.Replica.Usable() {
 			err = serve(w, r)
 		}
 		if err != nil {

@@ -3,7 +3,6 @@ package pages
 import (
 	"net/http"
 
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/authn"
 	"keyturn.dev/keyturn/internal/service/sessions"
@@ -50,8 +49,8 @@ func (h *Handlers) browser(v *visit) (*authn.Browser, error) {
 
 // renewCookies follows a change that has been made, so a failure here must not be shown as the change's.
 // The old cookies have stopped working either way.
-func (h *Handlers) renewCookies(v *visit, proved identity.Methods) (staysLoggedIn bool) {
-	cookies, err := h.Sessions.RenewAfterChange(v.r.Context(), v.browser.Caller, proved, h.Clients.Of(v.r))
+func (h *Handlers) renewCookies(v *visit) (staysLoggedIn bool) {
+	cookies, err := h.Sessions.RenewAfterChange(v.r.Context(), v.browser.Caller, h.Clients.Of(v.r))
 	if err != nil {
 		h.Outage.Log(err)
 		return false

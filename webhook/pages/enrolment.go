@@ -10,7 +10,6 @@ import (
 
 	"github.com/pquerna/otp"
 
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/service/account"
 )
 
@@ -83,6 +82,6 @@ func (h *Handlers) finishEnrolment(v *visit) (*page, error) {
 	} else if err != nil {
 		return h.settingsWithError(v, err)
 	}
-	h.renewCookies(v, identity.OneTimeCode)
+	h.renewCookies(v)
 	return recoveryCodesPage("Your second factor is on, and your other logins have ended.", recovery), nil
 }

@@ -50,7 +50,7 @@ func (h *Handlers) formToken(v *visit) string { return h.tokenFor(v, h.browserKe
 
 // tokenFor covers the login too, so that a token got with a planted nonce does not fit the victim's.
 func (h *Handlers) tokenFor(v *visit, nonce string) string {
-	secret := h.ServerSecret()
+	secret := h.Replica.ServerSecret()
 	if secret == nil {
 		return ""
 	}

@@ -28,15 +28,20 @@ var startAgain = link{"Start again", loginPath}
 
 var errTooMany = errors.New("too many tries from this address; wait a minute")
 
+// replica is all that a handler sees of the server that it runs in.
+type replica interface {
+	// Usable is false while no decision may be made.
+	Usable() bool
+	// ServerSecret keys the forms' tokens. It is nil until the controller has made it.
+	ServerSecret() *token.ServerSecret
+}
+
 // Handlers holds what the pages work with.
 type Handlers struct {
 	// Title names the install.
-	Title string
-	Site  *site.Site
-	// Ready is false while no decision may be made.
-	Ready func() bool
-	// ServerSecret keys the forms' tokens. It returns nil until the controller has made it.
-	ServerSecret func() *token.ServerSecret
+	Title   string
+	Site    *site.Site
+	Replica replica
 
 	Authenticator *authn.Authenticator
 	Logins        *login.Service
@@ -143,7 +148,7 @@ func (h *Handlers) serveAnySite(w http.ResponseWriter, r *http.Request, show han
 	if r.Method == http.MethodPost {
 		shown = v.readForm()
 	}
-	if shown == nil && !h.Ready() {
+	if shown == nil && !h.Replica.Usable() {
 		err = reply.ErrNotLoaded
 	} else if shown == nil {
 		shown, err = show(v)

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"keyturn.dev/keyturn/internal/rules/credential"
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/account"
 )
@@ -101,7 +100,7 @@ func (h *Handlers) addPasskey(v *visit) (*page, error) {
 	case recovery == nil:
 		return h.redirect(v, settingsPath+"?done=passkey-added")
 	}
-	h.renewCookies(v, identity.Passkey)
+	h.renewCookies(v)
 	return recoveryCodesPage("Your passkey is added, and your other logins have ended.", recovery), nil
 }
 
@@ -120,7 +119,7 @@ func (h *Handlers) removePasskey(v *visit) (*page, error) {
 		return h.settingsWithError(v, err)
 	}
 	if staysLoggedIn {
-		staysLoggedIn = h.renewCookies(v, identity.NoMethods)
+		staysLoggedIn = h.renewCookies(v)
 	}
 	if !staysLoggedIn {
 		const text = "You are logged out everywhere. Delete the passkey on its device too."

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/site"
 	"keyturn.dev/keyturn/internal/service/account"
 )
@@ -132,7 +131,7 @@ func (h *Handlers) changePassword(v *visit) (*page, error) {
 	if err != nil {
 		return h.settingsWithError(v, err)
 	}
-	if staysLoggedIn := h.renewCookies(v, identity.NoMethods); !staysLoggedIn {
+	if staysLoggedIn := h.renewCookies(v); !staysLoggedIn {
 		return new(message(0, "Your password is changed", "You are logged out everywhere. Log in with the new one.", &toLogin)), nil
 	}
 	return h.redirect(v, settingsPath+"?done=password")

@@ -24,12 +24,17 @@ const (
 	v1beta1 = "authentication.k8s.io/v1beta1"
 )
 
+// replica is all that a handler sees of the server that it runs in.
+type replica interface {
+	// Usable is false while no decision may be made.
+	Usable() bool
+}
+
 // Handler serves POST /tokenreview.
 type Handler struct {
 	Authenticator *authn.Authenticator
-	// Ready is false while no decision may be made.
-	Ready  func() bool
-	Outage *reply.Outage
+	Replica       replica
+	Outage        *reply.Outage
 }
 
 // response does not echo the token, and says "authenticated": false aloud, which the API's own type would omit.
@@ -69,7 +74,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *Handler) review(ctx context.Context, spec authenticationv1.TokenReviewSpec) (status, error) {
-	if !h.Ready() {
+	if !h.Replica.Usable() {
 		return status{}, reply.ErrNotLoaded
 	}
 	caller, granted, err := h.Authenticator.Review(ctx, spec.Token, spec.Audiences)

@@ -3,7 +3,6 @@ package account
 import (
 	"context"
 
-	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/login"
@@ -59,13 +58,9 @@ func (s *Service) AcceptWithPasskey(ctx context.Context, token string, given New
 	if err != nil {
 		return login.Proof{}, nil, err
 	}
-	var recovery []string
-	proof, err := s.config.Logins.AcceptWithPasskey(ctx, account, token, given.Client, func(record *credential.Record) (err error) {
-		recovery, err = registration.AddTo(record, given.Name, "", s.config.Now())
-		return passkeyProblem(err)
-	})
+	proof, recovery, err := s.config.Logins.AcceptWithPasskey(ctx, account, token, given.Client, registration, given.Name)
 	if err != nil {
-		return login.Proof{}, nil, linkProblem(err)
+		return login.Proof{}, nil, linkProblem(passkeyProblem(err))
 	}
 	s.audit(ctx, audit.PasskeyAdded, account.User.Name, given.Client)
 	return proof, recovery, nil

@@ -108,18 +108,20 @@ func (s *Service) resume(ctx context.Context, text string, attempt Attempt) (*tr
 	if !isGood {
 		return nil, ErrStaleToken
 	}
-	account, err := s.readAccount(ctx, begun.User)
-	if err != nil {
-		return nil, err
+	account := s.config.View.Account(begun.User)
+	if begun.Vouch != nil {
+		// The first factor may have created the User, a moment ago.
+		stored, err := s.readAccount(ctx, begun.User)
+		if err != nil {
+			return nil, err
+		}
+		account = stored
 	}
 	if !begun.isOf(account) {
 		return nil, ErrStaleToken
 	}
 	t := &trial{Attempt: attempt, first: byToken, account: account, isRight: whileUnchanged(account)}
 	if begun.Vouch == nil {
-		if !account.CanUsePassword(s.now()) {
-			return nil, ErrStaleToken
-		}
 		return t, nil
 	}
 	t.first = byProvider
@@ -143,7 +145,7 @@ func continuationOf(account *view.Account, vouch *Vouch) continuation {
 
 // isOf reports whether the account, which may be nil, is still the same person's, with the same credentials.
 func (c continuation) isOf(account *view.Account) bool {
-	return account != nil &&
+	return account != nil && account.Credentials != nil &&
 		string(account.User.UID) == c.UserUID &&
 		account.Credentials.SessionEpoch == c.SessionEpoch &&
 		(c.Subject == "" || c.Subject == account.User.Subject())

@@ -8,6 +8,8 @@ import (
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
+	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
 )
 
@@ -108,14 +110,21 @@ func (s *Service) CheckInvited(ctx context.Context, account *view.Account, token
 	return err
 }
 
-// AcceptWithPasskey spends an invitation on the passkey that add stores. That passkey must answer a challenge
-// that was given after CheckInvited, for this invitation and the account's present epoch.
+// AcceptWithPasskey spends an invitation on a new passkey, and returns any new recovery codes. The registration must
+// answer a challenge that was given after CheckInvited, for this invitation and the account's present epoch.
 func (s *Service) AcceptWithPasskey(
-	ctx context.Context, account *view.Account, token, client string, add func(*credential.Record) error,
-) (Proof, error) {
+	ctx context.Context, account *view.Account, token, client string, registration *passkey.Registration, name string,
+) (proof Proof, recovery []string, err error) {
 	t := s.linkTrial(account, Invitation(token), Attempt{Client: client})
 	t.first = byNewPasskey
-	return s.accept(ctx, t, add)
+	proof, err = s.accept(ctx, t, func(record *credential.Record) (err error) {
+		recovery, err = registration.AddTo(record, name, "", s.now())
+		return err
+	})
+	if err != nil {
+		return Proof{}, nil, err
+	}
+	return proof, recovery, nil
 }
 
 // accept spends the invitation in the same write that sets up the way in.
@@ -153,5 +162,9 @@ func (s *Service) decideLink(ctx context.Context, t *trial) (Proof, error) {
 	if t.first == byToken && FactorsOf(t.account).Any() {
 		return s.decideAndReport(ctx, t)
 	}
-	return s.decide(ctx, t)
+	proof, err := s.decide(ctx, t)
+	if errors.Is(err, identity.ErrRefused) {
+		return Proof{}, ErrChanged // nothing was guessed, so the credentials have gone
+	}
+	return proof, err
 }

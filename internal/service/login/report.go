@@ -118,6 +118,8 @@ func (s *Service) refusalReason(t *trial, refusal error) string {
 	account := t.account
 	now := s.now()
 	switch {
+	case errors.Is(refusal, ErrStaleToken), errors.Is(refusal, ErrChanged):
+		return "account_changed"
 	case account == nil:
 		return "unknown_user"
 	case !account.User.ActiveAt(now):

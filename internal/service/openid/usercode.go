@@ -12,6 +12,7 @@ import (
 	"keyturn.dev/keyturn/internal/rules/devicecode"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
+	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/authn"
@@ -141,14 +142,20 @@ func (s *Service) decideDevice(ctx context.Context, in deviceSignIn) (DeviceStep
 	if err := s.spendSignIn(in.signIn); err != nil {
 		return DeviceNeedsAnswer, err
 	}
-	browser, graph, err := s.config.Authenticator.ConfirmBrowser(ctx, in.browser)
-	if err != nil {
+	confirmed := in.signIn
+	var graph *roles.Graph
+	var err error
+	if in.consented {
+		confirmed.browser, graph, err = s.config.Authenticator.ConfirmBrowser(ctx, in.browser)
+	} else {
+		confirmed.browser.Account, err = s.config.Authenticator.ConfirmLogin(ctx, in.browser.Caller) // declining needs no role
+	}
+	switch {
+	case err != nil:
 		return DeviceNeedsAnswer, err
-	}
-	if browser.Account.Credentials.HasUsedDeviceCode(in.code.Session) {
+	case confirmed.browser.Account.Credentials.HasUsedDeviceCode(in.code.Session):
 		return DeviceNeedsAnswer, ErrUsedUserCode
-	}
-	if !in.consented {
+	case !in.consented:
 		s.reportRefusal(ctx, in.signIn, reasonDeclined)
 		return s.storeAnswer(ctx, in, DeviceDeclined)
 	}
@@ -156,12 +163,10 @@ func (s *Service) decideDevice(ctx context.Context, in deviceSignIn) (DeviceStep
 	if err != nil {
 		return DeviceNeedsAnswer, err
 	}
-	confirmed := in.signIn
-	confirmed.browser = browser
 	if app.Is(in.app.ID, in.app.UID) {
 		confirmed.app = app
 	}
-	if s.admit(ctx, confirmed, graph) != nil {
+	if err := s.admit(ctx, confirmed, graph); err != nil {
 		return s.storeAnswer(ctx, in, DeviceNotAdmitted)
 	}
 	return s.storeAnswer(ctx, in, DeviceApproved)

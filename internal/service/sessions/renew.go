@@ -77,11 +77,8 @@ func (s *Service) startWithCookies(ctx context.Context, origin Origin) (Cookies,
 }
 
 // RenewAfterChange gives new cookies to the browser whose Session has just changed the password or a second factor.
-// Apps have seen the old cookie, and a copy must not outlive the change or gain by it. The login gains the method that
-// the change has proved, if any.
-func (s *Service) RenewAfterChange(
-	ctx context.Context, caller identity.Caller, proved identity.Methods, from identity.Peer,
-) (Cookies, error) {
+// Apps have seen the old cookie, and a copy must not outlive the change or gain by it.
+func (s *Service) RenewAfterChange(ctx context.Context, caller identity.Caller, from identity.Peer) (Cookies, error) {
 	account, err := facts.ReadAccount(ctx, s.config.Store, s.config.View, caller.User)
 	if err != nil {
 		return Cookies{}, err
@@ -90,11 +87,23 @@ func (s *Service) RenewAfterChange(
 		return Cookies{}, login.ErrChanged
 	}
 	origin := Origin{Account: account, Login: caller.Login, From: from}
-	if !origin.Login.Methods.HasAny(identity.OwnSecondFactors) {
-		origin.Login.Methods |= proved
-	}
+	origin.Login.Methods |= gainedBy(caller.Login, login.FactorsOf(account))
 	// Whichever cookies the Session has by now are replaced, so that no login with the old password can hold on to it.
 	return s.renew(ctx, caller.Session, func(*session.Session) bool { return true }, origin)
+}
+
+// gainedBy is the method that a login has proved by changing the credentials. A change needs the second factor where there
+// is one, so a login that began without one has just shown it, or enrolled it.
+func gainedBy(changer identity.Login, factors login.Factors) identity.Methods {
+	switch {
+	case changer.Methods.HasAny(identity.OwnSecondFactors):
+		return identity.NoMethods
+	case factors.AuthenticatorApp:
+		return identity.OneTimeCode
+	case factors.Passkey:
+		return identity.Passkey
+	}
+	return identity.NoMethods
 }
 
 // renew puts a new login into a browser's Session of the same User. The old cookies stop working.
