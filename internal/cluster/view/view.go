@@ -16,6 +16,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/watch"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/keyring"
 	"keyturn.dev/keyturn/internal/rules/oauthclient"
@@ -58,7 +59,7 @@ type View struct {
 	serverSecret atomic.Pointer[token.ServerSecret]
 	certificates map[string]*atomic.Pointer[tls.Certificate]
 	// ended remembers Sessions that are gone, so that their tokens cost the API server nothing.
-	ended *otter.Cache[string, struct{}]
+	ended cache.Cache[string, struct{}]
 	// sessionsChanged is told the name of a User whose Sessions may need cleaning up.
 	sessionsChanged                         func(user string)
 	accountChanged                          func(before, after *Account)

@@ -6,6 +6,8 @@ import (
 
 	"github.com/maypok86/otter/v2"
 	"golang.org/x/time/rate"
+
+	"keyturn.dev/keyturn/internal/rules/cache"
 )
 
 // Past this many keys, the least used start afresh.
@@ -13,7 +15,7 @@ const maxKeys = 50_000
 
 // Table is safe for concurrent use.
 type Table[Key comparable] struct {
-	limiters *otter.Cache[Key, *rate.Limiter]
+	limiters cache.Cache[Key, *rate.Limiter]
 }
 
 // NewTable returns an empty Table. It forgets a key once that has been unused for long enough to be full again.

@@ -10,11 +10,10 @@ package authn
 import (
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"keyturn.dev/keyturn/internal/cluster/store"
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/audience"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/login"
 )
@@ -41,7 +40,7 @@ type Authenticator struct {
 	tokens         tokenCache
 	lookups        *sessionLookups
 	reviews        *reviews
-	externalTokens *otter.Cache[token.Hash, *externalToken]
+	externalTokens cache.Cache[token.Hash, *externalToken]
 }
 
 // New returns an Authenticator.

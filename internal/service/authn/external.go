@@ -7,6 +7,7 @@ import (
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/roles"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -24,7 +25,7 @@ type externalToken struct {
 	identity *identity.Identity
 }
 
-func newExternalTokens() *otter.Cache[token.Hash, *externalToken] {
+func newExternalTokens() cache.Cache[token.Hash, *externalToken] {
 	return otter.Must(&otter.Options[token.Hash, *externalToken]{MaximumSize: maxExternalTokens})
 }
 

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"keyturn.dev/keyturn/internal/cluster/facts"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/ratelimit"
 	"keyturn.dev/keyturn/internal/rules/session"
@@ -44,7 +45,7 @@ func BudgetOf(access *token.Access) LookupBudget {
 type sessionLookups struct {
 	budgets *ratelimit.Table[LookupBudget]
 	flights singleflight.Group
-	answers *otter.Cache[string, lookupAnswer]
+	answers cache.Cache[string, lookupAnswer]
 }
 
 func newSessionLookups() *sessionLookups {

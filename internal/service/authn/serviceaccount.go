@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/token"
 	"keyturn.dev/keyturn/internal/service/flight"
@@ -41,8 +42,8 @@ type review struct {
 }
 
 type reviews struct {
-	good, bad                                   *otter.Cache[token.Hash, review]
-	accounts                                    *otter.Cache[token.Hash, struct{}]
+	good, bad                                   cache.Cache[token.Hash, review]
+	accounts                                    cache.Cache[token.Hash, struct{}]
 	unknownAccounts, knownAccounts, knownTokens *rate.Limiter
 	flights                                     singleflight.Group
 }

@@ -11,6 +11,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/latin1"
 	"keyturn.dev/keyturn/internal/rules/loginname"
@@ -30,7 +31,7 @@ const (
 // client keeps sending.
 type rememberedPasswords struct {
 	salt   string
-	hashes *otter.Cache[passwordKey, token.Hash]
+	hashes cache.Cache[passwordKey, token.Hash]
 	// firstChecks makes a burst of requests wait for the slow hash of the first.
 	firstChecks singleflight.Group
 }

@@ -8,6 +8,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"keyturn.dev/keyturn/internal/cluster/view"
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/credential"
 )
 
@@ -18,7 +19,7 @@ const maxUsersWithFailures = 100_000
 // has not: those whose write is still to come, and those whose write failed. They age as stored failures do.
 type unsavedFailures struct {
 	lockout credential.Lockout
-	byUser  *otter.Cache[types.UID, []time.Time]
+	byUser  cache.Cache[types.UID, []time.Time]
 }
 
 func newUnsavedFailures(lockout credential.Lockout) *unsavedFailures {

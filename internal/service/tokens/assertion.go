@@ -6,6 +6,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"keyturn.dev/keyturn/internal/rules/cache"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/keyring"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -24,7 +25,7 @@ type Assertions struct {
 	issuer string
 	keys   func() *keyring.Set
 	now    func() time.Time
-	cache  *otter.Cache[holder, *assertion]
+	cache  cache.Cache[holder, *assertion]
 }
 
 // holder says who may share an assertion: all of a subject's requests under one policy, after the same kind of login.
