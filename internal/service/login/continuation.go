@@ -87,8 +87,13 @@ func (s *Service) waitingAccount(text string) *view.Account {
 
 // Continue finishes a login that ended in a *SecondStep. It reads only the Attempt's Code, Passkey, Client and Channel.
 func (s *Service) Continue(ctx context.Context, text string, attempt Attempt) (Proof, error) {
-	t, err := s.resume(ctx, text, attempt)
-	if err != nil {
+	begun, isGood := s.openContinuation(text)
+	if !isGood {
+		return Proof{}, ErrStaleToken
+	}
+	t := &trial{Attempt: attempt, first: byToken}
+	if err := s.resume(ctx, t, begun); err != nil {
+		s.report(ctx, t, err)
 		return Proof{}, err
 	}
 	decide := s.decideAndReport
@@ -102,35 +107,26 @@ func (s *Service) Continue(ctx context.Context, text string, attempt Attempt) (P
 	return proof, err
 }
 
-// resume gives ErrStaleToken unless all still holds that the first factor rested on.
-func (s *Service) resume(ctx context.Context, text string, attempt Attempt) (*trial, error) {
-	begun, isGood := s.openContinuation(text)
-	if !isGood {
-		return nil, ErrStaleToken
+// resume reads the account from the API server, since the first factor may have created it a moment ago. It gives
+// ErrStaleToken unless all still holds that the first factor rested on.
+func (s *Service) resume(ctx context.Context, t *trial, begun continuation) error {
+	account, err := s.readAccount(ctx, begun.User)
+	if err != nil {
+		return err
 	}
-	account := s.config.View.Account(begun.User)
+	t.account = account
+	t.isRight = whileUnchanged(account)
+	stillHolds := account.CanUsePassword(s.now())
 	if begun.Vouch != nil {
-		// The first factor may have created the User, a moment ago.
-		stored, err := s.readAccount(ctx, begun.User)
-		if err != nil {
-			return nil, err
-		}
-		account = stored
+		t.first = byProvider
+		t.vouch = begun.Vouch
+		t.provider = s.config.View.Provider(begun.Provider)
+		stillHolds = t.vouch.isFrom(t.provider)
 	}
-	if !begun.isOf(account) {
-		return nil, ErrStaleToken
+	if !stillHolds || !begun.isOf(account) {
+		return ErrStaleToken
 	}
-	t := &trial{Attempt: attempt, first: byToken, account: account, isRight: whileUnchanged(account)}
-	if begun.Vouch == nil {
-		return t, nil
-	}
-	t.first = byProvider
-	t.vouch = begun.Vouch
-	t.provider = s.config.View.Provider(begun.Provider)
-	if !t.vouch.isFrom(t.provider) {
-		return nil, ErrStaleToken
-	}
-	return t, nil
+	return nil
 }
 
 func continuationOf(account *view.Account, vouch *Vouch) continuation {
@@ -145,7 +141,7 @@ func continuationOf(account *view.Account, vouch *Vouch) continuation {
 
 // isOf reports whether the account, which may be nil, is still the same person's, with the same credentials.
 func (c continuation) isOf(account *view.Account) bool {
-	return account != nil && account.Credentials != nil &&
+	return account != nil &&
 		string(account.User.UID) == c.UserUID &&
 		account.Credentials.SessionEpoch == c.SessionEpoch &&
 		(c.Subject == "" || c.Subject == account.User.Subject())

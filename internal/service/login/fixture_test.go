@@ -143,7 +143,7 @@ func (f *fixture) storeFailures(count int) {
 	})
 }
 
-func (f *fixture) newPasskey(user *v1alpha1.User) (key *authenticator.Passkey, recovery []string) {
+func (f *fixture) register(user *v1alpha1.User) (*authenticator.Passkey, *passkey.Registration) {
 	party := f.Logins.RelyingParty()
 	person := passkey.Person{Handle: []byte(rand.Text()), Name: user.Name}
 	ceremony, err := f.Logins.Ceremony("registration")
@@ -152,9 +152,15 @@ func (f *fixture) newPasskey(user *v1alpha1.User) (key *authenticator.Passkey, r
 	f.Must(err)
 	optionsJSON, err := json.Marshal(options)
 	f.Must(err)
-	key = authenticator.New(f.t, inprocess.Issuer)
+	key := authenticator.New(f.t, inprocess.Issuer)
 	made, err := party.ReadRegistration(ceremony, person, key.Create(f.t, string(optionsJSON)))
 	f.Must(err)
+	return key, made
+}
+
+func (f *fixture) newPasskey(user *v1alpha1.User) (key *authenticator.Passkey, recovery []string) {
+	key, made := f.register(user)
+	var err error
 	f.EditCredentials(user, func(record *credential.Record) {
 		recovery, err = made.AddTo(record, "a key", "", f.Clock.Now())
 	})

@@ -1,7 +1,6 @@
 package login_test
 
 import (
-	"errors"
 	"strings"
 	"testing"
 	"time"
@@ -9,6 +8,7 @@ import (
 	"keyturn.dev/keyturn/internal/cluster/view"
 	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
+	"keyturn.dev/keyturn/internal/rules/passkey"
 	"keyturn.dev/keyturn/internal/service/audit"
 	"keyturn.dev/keyturn/internal/service/login"
 	"keyturn.dev/keyturn/test/authenticator"
@@ -277,17 +277,19 @@ func TestALinkSetsAPassword(t *testing.T) {
 
 func TestAnInvitationAddsAPasskey(t *testing.T) {
 	t.Parallel()
-	accept := func(f *fixture, account *view.Account, token string, result error) (login.Proof, error) {
-		return f.Logins.AcceptWithPasskey(f.t.Context(), account, token, clientAddress, func(*credential.Record) error { return result })
+	accept := func(f *fixture, account *view.Account, token string) (login.Proof, error) {
+		_, made := f.register(f.alice)
+		proof, _, err := f.Logins.AcceptWithPasskey(f.t.Context(), account, token, clientAddress, made, "a key")
+		return proof, err
 	}
 	promise(t, "once, and voids a generated password", func(f *fixture) {
 		token := f.invite()
 		account := f.opened(login.Invitation(token))
 		f.want(f.Logins.CheckInvited(f.t.Context(), account, token, login.Attempt{}), nil)
-		proof, err := accept(f, account, token, nil)
+		proof, err := accept(f, account, token)
 		f.wantProof(proof, err, identity.Passkey)
 		wantEqual(f, "has a password", f.stored().HasPassword(), false)
-		f.want(errorOf(accept(f, account, token, nil)), login.ErrStaleToken)
+		f.want(errorOf(accept(f, account, token)), login.ErrStaleToken)
 	})
 	promise(t, "after one check of the second factor, which spends only the code", func(f *fixture) {
 		f.enrol()
@@ -300,19 +302,24 @@ func TestAnInvitationAddsAPasskey(t *testing.T) {
 		f.want(check(f.appCode()), nil)
 		f.want(check(f.appCode()), identity.ErrRefused)
 		f.lock()
-		f.want(errorOf(accept(f, account, token, nil)), nil)
+		f.want(errorOf(accept(f, account, token)), nil)
 	})
 	promise(t, "not after a change of the credentials", func(f *fixture) {
 		token := f.invite()
 		account := f.opened(login.Invitation(token))
 		f.beforeNext("update", f.enrol)
-		f.want(errorOf(accept(f, account, token, nil)), login.ErrChanged)
+		f.want(errorOf(accept(f, account, token)), login.ErrChanged)
 	})
 	promise(t, "or stays unspent if the passkey cannot be stored", func(f *fixture) {
 		token := f.invite()
-		full := errors.New("no room for the passkey")
-		f.want(errorOf(accept(f, f.opened(login.Invitation(token)), token, full)), full)
+		account := f.opened(login.Invitation(token))
+		_, made := f.register(f.alice)
+		_, _, err := f.Logins.AcceptWithPasskey(f.t.Context(), account, token, clientAddress, made, "a key")
+		f.want(err, nil)
+		token = f.invite()
+		_, _, err = f.Logins.AcceptWithPasskey(f.t.Context(), f.opened(login.Invitation(token)), token, clientAddress, made, "again")
+		f.want(err, passkey.ErrSpentChallenge)
 		f.want(f.open(login.Invitation(token)), nil)
-		f.wantAudited(audit.InvitationUsed, 0)
+		f.wantAudited(audit.InvitationUsed, 1)
 	})
 }
