@@ -117,6 +117,7 @@ func TestAPasswordsContinuationLapses(t *testing.T) {
 			f.Lag()
 			change(f)
 			f.want(f.resume(text, login.Attempt{Code: f.appCode()}), login.ErrStaleToken)
+			f.wantReason("account_changed")
 		})
 	}
 	promise(t, "with a new subject, on a replica that lags", func(f *fixture) {

@@ -251,7 +251,7 @@ func TestALinkSetsAPassword(t *testing.T) {
 			"another password":    {(*fixture).changePassword, login.ErrStaleToken},
 			"a later link":        {func(f *fixture) { prepare(f) }, login.ErrStaleToken},
 			"its expiry":          {func(f *fixture) { f.Clock.Step(linkLifetime) }, login.ErrStaleToken},
-			"a successor":         {(*fixture).replaceUser, identity.ErrRefused},
+			"a successor":         {(*fixture).replaceUser, login.ErrChanged},
 		} {
 			promise(t, kind+" not if "+name+" comes after it was opened", func(f *fixture) {
 				spend := prepare(f)

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"keyturn.dev/keyturn/internal/rules/credential"
 	"keyturn.dev/keyturn/internal/rules/identity"
 	"keyturn.dev/keyturn/internal/rules/session"
 	"keyturn.dev/keyturn/internal/rules/token"
@@ -138,16 +139,23 @@ func (s *scene) afterChange(proof login.Proof) (authn.Cookies, identity.Caller) 
 	return cookies, caller
 }
 
-func (s *scene) renewAfterChange(caller identity.Caller, proved identity.Methods) authn.Cookies {
+func (s *scene) renewAfterChange(caller identity.Caller) authn.Cookies {
 	s.t.Helper()
-	given, err := s.Sessions.RenewAfterChange(s.ctx, caller, proved, inprocess.Peer)
+	given, err := s.Sessions.RenewAfterChange(s.ctx, caller, inprocess.Peer)
 	s.Must(err)
 	s.Sync()
 	return inprocess.Sent(given)
 }
 
+func (s *scene) addPasskey(kept string) {
+	s.EditCredentials(s.alice, func(record *credential.Record) {
+		_, err := record.AddPasskey([]byte("handle"), credential.Passkey{CredentialID: []byte("id")}, kept, s.Clock.Now())
+		s.Must(err)
+	})
+}
+
 func (s *scene) tryRenewAfterChange(caller identity.Caller) error {
-	_, err := s.Sessions.RenewAfterChange(s.ctx, caller, identity.NoMethods, inprocess.Peer)
+	_, err := s.Sessions.RenewAfterChange(s.ctx, caller, inprocess.Peer)
 	return err
 }
 
@@ -156,26 +164,34 @@ func TestRenewAfterChange(t *testing.T) {
 		"only the new cookie passes, and the login is no fresher": func(s *scene) {
 			old, caller := s.afterChange(asAlice)
 			s.Clock.Step(time.Hour)
-			equal(s, "login", s.Browser(s.renewAfterChange(caller, identity.NoMethods)).Caller.Login, caller.Login)
+			equal(s, "login", s.Browser(s.renewAfterChange(caller)).Caller.Login, caller.Login)
 			equal(s, "the old cookie passes", s.isLoggedIn(old), false)
 		},
-		"the login gains the factor that the change has proved": func(s *scene) {
-			_, caller := s.afterChange(asAlice)
-			methods := s.Browser(s.renewAfterChange(caller, identity.Passkey)).Caller.Login.Methods
-			equal(s, "methods", methods, identity.Password|identity.Passkey)
+		"the login gains the authenticator app that it has enrolled": func(s *scene) {
+			caller := s.Browser(s.Cookies(asAlice)).Caller
+			s.EditCredentials(s.alice, func(record *credential.Record) {
+				secret := record.StartEnrolment(caller.Session, s.Clock.Now())
+				record.FinishEnrolment(caller.Session, s.Code(secret), s.Clock.Now())
+			})
+			equal(s, "methods", s.Browser(s.renewAfterChange(caller)).Caller.Login.Methods, identity.Password|identity.OneTimeCode)
+		},
+		"the login gains the first passkey that it has added": func(s *scene) {
+			caller := s.Browser(s.Cookies(asAlice)).Caller
+			s.addPasskey(caller.Session)
+			equal(s, "methods", s.Browser(s.renewAfterChange(caller)).Caller.Login.Methods, identity.Password|identity.Passkey)
 		},
 		"a login with a second factor gains no other": func(s *scene) {
-			secret, _ := s.Enrol(s.alice)
-			_, caller := s.afterChange(s.Prove("alice", s.Code(secret)))
-			methods := s.Browser(s.renewAfterChange(caller, identity.Passkey)).Caller.Login.Methods
-			equal(s, "methods", methods, identity.Password|identity.OneTimeCode)
+			_, recovery := s.Enrol(s.alice)
+			_, caller := s.afterChange(s.Prove("alice", recovery[0]))
+			methods := s.Browser(s.renewAfterChange(caller)).Caller.Login.Methods
+			equal(s, "methods", methods, identity.Password|identity.RecoveryCode)
 		},
 		"a cookie that a racing login got is replaced too": func(s *scene) {
 			old := s.Cookies(asAlice)
 			caller := s.Browser(old).Caller
 			racer := s.logIn(s.Replica, old, asAlice)
 			s.changeCredentials(caller.Session)
-			equal(s, "the owner's cookie passes", s.isLoggedIn(s.renewAfterChange(caller, identity.NoMethods)), true)
+			equal(s, "the owner's cookie passes", s.isLoggedIn(s.renewAfterChange(caller)), true)
 			equal(s, "the racer's cookie passes", s.isLoggedIn(racer), false)
 		},
 		"a Session that made no change is not renewed": func(s *scene) {
