@@ -1,4 +1,4 @@
-// Package authrequest reads an app's request at /authorize, and says what must happen before it gets a code.
+// Package authrequest reads an app's request at /authorize. Whether the app gets a code is decided in service/openid.
 package authrequest
 
 import (

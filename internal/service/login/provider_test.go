@@ -166,7 +166,7 @@ func TestAProvidersWordLogsIn(t *testing.T) {
 		{"no User that has expired", func(w *providerWorld, user *v1alpha1.User) {
 			w.Edit(user, func() { user.Spec.ExpiresAt = &metav1.Time{Time: w.Clock.Now()} })
 		}, refused, "disabled"},
-		{"no User whose logins are ended meanwhile", (*providerWorld).logOutDuringTheWrite, refused, "wrong_credentials"},
+		{"no User whose logins are ended meanwhile", (*providerWorld).logOutDuringTheWrite, refused, "account_changed"},
 		{"nobody while it cannot be stored", func(w *providerWorld, _ *v1alpha1.User) {
 			w.beforeWrites(func() error { return providerOutage })
 		}, providerOutage, ""},

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
+	"github.com/maypok86/otter/v2"
 
 	"keyturn.dev/keyturn/api/v1alpha1"
 	"keyturn.dev/keyturn/internal/rules/identity"
@@ -141,11 +142,15 @@ func TestAnAssertionIsNoAccessTokenAndNoHMACKeySignsOne(t *testing.T) {
 	}
 }
 
+func (s *scene) held() *otter.Cache[holder, *assertion] {
+	return s.cache.(*otter.Cache[holder, *assertion])
+}
+
 func TestAnAssertionThatIsTooLargeIsRefusedEachTimeAndSignedOnce(t *testing.T) {
 	s, caller := newScene(t), alice()
 	caller.DisplayName = strings.Repeat("x", token.MaxBytes)
 	for range 2 {
-		if raw, err := s.For(shop, caller); raw != "" || !errors.Is(err, token.ErrTooLarge) || s.cache.EstimatedSize() != 1 {
+		if raw, err := s.For(shop, caller); raw != "" || !errors.Is(err, token.ErrTooLarge) || s.held().EstimatedSize() != 1 {
 			t.Errorf("got %d bytes, %v", len(raw), err)
 		}
 	}
@@ -160,8 +165,8 @@ func TestTheCacheIsBounded(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	s.cache.CleanUp()
-	if s.cache.WeightedSize() > maxCacheBytes || s.cache.WeightedSize() < maxCacheBytes/2 {
-		t.Errorf("it holds %d bytes", s.cache.WeightedSize())
+	s.held().CleanUp()
+	if s.held().WeightedSize() > maxCacheBytes || s.held().WeightedSize() < maxCacheBytes/2 {
+		t.Errorf("it holds %d bytes", s.held().WeightedSize())
 	}
 }
