@@ -122,7 +122,7 @@ func (r *userReconciler) syncPasswordSource(
 	if isHash {
 		value = strings.TrimSpace(value)
 		check = password.Check
-		revision = revision + "/hash"
+		revision += "/hash"
 	}
 	if err := check(value); err != nil {
 		return invalidSource(ref, err)
