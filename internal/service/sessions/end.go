@@ -18,33 +18,33 @@ var ErrNoSession = errors.New("a machine's token has no Session: disable its API
 
 // End ends a Session at somebody's wish, whatever has happened to it since it was read.
 // This server refuses it at once, and the others when their watch reports it.
-func (s *Service) End(ctx context.Context, one *session.Session, reason session.Reason) error {
-	return s.end(ctx, storedSession{one, store.AnyVersion}, reason)
+func (s *Service) End(ctx context.Context, target *session.Session, reason session.Reason) error {
+	return s.end(ctx, storedSession{target, store.AnyVersion}, reason)
 }
 
 // end ends that very version of a Session. If an app may have to hear of it, the controller deletes it.
-func (s *Service) end(ctx context.Context, one storedSession, reason session.Reason) error {
+func (s *Service) end(ctx context.Context, target storedSession, reason session.Reason) error {
 	isMarked := false
-	if s.mayNeedLogoutToken(one.Session, reason) {
+	if s.mayNeedLogoutToken(target.Session, reason) {
 		// After a failure the Session is deleted after all: that it ends matters more than that the app is told.
-		isMarked = s.config.Store.MarkSessionEnded(ctx, one.Name, one.version, string(reason)) == nil
+		isMarked = s.config.Store.MarkSessionEnded(ctx, target.Name, target.version, string(reason)) == nil
 	}
 	if !isMarked {
-		if err := s.config.Store.DeleteSession(ctx, one.Name, one.version); err != nil {
+		if err := s.config.Store.DeleteSession(ctx, target.Name, target.version); err != nil {
 			return err
 		}
 	}
-	s.config.View.MarkEnded(one.Name)
-	s.config.Audit.Write(ctx, audit.Record{Event: audit.SessionEnded, User: one.User, Session: one.Name, Reason: string(reason)})
+	s.config.View.MarkEnded(target.Name)
+	s.config.Audit.Write(ctx, audit.Record{Event: audit.SessionEnded, User: target.User, Session: target.Name, Reason: string(reason)})
 	return nil
 }
 
 // mayNeedLogoutToken is also true of a browser's logout, of which its apps with offline access are told.
-func (s *Service) mayNeedLogoutToken(one *session.Session, reason session.Reason) bool {
-	if one.App != nil {
-		return s.config.View.HasBackChannel(one.App.Client)
+func (s *Service) mayNeedLogoutToken(target *session.Session, reason session.Reason) bool {
+	if target.App != nil {
+		return s.config.View.HasBackChannel(target.App.Client)
 	}
-	return one.Cookie && reason == session.ReasonLogout && s.config.View.HasAnyBackChannel()
+	return target.Cookie && reason == session.ReasonLogout && s.config.View.HasAnyBackChannel()
 }
 
 // EndApps ends those of a User's sign-ins to apps that match. It lists them anew, since the view may lack one.
@@ -80,21 +80,21 @@ func (s *Service) Revoke(ctx context.Context, raw string, app *oauthclient.Clien
 	if !token.IsSessionName(name) {
 		return nil
 	}
-	one, err := s.findSession(ctx, name, authn.BudgetOf(&access))
+	target, err := s.findSession(ctx, name, authn.BudgetOf(&access))
 	switch {
-	case one == nil || (isAccessToken && !one.Issued(&access)):
+	case target == nil || (isAccessToken && !target.Issued(&access)):
 		return err
-	case isOtherApps(one, app):
+	case isOtherApps(target, app):
 		return ErrOtherApp
 	}
-	return s.End(ctx, one, session.ReasonRevoked)
+	return s.End(ctx, target, session.ReasonRevoked)
 }
 
 // OfHint is the Session that an ID token came from, or nil if that has ended.
 func (s *Service) OfHint(ctx context.Context, hint token.ID) (*session.Session, error) {
-	one, err := s.findSession(ctx, hint.Session, authn.OwnBudget)
-	if one == nil || one.App == nil || one.App.Client != hint.Audience || !one.Issued(&hint.Access) {
+	target, err := s.findSession(ctx, hint.Session, authn.OwnBudget)
+	if target == nil || target.App == nil || target.App.Client != hint.Audience || !target.Issued(&hint.Access) {
 		return nil, err
 	}
-	return one, nil
+	return target, nil
 }
