@@ -104,7 +104,7 @@ func (r *userReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 
 func (r *userReconciler) setCredentialStatus(status *v1alpha1.UserStatus, record *credential.Record, result *report) {
 	status.SecondFactor = record.HasSecondFactor()
-	status.AuthenticatorApp = record.SecondFactor != nil
+	status.AuthenticatorApp = record.AuthenticatorApp != nil
 	status.Passkeys = int32(len(record.Passkeys.List()))
 	status.LockedUntil = nil
 	if record.LockedAt(r.now()) {

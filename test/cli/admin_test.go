@@ -134,7 +134,7 @@ func enrol(t *testing.T, k *harness.Keyturn, name, password string) func() strin
 	var user v1alpha1.User
 	harness.Must(t, k.Client.Get(t.Context(), k.Key(name), &user))
 	_, err := store.New(k.Client, k.Namespace).UpdateCredentials(t.Context(), &user, func(record *credential.Record) error {
-		record.SecondFactor = &credential.SecondFactor{Secret: seed}
+		record.AuthenticatorApp = &credential.AuthenticatorApp{Secret: seed}
 		return nil
 	})
 	harness.Must(t, err)

@@ -59,7 +59,7 @@ func TestTheVectorsOfRFC6238Pass(t *testing.T) {
 		59: "94287082", 1111111109: "07081804", 1111111111: "14050471",
 		1234567890: "89005924", 2000000000: "69279037", 20000000000: "65353130",
 	} {
-		record := Record{SecondFactor: &SecondFactor{Secret: base32.StdEncoding.EncodeToString([]byte("12345678901234567890"))}}
+		record := Record{AuthenticatorApp: &AuthenticatorApp{Secret: base32.StdEncoding.EncodeToString([]byte("12345678901234567890"))}}
 		// Six digits are the last six of the RFC's eight.
 		if record.UseCode(code[2:], time.Unix(seconds, 0)) != identity.OneTimeCode {
 			t.Errorf("%s at %d was refused", code[2:], seconds)

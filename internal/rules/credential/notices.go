@@ -69,8 +69,8 @@ func (r *Record) ChangesSince(before *Record) (changes []Change) {
 	default:
 		changes = append(changes, PasswordRemoved)
 	}
-	had := before.SecondFactor
-	has := r.SecondFactor
+	had := before.AuthenticatorApp
+	has := r.AuthenticatorApp
 	switch {
 	case had == nil && has != nil:
 		changes = append(changes, SecondFactorAdded)

@@ -14,16 +14,16 @@ func TestOnlyANewPasswordOrSecondFactorIsAChange(t *testing.T) {
 	}{
 		"an upgraded hash":   {func(r *Record) { r.Hash = "stronger" }, nil},
 		"an older release":   {func(r *Record) { r.PasswordVersion++ }, nil},
-		"a spent code":       {func(r *Record) { r.SecondFactor = &SecondFactor{Secret: "app", LastStep: 7} }, nil},
+		"a spent code":       {func(r *Record) { r.AuthenticatorApp = &AuthenticatorApp{Secret: "app", LastStep: 7} }, nil},
 		"a new password":     {func(r *Record) { r.SetPassword("new", "", at) }, []Change{PasswordChanged}},
-		"another app":        {func(r *Record) { r.SecondFactor = &SecondFactor{Secret: "other"} }, []Change{SecondFactorReplaced}},
+		"another app":        {func(r *Record) { r.AuthenticatorApp = &AuthenticatorApp{Secret: "other"} }, []Change{SecondFactorReplaced}},
 		"a passkey":          {func(r *Record) { _, _ = r.AddPasskey(nil, Passkey{}, "", at) }, []Change{PasskeyAdded}},
 		"new recovery codes": {func(r *Record) { r.ReplaceRecoveryCodes(at) }, []Change{RecoveryCodesReplaced}},
 		"two removals, at once": {
 			func(r *Record) { r.RemovePassword(at); r.RemoveSecondFactors(at) }, []Change{PasswordRemoved, SecondFactorRemoved},
 		},
 	} {
-		before := Record{Hash: "old", PasswordVersion: 1, SessionEpoch: 1, SecondFactor: &SecondFactor{Secret: "app"}}
+		before := Record{Hash: "old", PasswordVersion: 1, SessionEpoch: 1, AuthenticatorApp: &AuthenticatorApp{Secret: "app"}}
 		after := before
 		test.edit(&after)
 		if got := after.ChangesSince(&before); !slices.Equal(got, test.want) {

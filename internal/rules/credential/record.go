@@ -43,10 +43,10 @@ type Record struct {
 	LastFailure time.Time `json:"lastFailure,omitzero"`
 	LockedUntil time.Time `json:"lockedUntil,omitzero"`
 
-	SecondFactor *SecondFactor `json:"secondFactor,omitempty"`
-	Enrolment    *Enrolment    `json:"enrolment,omitempty"`
-	Passkeys     *Passkeys     `json:"passkeys,omitempty"`
-	Recovery     *Recovery     `json:"recovery,omitempty"`
+	AuthenticatorApp *AuthenticatorApp `json:"secondFactor,omitempty"`
+	Enrolment        *Enrolment        `json:"enrolment,omitempty"`
+	Passkeys         *Passkeys         `json:"passkeys,omitempty"`
+	Recovery         *Recovery         `json:"recovery,omitempty"`
 	// FactorsVersion rises with the changes that leave the SessionEpoch alone: a further passkey, or new recovery codes.
 	FactorsVersion int64 `json:"factorsVersion,omitzero"`
 

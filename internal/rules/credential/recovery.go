@@ -12,7 +12,7 @@ import (
 const recoveryCodes = 10
 
 // Recovery holds the recovery codes that were issued while the User had a passkey. Those of a User with only an
-// authenticator app are in its SecondFactor, where format 1 has them. A User never has both.
+// authenticator app are in AuthenticatorApp, where format 1 has them. A User never has both.
 type Recovery struct {
 	Salt   string   `json:"salt"`
 	Hashes []string `json:"hashes,omitempty"`
@@ -25,8 +25,8 @@ func (r *Record) recoveryHashes() (salt string, hashes *[]string) {
 	switch {
 	case r.Recovery != nil:
 		return r.Recovery.Salt, &r.Recovery.Hashes
-	case r.SecondFactor != nil:
-		return r.SecondFactor.Secret, &r.SecondFactor.RecoveryHashes
+	case r.AuthenticatorApp != nil:
+		return r.AuthenticatorApp.Secret, &r.AuthenticatorApp.RecoveryHashes
 	}
 	return "", new([]string)
 }
@@ -48,8 +48,8 @@ func (r *Record) issueRecoveryCodes() (codes []string) {
 	if r.Passkeys != nil {
 		r.Recovery = &Recovery{Salt: rand.Text()}
 	}
-	if r.SecondFactor != nil {
-		r.SecondFactor.RecoveryHashes = nil
+	if r.AuthenticatorApp != nil {
+		r.AuthenticatorApp.RecoveryHashes = nil
 	}
 	salt, hashes := r.recoveryHashes()
 	for range recoveryCodes {

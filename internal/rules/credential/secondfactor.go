@@ -17,8 +17,8 @@ const (
 	enrolmentTTL = 15 * time.Minute
 )
 
-// SecondFactor is an enrolled authenticator app (RFC 6238: SHA-1, six digits, 30 seconds).
-type SecondFactor struct {
+// AuthenticatorApp is an enrolled app that shows one-time codes (RFC 6238: SHA-1, six digits, 30 seconds).
+type AuthenticatorApp struct {
 	Secret string `json:"secret"`
 	// LastStep is the time step of the latest code used. No code of it or an earlier one works again.
 	LastStep       int64    `json:"lastStep"`
@@ -41,8 +41,8 @@ func (e *Enrolment) OpenTo(session string, now time.Time) bool {
 	return e != nil && e.Session == session && now.Before(e.ExpiresAt)
 }
 
-// Has reports whether the secret is this enrolment's.
-func (e *Enrolment) Has(secret string) bool { return equal(e.Secret, secret) }
+// HasSecret reports whether the secret is this enrolment's.
+func (e *Enrolment) HasSecret(secret string) bool { return equal(e.Secret, secret) }
 
 // StartEnrolment makes a new secret, in base32, which only the given Session can confirm.
 func (r *Record) StartEnrolment(session string, now time.Time) string {
@@ -62,24 +62,24 @@ func (r *Record) FinishEnrolment(session, code string, now time.Time) (recovery 
 	if !r.Enrolment.OpenTo(session, now) {
 		return nil, false
 	}
-	factor := &SecondFactor{Secret: r.Enrolment.Secret}
+	factor := &AuthenticatorApp{Secret: r.Enrolment.Secret}
 	if spent := factor.useAppCode(normalizeCode(code), now); !spent {
 		return nil, false
 	}
-	r.SecondFactor = factor
+	r.AuthenticatorApp = factor
 	r.Enrolment = nil
 	r.endSessions(session, now)
 	return r.issueRecoveryCodes(), true
 }
 
 // HasSecondFactor reports whether there is an authenticator app or a passkey, so that a password is not enough.
-func (r *Record) HasSecondFactor() bool { return r.SecondFactor != nil || r.Passkeys != nil }
+func (r *Record) HasSecondFactor() bool { return r.AuthenticatorApp != nil || r.Passkeys != nil }
 
 // RemoveAuthenticatorApp ends every Session, since the device that had it may be in other hands.
 func (r *Record) RemoveAuthenticatorApp(now time.Time) {
 	r.Enrolment = nil
-	if r.SecondFactor != nil {
-		r.SecondFactor = nil
+	if r.AuthenticatorApp != nil {
+		r.AuthenticatorApp = nil
 		r.afterRemoval("", now)
 	}
 }
@@ -88,7 +88,7 @@ func (r *Record) RemoveAuthenticatorApp(now time.Time) {
 func (r *Record) RemoveSecondFactors(now time.Time) {
 	r.Enrolment = nil
 	if r.HasSecondFactor() {
-		r.SecondFactor = nil
+		r.AuthenticatorApp = nil
 		r.Passkeys = nil
 		r.afterRemoval("", now)
 	}
@@ -110,8 +110,8 @@ func (r *Record) afterRemoval(keptSession string, now time.Time) {
 // UseCode spends a code from the app, or a recovery code, and says which it was. A wrong code is NoMethods.
 func (r *Record) UseCode(code string, now time.Time) identity.Methods {
 	code = normalizeCode(code)
-	if r.SecondFactor != nil {
-		if spent := r.SecondFactor.useAppCode(code, now); spent {
+	if r.AuthenticatorApp != nil {
+		if spent := r.AuthenticatorApp.useAppCode(code, now); spent {
 			return identity.OneTimeCode
 		}
 	}
@@ -122,7 +122,7 @@ func (r *Record) UseCode(code string, now time.Time) identity.Methods {
 }
 
 // useAppCode spends the code if it is right. It allows one step of clock drift each way.
-func (f *SecondFactor) useAppCode(code string, now time.Time) bool {
+func (f *AuthenticatorApp) useAppCode(code string, now time.Time) bool {
 	current := now.Unix() / stepSeconds
 	for step := current + 1; step >= current-1 && step > f.LastStep; step-- {
 		if want, err := hotp.GenerateCode(f.Secret, uint64(step)); err == nil && equal(want, code) {

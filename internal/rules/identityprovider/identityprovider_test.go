@@ -130,7 +130,7 @@ func TestAUserGetsOnlyNamesThatAreFree(t *testing.T) {
 		{Person{Username: "ceo@example.test", Email: "not an address", EmailVerified: true}, v1alpha1.UserSpec{Username: "ceo"}},
 	} {
 		var got v1alpha1.UserSpec
-		Describe(&got, c.person, func(folded string) bool { return strings.HasPrefix(folded, "taken") })
+		CopyNames(&got, c.person, func(folded string) bool { return strings.HasPrefix(folded, "taken") })
 		if !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%+v: got %+v, want %+v", c.person, got, c.want)
 		}

@@ -16,9 +16,9 @@ func (p *Provider) UserName(subject string) string {
 	return loginname.UpstreamObjectName(p.Name, p.Issuer, subject)
 }
 
-// Describe copies a person's names into the spec of the User that was created for them. Another User keeps a name that it has:
+// CopyNames copies a person's names into the spec of the User that was created for them. Another User keeps a name that it has:
 // if the login name is taken, this User goes by its object's name, and if the address is taken, it counts as unverified.
-func Describe(spec *v1alpha1.UserSpec, person Person, isTaken func(folded string) bool) {
+func CopyNames(spec *v1alpha1.UserSpec, person Person, isTaken func(folded string) bool) {
 	isFree := func(name string) bool {
 		folded, err := loginname.Fold(name)
 		return err == nil && utf8.RuneCountInString(name) <= userspec.MaxNameLength && !strings.Contains(folded, ":") &&

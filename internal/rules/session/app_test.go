@@ -21,11 +21,11 @@ func TestOnlyFormat2HasAnAppAndItsTokensAreNoOlderThanItIs(t *testing.T) {
 	}
 	started := time.Unix(1_900_000_000, 0)
 	s := &Session{StartedAt: started, App: &App{}}
-	if !s.Issued(&token.Access{IssuedAt: started.Unix() - 5}) || s.Issued(&token.Access{IssuedAt: started.Unix() - 60}) {
+	if !s.HasIssued(&token.Access{IssuedAt: started.Unix() - 5}) || s.HasIssued(&token.Access{IssuedAt: started.Unix() - 60}) {
 		t.Error("a token's age is not compared with its Session's")
 	}
 	s.App.Pending = true
-	if s.Issued(&token.Access{IssuedAt: started.Unix()}) {
+	if s.HasIssued(&token.Access{IssuedAt: started.Unix()}) {
 		t.Error("a pending Session has a token")
 	}
 }

@@ -117,10 +117,10 @@ func OldestFirst(a, b *Session) int {
 	return cmp.Or(a.StartedAt.Compare(b.StartedAt), cmp.Compare(a.Name, b.Name))
 }
 
-// Issued reports whether an access token that names this Session really is one of its own.
+// HasIssued reports whether an access token that names this Session really is one of its own.
 // The signature does not prove that: an app that holds an HMAC key can sign anything.
 // An app's token may have any of its client's audiences, which the caller must check.
-func (s *Session) Issued(access *token.Access) bool {
+func (s *Session) HasIssued(access *token.Access) bool {
 	if s.Cookie || s.IsPending() || s.Subject != access.Subject || access.APIKeyID != "" {
 		return false
 	}

@@ -48,7 +48,7 @@ func (s *Service) profileOf(account *view.Account, login identity.Login) Profile
 		Email:         user.Spec.Email,
 		EmailVerified: user.VerifiedEmail() != "",
 		Roles:         []string{},
-		SecondFactor:  record.SecondFactor != nil,
+		SecondFactor:  record.AuthenticatorApp != nil,
 		Passkeys:      passkeysOf(record),
 		RecoveryCodes: record.RecoveryCodesLeft(),
 		Editable:      user.Registered(),

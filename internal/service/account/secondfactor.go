@@ -55,7 +55,7 @@ func (s *Service) FinishEnrolment(ctx context.Context, caller identity.Caller, s
 		return nil, err
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {
-		if !record.Enrolment.OpenTo(caller.Session, s.config.Now()) || !record.Enrolment.Has(secret) {
+		if !record.Enrolment.OpenTo(caller.Session, s.config.Now()) || !record.Enrolment.HasSecret(secret) {
 			return errNoEnrolment
 		}
 		var right bool
@@ -78,7 +78,7 @@ func (s *Service) RemoveSecondFactor(ctx context.Context, caller identity.Caller
 	if err != nil {
 		return err
 	}
-	if account.Credentials.SecondFactor == nil {
+	if account.Credentials.AuthenticatorApp == nil {
 		return &Problem{Conflict, "", "no authenticator app is enrolled"}
 	}
 	err = s.updateOwnCredentials(ctx, caller, account, func(record *credential.Record) error {

@@ -21,7 +21,7 @@ func (f *fixture) wantEnrolled(secret, code string, want error) {
 	f.t.Helper()
 	recovery, err := f.Accounts.FinishEnrolment(f.ctx, f.caller, secret, code, client)
 	f.want(err, want)
-	equal(f, "enrolled", f.stored().SecondFactor != nil, want == nil)
+	equal(f, "enrolled", f.stored().AuthenticatorApp != nil, want == nil)
 	equal(f, "recovery codes are shown", recovery != nil, want == nil)
 	f.wantAudit(audit.SecondFactorEnrolled, want)
 }
@@ -60,7 +60,7 @@ func TestAnEnrolment(t *testing.T) {
 	promise(t, "leaves the present app until it is finished", func(f *fixture) {
 		present, _ := f.Enrol(f.user)
 		f.startOwnEnrolment(f.byFreshPasskey())
-		equal(f, "the app stands", f.stored().SecondFactor.Secret == present, true)
+		equal(f, "the app stands", f.stored().AuthenticatorApp.Secret == present, true)
 	})
 	promise(t, "has a URI that no name can add to", func(f *fixture) {
 		got := f.Accounts.EnrolmentOf(identity.Caller{Identity: &identity.Identity{Username: "a?secret=X"}}, "KEY").URI
@@ -75,7 +75,7 @@ func TestRemovingTheAuthenticatorApp(t *testing.T) {
 		given := f.byFreshPasskey()
 		f.want(f.Accounts.RemoveSecondFactor(f.ctx, f.caller, given), nil)
 		equal(f, "the login is live", f.isLive(f.caller), false)
-		equal(f, "the app", f.stored().SecondFactor, nil)
+		equal(f, "the app", f.stored().AuthenticatorApp, nil)
 		equal(f, "passkeys", len(f.stored().Passkeys.List()), 1)
 	})
 	promise(t, "is refused where there is none", func(f *fixture) {

@@ -94,7 +94,7 @@ func (a *Authenticator) sessionTokenCaller(ctx context.Context, access *token.Ac
 	if err != nil {
 		return identity.Caller{}, err
 	}
-	if !found.session.Issued(access) {
+	if !found.session.HasIssued(access) {
 		return identity.Caller{}, identity.ErrRefused
 	}
 	return found.caller(), nil

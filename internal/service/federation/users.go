@@ -166,11 +166,11 @@ func (s *Service) createUser(
 			Identities:   []v1alpha1.UpstreamIdentity{{Provider: provider.Name, Subject: person.Subject}},
 		},
 	}
-	identityprovider.Describe(&user.Spec, person, s.isTakenFrom(user.Name))
+	identityprovider.CopyNames(&user.Spec, person, s.isTakenFrom(user.Name))
 	err := s.config.Store.CreateUser(ctx, user)
 	// The cause comes from our admission webhook, on a replica that has heard sooner that a name is taken.
 	if apierrors.HasStatusCause(err, metav1.CauseTypeFieldValueDuplicate) {
-		identityprovider.Describe(&user.Spec, person, func(string) bool { return true })
+		identityprovider.CopyNames(&user.Spec, person, func(string) bool { return true })
 		err = s.config.Store.CreateUser(ctx, user)
 	}
 	switch {
@@ -190,7 +190,7 @@ func (s *Service) createUser(
 func (s *Service) updateNames(ctx context.Context, account *view.Account, person identityprovider.Person) *view.Account {
 	before := account.Stored().Spec
 	wanted := account.Stored().Spec
-	identityprovider.Describe(&wanted, person, s.isTakenFrom(account.User.Name))
+	identityprovider.CopyNames(&wanted, person, s.isTakenFrom(account.User.Name))
 	if equality.Semantic.DeepEqual(before, wanted) {
 		return account
 	}
@@ -198,7 +198,7 @@ func (s *Service) updateNames(ctx context.Context, account *view.Account, person
 		if latest.Provider() == "" || latest.Unreadable.SpecError() != nil {
 			return errors.New("it is no longer a provider's User, or cannot be read")
 		}
-		identityprovider.Describe(&latest.Spec, person, s.isTakenFrom(latest.Name))
+		identityprovider.CopyNames(&latest.Spec, person, s.isTakenFrom(latest.Name))
 		return nil
 	})
 	if err != nil {

@@ -43,7 +43,7 @@ func FactorsOf(account *view.Account) Factors {
 	if account == nil || account.Credentials == nil {
 		return Factors{}
 	}
-	return Factors{AuthenticatorApp: account.Credentials.SecondFactor != nil, Passkey: account.Credentials.Passkeys != nil}
+	return Factors{AuthenticatorApp: account.Credentials.AuthenticatorApp != nil, Passkey: account.Credentials.Passkeys != nil}
 }
 
 // continuation is a login that has passed its first factor and waits for its second. It is stored nowhere, and travels

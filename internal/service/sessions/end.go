@@ -82,7 +82,7 @@ func (s *Service) Revoke(ctx context.Context, raw string, app *oauthclient.Clien
 	}
 	target, err := s.findSession(ctx, name, authn.BudgetOf(&access))
 	switch {
-	case target == nil || (isAccessToken && !target.Issued(&access)):
+	case target == nil || (isAccessToken && !target.HasIssued(&access)):
 		return err
 	case isOtherApps(target, app):
 		return ErrOtherApp
@@ -93,7 +93,7 @@ func (s *Service) Revoke(ctx context.Context, raw string, app *oauthclient.Clien
 // OfHint is the Session that an ID token came from, or nil if that has ended.
 func (s *Service) OfHint(ctx context.Context, hint token.ID) (*session.Session, error) {
 	target, err := s.findSession(ctx, hint.Session, authn.OwnBudget)
-	if target == nil || target.App == nil || target.App.Client != hint.Audience || !target.Issued(&hint.Access) {
+	if target == nil || target.App == nil || target.App.Client != hint.Audience || !target.HasIssued(&hint.Access) {
 		return nil, err
 	}
 	return target, nil
