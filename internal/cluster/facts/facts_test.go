@@ -42,8 +42,9 @@ func newReader(t *testing.T, anyRoles []string, onRead func(kind string) error) 
 	secret.Data = data
 	wiki := &v1alpha1.OAuthClient{ObjectMeta: named("wiki"), Spec: v1alpha1.OAuthClientSpec{DeviceFlow: true, AnyRoles: anyRoles}}
 	kindOf := func(typeName string) string { return typeName[strings.Index(typeName, ".")+1:] }
+	browser := v1alpha1.SessionSpec{Format: v1alpha1.SessionFormat, User: "alice", SecretHash: strings.Repeat("0", 64)}
 	stored := fake.NewClientBuilder().WithScheme(kube.Scheme()).
-		WithObjects(&v1alpha1.Session{ObjectMeta: named("browser")}).
+		WithObjects(&v1alpha1.Session{ObjectMeta: named("browser"), Spec: browser}).
 		WithObjects(alice, secret, wiki, &v1alpha1.AuthRole{ObjectMeta: named("staff")}).
 		WithInterceptorFuncs(interceptor.Funcs{
 			Get: func(ctx context.Context, c cluster.WithWatch, key cluster.ObjectKey, into cluster.Object, _ ...cluster.GetOption) error {
