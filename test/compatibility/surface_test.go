@@ -8,6 +8,7 @@ import (
 	"go/types"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -143,7 +144,9 @@ func declaredIn(prefix string, file *ast.File) (names []string) {
 			add("", node.Name)
 			if structure, isStruct := node.Type.(*ast.StructType); isStruct {
 				for _, field := range structure.Fields.List {
-					add(node.Name.Name+".", field.Names...)
+					if !hasInternalType(field, file) {
+						add(node.Name.Name+".", field.Names...)
+					}
 				}
 			}
 		default:
@@ -152,4 +155,12 @@ func declaredIn(prefix string, file *ast.File) (names []string) {
 		return false
 	})
 	return names
+}
+
+// hasInternalType reports whether a field points to a type of an internal package. No other module can fill such a field.
+func hasInternalType(field *ast.Field, file *ast.File) bool {
+	return slices.ContainsFunc(file.Imports, func(imported *ast.ImportSpec) bool {
+		importPath := strings.Trim(imported.Path.Value, `"`)
+		return strings.Contains(importPath, "/internal/") && strings.HasPrefix(types.ExprString(field.Type), "*"+path.Base(importPath)+".")
+	})
 }
